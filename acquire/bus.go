@@ -1,0 +1,100 @@
+package acquire
+
+import (
+	"context"
+	"time"
+)
+
+// Bus is one port and the devices that take turns on it. The port opens when
+// a device first needs it.
+type Bus struct {
+	dial func(context.Context) (Conn, error)
+	turn chan struct{} // its holder owns the fields below; waiters are served in order
+
+	conn *watchedConn
+	// answering holds the devices that have connected since conn was opened and not failed since.
+	answering map[*Device]bool
+}
+
+// NewBus returns a bus that opens its port with dial.
+func NewBus(dial func(context.Context) (Conn, error)) *Bus {
+	return &Bus{dial: dial, turn: make(chan struct{}, 1), answering: map[*Device]bool{}}
+}
+
+// Open opens the port ahead of its first use, to learn whether it is free.
+func (b *Bus) Open(ctx context.Context) error {
+	if err := b.take(ctx); err != nil {
+		return err
+	}
+	defer b.give()
+	return b.open(ctx)
+}
+
+// Close closes the port once it is free. A later use opens it again.
+func (b *Bus) Close() {
+	b.turn <- struct{}{}
+	defer b.give()
+	b.hangUp()
+}
+
+func (b *Bus) take(ctx context.Context) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	select {
+	case b.turn <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+func (b *Bus) give() { <-b.turn }
+
+func (b *Bus) open(ctx context.Context) error {
+	if b.conn != nil {
+		return nil
+	}
+	conn, err := b.dial(ctx)
+	if err == nil {
+		b.conn = &watchedConn{Conn: conn}
+	}
+	return err
+}
+
+// drop takes note that d has failed. The port is closed if it is at fault, or
+// may be because nothing on it answers; one dead address does not disturb the rest.
+func (b *Bus) drop(d *Device) {
+	delete(b.answering, d)
+	if b.broken() || len(b.answering) == 0 {
+		b.hangUp()
+	}
+}
+
+func (b *Bus) broken() bool { return b.conn != nil && b.conn.failed }
+
+func (b *Bus) hangUp() {
+	if b.conn != nil {
+		_ = b.conn.Close() // it is given up either way
+		b.conn = nil
+	}
+	clear(b.answering)
+}
+
+// watchedConn remembers a failure of the transport, whatever a driver makes of the error.
+type watchedConn struct {
+	Conn
+	failed bool
+}
+
+func (c *watchedConn) Read(p []byte, wait time.Duration) (int, error) {
+	n, err := c.Conn.Read(p, wait)
+	c.failed = c.failed || err != nil
+	return n, err
+}
+
+func (c *watchedConn) Write(p []byte) error {
+	err := c.Conn.Write(p)
+	c.failed = c.failed || err != nil
+	return err
+}

@@ -1,0 +1,61 @@
+package acquire
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/daq/daq"
+)
+
+// Command runs one of the driver's commands and returns its text. A running
+// stream pauses for it. A change to the instrument is recorded as an event.
+func (d *Device) Command(ctx context.Context, name string, args []string) (string, error) {
+	commands := d.Driver.Commands()
+	i := slices.IndexFunc(commands, func(c Command) bool { return strings.EqualFold(c.Name, name) })
+	if i < 0 {
+		names := make([]string, len(commands))
+		for i, command := range commands {
+			names[i] = command.Name
+		}
+		return "", UsageError(fmt.Sprintf("no command %q (there are: %s)", name, strings.Join(names, ", ")))
+	}
+
+	d.wantTurn(+1)
+	err := d.Bus.take(ctx)
+	d.wantTurn(-1)
+	if err != nil {
+		return "", err
+	}
+	defer d.Bus.give()
+
+	var text string
+	var changed bool
+	// No second attempt: a command that reached the instrument must not run twice.
+	err = d.use(ctx, func(port *Port) (err error) {
+		text, changed, err = commands[i].Run(ctx, port, args)
+		return err
+	})
+	if changed {
+		detail := strings.Join(append([]string{commands[i].Name}, args...), " ")
+		if err != nil {
+			detail += ": " + err.Error()
+		} else if text != "" {
+			detail += ": " + text
+		}
+		d.Sink.Event(daq.KindCommand, detail)
+		// The driver must read the settings again before it scales another value.
+		delete(d.Bus.answering, d)
+	}
+	return text, err
+}
+
+func (d *Device) wantTurn(change int) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.commands += change
+	if d.commands > 0 && d.interrupt != nil {
+		d.interrupt()
+	}
+}

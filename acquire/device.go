@@ -1,0 +1,174 @@
+package acquire
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"sync"
+	"time"
+
+	"github.com/daq/daq"
+)
+
+const (
+	retryPause     = time.Second
+	releaseTimeout = 3 * time.Second
+)
+
+// Device keeps one driver connected to its instrument. Its methods may be
+// called concurrently; they take turns with each other and with the other
+// devices of the bus. Set the exported fields before the first call.
+type Device struct {
+	Driver  Driver
+	Bus     *Bus
+	Sink    Sink
+	Capture io.Writer // see [Port.Capture]
+
+	units map[string]string // each channel's last unit; guarded by the bus's turn
+
+	mu        sync.Mutex
+	identity  string
+	connected bool
+	fault     error
+	commands  int                // how many wait for the turn
+	interrupt context.CancelFunc // ends the running stream
+}
+
+// State returns the instrument's last known identity, whether it is connected,
+// and the fault that ended or prevents the connection. Before the first
+// attempt it is neither connected nor faulty.
+func (d *Device) State() (identity string, connected bool, fault error) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	return d.identity, d.connected, d.fault
+}
+
+// Watch connects a device that is polled now and then, and reconnects it after
+// a fault, until ctx ends. So trouble shows, and ends, ahead of the next poll.
+func (d *Device) Watch(ctx context.Context) {
+	for pause := time.Duration(0); sleep(ctx, pause); {
+		pause = retryPause
+		if _, connected, _ := d.State(); connected {
+			continue
+		}
+		if d.Bus.take(ctx) != nil {
+			return
+		}
+		began := time.Now()
+		_ = d.use(ctx, func(*Port) error { return nil }) // use has recorded the fault
+		if len(d.Bus.answering) > 0 {
+			// A dead address gets no more than a fifth of a line that others use.
+			pause += 4 * time.Since(began)
+		}
+		d.Bus.give()
+	}
+}
+
+// Close lets go of the instrument. The bus stays open.
+func (d *Device) Close() {
+	d.Bus.turn <- struct{}{}
+	defer d.Bus.give()
+	if releaser, ok := d.Driver.(Releaser); ok && d.Bus.conn != nil && d.identified() {
+		ctx, cancel := context.WithTimeout(context.Background(), releaseTimeout)
+		defer cancel()
+		// Nothing more can be done for an instrument that fails now.
+		_ = catchPanic(func() error { return releaser.Release(ctx, d.port()) })
+	}
+	delete(d.Bus.answering, d)
+}
+
+func (d *Device) identified() bool {
+	identity, _, _ := d.State()
+	return identity != ""
+}
+
+func (d *Device) port() *Port { return &Port{Conn: d.Bus.conn, Capture: d.Capture} }
+
+// use runs work on a connected instrument and deals with its failure. The
+// caller holds the turn.
+func (d *Device) use(ctx context.Context, work func(*Port) error) error {
+	err := catchPanic(func() error {
+		if err := d.connect(ctx); err != nil {
+			return err
+		}
+		return work(d.port())
+	})
+	_, refused := errors.AsType[UsageError](err)
+	switch {
+	case err == nil || refused:
+	case ctx.Err() != nil && !d.Bus.broken():
+		// No fault, but the instrument was left in an unknown state.
+		delete(d.Bus.answering, d)
+	default:
+		d.Bus.drop(d)
+		d.noteFault(err)
+	}
+	return err
+}
+
+// useAfresh is use for a port that may have died while it was idle: that costs
+// a second attempt and not the measurement.
+func (d *Device) useAfresh(ctx context.Context, work func(*Port) error) error {
+	idle := d.Bus.conn
+	err := d.use(ctx, work)
+	if err != nil && idle != nil && idle.failed {
+		return d.use(ctx, work)
+	}
+	return err
+}
+
+func (d *Device) connect(ctx context.Context) error {
+	if d.Bus.answering[d] {
+		return nil
+	}
+	if err := d.Bus.open(ctx); err != nil {
+		return err
+	}
+	identity, err := d.Driver.Connect(ctx, d.port(), d.Sink)
+	if err != nil {
+		return err
+	}
+	d.Bus.answering[d] = true
+
+	d.mu.Lock()
+	isNews := !d.connected || identity != d.identity
+	d.identity, d.connected, d.fault = identity, true, nil
+	d.mu.Unlock()
+	if isNews {
+		d.Sink.Event(daq.KindConnected, identity)
+	}
+	return nil
+}
+
+// noteFault records the start of an outage, and not each failed retry.
+func (d *Device) noteFault(err error) {
+	d.mu.Lock()
+	isNews := d.fault == nil
+	d.connected, d.fault = false, err
+	d.mu.Unlock()
+	if isNews {
+		d.Sink.Event(daq.KindDisconnected, err.Error())
+	}
+}
+
+func catchPanic(work func() error) (err error) {
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("the driver panicked: %v (please report this)", cause)
+		}
+	}()
+	return work()
+}
+
+// sleep reports whether d passed before ctx ended.
+func sleep(ctx context.Context, d time.Duration) bool {
+	timer := time.NewTimer(d)
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+		return ctx.Err() == nil
+	case <-ctx.Done():
+		return false
+	}
+}

@@ -1,0 +1,27 @@
+//go:build !linux && !darwin
+
+package acquire
+
+import (
+	"io"
+
+	"go.bug.st/serial"
+)
+
+// guard has nothing to hold here. Windows opens ports exclusively by itself,
+// and without a handshake a write cannot be held back. RTS stays high and CTS
+// is ignored.
+type guard struct{}
+
+func openGuard(string) (guard, error) { return guard{}, nil }
+func (guard) configure(Line) error    { return nil }
+func (guard) outputStuck() bool       { return false }
+func (guard) close()                  {}
+
+func (guard) write(port serial.Port, p []byte) error {
+	n, err := port.Write(p)
+	if err == nil && n < len(p) {
+		return io.ErrShortWrite
+	}
+	return err
+}

@@ -1,0 +1,87 @@
+//go:build linux || darwin
+
+package acquire
+
+import (
+	"errors"
+	"time"
+
+	"go.bug.st/serial"
+	"golang.org/x/sys/unix"
+)
+
+// guard is a second descriptor on a serial port. It holds a lock that also
+// stops root, sets the flags that the library has no option for, and writes
+// without the library's risk of blocking for ever.
+type guard struct{ fd int }
+
+// selectLimit is the first descriptor on which the library's Read panics.
+const selectLimit = 1024
+
+var errTooManyPorts = errors.New("too many ports and files are open for the serial library " +
+	"(spread the devices over several stations, or use tcp:// ports)")
+
+func openGuard(name string) (guard, error) {
+	fd, err := unix.Open(name, unix.O_RDWR|unix.O_NOCTTY|unix.O_NONBLOCK|unix.O_CLOEXEC, 0)
+	if errors.Is(err, unix.EBUSY) {
+		return guard{}, ErrPortBusy
+	}
+	if err != nil {
+		return guard{}, err
+	}
+	g := guard{fd}
+	// The library takes three more descriptors; the margin is for files opened meanwhile.
+	if fd >= selectLimit-32 {
+		g.close()
+		return guard{}, errTooManyPorts
+	}
+	if err := unix.Flock(fd, unix.LOCK_EX|unix.LOCK_NB); errors.Is(err, unix.EWOULDBLOCK) {
+		g.close()
+		return guard{}, ErrPortBusy
+	}
+	return g, nil
+}
+
+func (g guard) configure(line Line) error {
+	if !line.RTSCTS {
+		return nil
+	}
+	settings, err := unix.IoctlGetTermios(g.fd, getTermios)
+	if err != nil {
+		return err
+	}
+	settings.Cflag |= unix.CRTSCTS
+	return unix.IoctlSetTermios(g.fd, setTermios, settings)
+}
+
+func (g guard) write(_ serial.Port, p []byte) error {
+	for deadline := time.Now().Add(writeTimeout); len(p) > 0; {
+		n, err := unix.Write(g.fd, p)
+		switch {
+		case err == nil:
+			p = p[n:]
+		case errors.Is(err, unix.EIO):
+			return errHangUp
+		case !errors.Is(err, unix.EAGAIN) && !errors.Is(err, unix.EINTR):
+			return err
+		case time.Now().After(deadline):
+			return errors.New(`the port takes no more output (check the CTS wire, or set flow = "none")`)
+		default:
+			time.Sleep(10 * time.Millisecond)
+		}
+	}
+	return nil
+}
+
+// outputStuck gives the last command a moment to leave, and reports whether it has not.
+func (g guard) outputStuck() bool {
+	for range 30 {
+		if waiting, err := unix.IoctlGetInt(g.fd, unix.TIOCOUTQ); err != nil || waiting == 0 {
+			return false
+		}
+		time.Sleep(10 * time.Millisecond)
+	}
+	return true
+}
+
+func (g guard) close() { _ = unix.Close(g.fd) }

@@ -1,0 +1,55 @@
+package acquire
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/daq/daq"
+)
+
+// Poll takes one reading of each channel, hands the readings to the sink and
+// returns them too. If the instrument cannot be reached they have the status
+// [daq.Timeout], so a failed poll leaves a trace; one that ctx cut short does not.
+func (d *Device) Poll(ctx context.Context) []Reading {
+	if d.Bus.take(ctx) != nil {
+		return nil
+	}
+	defer d.Bus.give()
+
+	poll := &pollSink{Sink: d.Sink, device: d}
+	err := d.useAfresh(ctx, func(port *Port) error { return d.Driver.Poll(ctx, port, poll) })
+	if err == nil || ctx.Err() != nil {
+		return poll.readings
+	}
+	for _, channel := range d.Driver.Channels() {
+		answered := slices.ContainsFunc(poll.readings, func(r Reading) bool { return r.Channel == channel.Name })
+		if !channel.Optional && !answered {
+			poll.Reading(Reading{
+				Channel: channel.Name, Unit: channel.Unit, Time: time.Now(), Status: daq.Timeout, Transient: true,
+			})
+		}
+	}
+	return poll.readings
+}
+
+// pollSink keeps a copy of one poll's readings.
+type pollSink struct {
+	Sink
+	device   *Device
+	readings []Reading
+}
+
+func (p *pollSink) Reading(reading Reading) {
+	// An error comes without a unit, but belongs in the series of the values around it.
+	if unit, known := p.device.units[reading.Channel]; known && !reading.Status.HasValue() {
+		reading.Unit = unit
+	} else if reading.Status.HasValue() {
+		if p.device.units == nil {
+			p.device.units = map[string]string{}
+		}
+		p.device.units[reading.Channel] = reading.Unit
+	}
+	p.readings = append(p.readings, reading)
+	p.Sink.Reading(reading)
+}

@@ -1,0 +1,109 @@
+// Package health describes the state of a station, as "daq status", the web
+// page, /healthz and /metrics all show it. The JSON names are a public API.
+package health
+
+import "time"
+
+// Report is the state of a station at one moment.
+type Report struct {
+	Station string    `json:"station"`
+	Version string    `json:"version"`
+	Time    time.Time `json:"time"`
+	Running bool      `json:"running"`
+	Started time.Time `json:"started,omitzero"`
+	Healthy bool      `json:"healthy"`
+	// Problems says in a sentence each why the station is not healthy.
+	Problems []string `json:"problems"`
+
+	Devices []Device `json:"devices"`
+	Jobs    []Job    `json:"jobs"`
+	Alarms  []Alarm  `json:"alarms"`
+	Store   Store    `json:"store"`
+	Sync    *Sync    `json:"sync,omitempty"`
+	Exports []Export `json:"exports"`
+}
+
+// State is how a device is doing.
+type State string
+
+// The states of a device.
+const (
+	Connecting   State = "connecting"
+	Connected    State = "connected"
+	Disconnected State = "disconnected"
+	Idle         State = "idle" // no job uses it, or no logger runs
+)
+
+// Device is one instrument. Its counters begin when the logger starts.
+type Device struct {
+	Name     string    `json:"name"`
+	Driver   string    `json:"driver"`
+	Port     string    `json:"port"`
+	State    State     `json:"state"`
+	Identity string    `json:"identity"`
+	Fault    string    `json:"fault,omitempty"`
+	Rate     float64   `json:"rate_hz"` // of a running stream, as measured
+	Samples  int64     `json:"samples"`
+	Errors   int64     `json:"errors"` // samples without a value
+	Lost     int64     `json:"lost"`   // samples in gaps
+	Channels []Channel `json:"channels"`
+}
+
+// Channel is the latest sample of a series.
+type Channel struct {
+	Name   string    `json:"name"`
+	Unit   string    `json:"unit"`
+	Time   time.Time `json:"time"`
+	Value  *float64  `json:"value"` // null if the status has none
+	Status string    `json:"status"`
+}
+
+// Job is one [[job]] of the config.
+type Job struct {
+	Name     string    `json:"name"`
+	Device   string    `json:"device"`
+	Prefix   string    `json:"prefix,omitempty"`   // begins the names of its derived channels
+	Schedule string    `json:"schedule,omitempty"` // empty for a continuous stream
+	Next     time.Time `json:"next,omitzero"`
+}
+
+// Alarm is an alarm that is raised now.
+type Alarm struct {
+	Name   string    `json:"name"`
+	Since  time.Time `json:"since"`
+	Detail string    `json:"detail"`
+}
+
+// Store is the state of the local store and its disk.
+type Store struct {
+	Path      string    `json:"path"`
+	Bytes     int64     `json:"bytes"`
+	MaxBytes  int64     `json:"max_bytes,omitempty"`
+	FreeBytes int64     `json:"free_bytes"`
+	DaysLeft  *float64  `json:"days_left"` // until the disk is full; null if unknown or never
+	Samples   int64     `json:"samples"`
+	Oldest    time.Time `json:"oldest,omitzero"`
+	Newest    time.Time `json:"newest,omitzero"`
+	Committed time.Time `json:"committed,omitzero"` // the last commit
+	Waiting   int64     `json:"waiting"`            // samples in memory
+	Lost      int64     `json:"lost"`               // samples that could not be stored since the start
+	Fault     string    `json:"fault,omitempty"`
+}
+
+// Sync is the state of the sync to InfluxDB.
+type Sync struct {
+	Backlog   int64     `json:"backlog"` // samples not yet delivered
+	Sent      int64     `json:"sent"`
+	Refused   int64     `json:"refused"`
+	Delivered time.Time `json:"delivered,omitzero"` // the last accepted write
+	Failing   time.Time `json:"failing_since,omitzero"`
+	Fault     string    `json:"fault,omitempty"`
+}
+
+// Export is one [[export]] of the config.
+type Export struct {
+	Dir     string    `json:"dir"`
+	Backlog int64     `json:"backlog"`
+	Next    time.Time `json:"next,omitzero"`
+	Fault   string    `json:"fault,omitempty"`
+}
