@@ -1,0 +1,175 @@
+// Package gmh is the driver for Greisinger's GMH3xxx hand-held meters. One
+// device is any number of addresses on one adapter, each a channel.
+package gmh
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/codec/easybus"
+)
+
+// Model describes the GMH3xxx.
+var Model = acquire.Model{
+	Name:   "gmh",
+	Title:  "Greisinger GMH3xxx hand-held meters (EASYBus)",
+	Line:   acquire.Line{Baud: 4800, DataBits: 8, Parity: 'N', StopBits: 1, RTSLow: true},
+	New:    newDriver,
+	Decode: decode,
+}
+
+const (
+	// defaultTimeout follows the manual: a reply takes "much less than one second".
+	defaultTimeout = time.Second
+	// glance is the wait for an address that is probably dead, while others are not.
+	glance     = 300 * time.Millisecond
+	maxAddress = 254
+)
+
+type driver struct {
+	line     line
+	meters   []*meter // by address
+	lastPoll time.Time
+}
+
+func newDriver(settings acquire.Settings) (acquire.Driver, error) {
+	var keys struct {
+		Channels map[string]int `toml:"channels"`
+	}
+	if err := settings.Decode(&keys); err != nil {
+		return nil, err
+	}
+	refuse := func(format string, args ...any) (acquire.Driver, error) {
+		return nil, &acquire.SettingError{Key: "channels", Problem: fmt.Sprintf(format, args...)}
+	}
+	if len(keys.Channels) == 0 {
+		return refuse("none is named (give each a bus address, as in channels = { temperature = 1 })")
+	}
+	d := &driver{line: line{timeout: cmp.Or(settings.Timeout, defaultTimeout)}}
+	names := map[int]string{}
+	for _, name := range slices.Sorted(maps.Keys(keys.Channels)) {
+		address := keys.Channels[name]
+		if address < 1 || address > maxAddress {
+			return refuse("%q has the address %d (use 1 to %d)", name, address, maxAddress)
+		}
+		if other, taken := names[address]; taken {
+			return refuse("%q and %q both have the address %d (give each its own)", other, name, address)
+		}
+		names[address] = name
+		d.meters = append(d.meters, &meter{line: &d.line, name: name, address: uint8(address)})
+	}
+	slices.SortFunc(d.meters, func(a, b *meter) int { return cmp.Compare(a.address, b.address) })
+	return d, nil
+}
+
+func (d *driver) Channels() []acquire.Channel {
+	channels := make([]acquire.Channel, len(d.meters))
+	for i, m := range d.meters {
+		channels[i] = acquire.Channel{Name: m.name}
+	}
+	return channels
+}
+
+// Connect succeeds if any address answers. The rest are left to Poll.
+func (d *driver) Connect(ctx context.Context, port *acquire.Port, sink acquire.Sink) (string, error) {
+	d.line.port = port
+	// The value is the last resort, for meters that ignore every other query.
+	for _, query := range []easybus.Query{easybus.Unit, easybus.Value} {
+		wait := d.line.timeout
+		for _, m := range d.meters {
+			if err := m.hail(ctx, query, wait); err != nil {
+				return "", err
+			}
+			if m.alive {
+				wait = min(wait, glance)
+			}
+		}
+		if d.anyAlive() {
+			return d.identify(ctx, sink)
+		}
+	}
+	return "", errAllSilent
+}
+
+var errAllSilent = fmt.Errorf("%w at any address (switch the meter on; check its base address and the cable)",
+	acquire.ErrSilent)
+
+func (d *driver) identify(ctx context.Context, sink acquire.Sink) (string, error) {
+	parts := make([]string, len(d.meters))
+	for i, m := range d.meters {
+		m.serial, m.reportedDead = "", false
+		if m.alive {
+			if err := m.checkUp(ctx, sink); err != nil {
+				return "", err
+			}
+		}
+		parts[i] = m.identity()
+	}
+	return "GMH3xxx, " + strings.Join(parts, ", "), nil
+}
+
+// Poll reads the living addresses first, so that the dead ones do not delay them.
+func (d *driver) Poll(ctx context.Context, port *acquire.Port, sink acquire.Sink) error {
+	d.line.port = port
+	spare := time.Since(d.lastPoll) / 4
+	d.lastPoll = time.Now()
+
+	var dead []*meter
+	for _, m := range d.meters {
+		if !m.alive {
+			dead = append(dead, m)
+		} else if err := m.poll(ctx, sink); err != nil {
+			return err
+		}
+	}
+	if err := d.pollDead(ctx, sink, dead, spare); err != nil {
+		return err
+	}
+	if !d.anyAlive() {
+		return errAllSilent
+	}
+	for _, m := range d.meters {
+		if m.alive && !time.Now().Before(m.checkUpDue) {
+			if err := m.checkUp(ctx, sink); err != nil {
+				return err
+			}
+		}
+		m.reportLife(sink)
+	}
+	return nil
+}
+
+// pollDead shares the spare time among the dead addresses. If it does not
+// reach round, they take turns from poll to poll.
+func (d *driver) pollDead(ctx context.Context, sink acquire.Sink, dead []*meter, spare time.Duration) error {
+	slices.SortStableFunc(dead, func(a, b *meter) int { return a.hailed.Compare(b.hailed) })
+	var wasted time.Duration
+	for _, m := range dead {
+		wait := min(max(spare/time.Duration(len(dead)), glance), d.line.timeout)
+		if d.line.spokeLate[m.address] {
+			wait = d.line.timeout // it is slow, not dead
+		}
+		if wasted <= spare {
+			if err := m.hail(ctx, easybus.Value, wait); err != nil {
+				return err
+			}
+		}
+		if !m.alive {
+			wasted += wait
+			sink.Reading(m.failure(errNoReply))
+		} else if err := m.poll(ctx, sink); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (d *driver) anyAlive() bool {
+	return slices.ContainsFunc(d.meters, func(m *meter) bool { return m.alive })
+}
