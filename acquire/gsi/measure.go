@@ -1,0 +1,158 @@
+package gsi
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/codec/gsi"
+)
+
+// result is what came of one measurement: fields, or a status and its reason.
+type result struct {
+	time      time.Time
+	fields    []gsi.Field
+	status    daq.Status
+	transient bool
+	reason    string
+}
+
+// measure takes one measurement. It hands over the result before it tidies up,
+// so that a fault at that stage does not lose it.
+func (l *link) measure(ctx context.Context, p program, take func(result)) error {
+	if err := l.ready(ctx); err != nil {
+		return err
+	}
+	started := time.Now()
+	if err := l.send(p.keys); err != nil {
+		return err
+	}
+	r, err := l.await(ctx, p, started.Add(l.timeout))
+	if err != nil && ctx.Err() == nil {
+		return err
+	}
+	if err == nil {
+		take(r)
+		if p == single && r.status != daq.Timeout && r.status != daq.Checksum {
+			return nil // the one program that is known to end by itself
+		}
+	}
+	return cmp.Or(err, l.stop(ctx, started, nil))
+}
+
+// await returns the one reply to a request.
+func (l *link) await(ctx context.Context, p program, deadline time.Time) (result, error) {
+	line, err := l.reply(ctx, deadline)
+	if line == nil {
+		return l.overdue(), err
+	}
+	r := l.interpret(bytes.Clone(line), p)
+	if p.continuous || r.status == daq.Checksum {
+		return r, nil
+	}
+	// More data means that noise has cut the reply in two, or that two
+	// instruments have answered. A port that fails now will fail again at the
+	// next request; the reply is good.
+	more, _ := l.reply(context.WithoutCancel(ctx), time.Now().Add(l.quiet))
+	if more != nil || len(l.pending) > 0 && !gsi.IsAck(l.pending) {
+		return damaged(r.time, "more than one reply came (give each instrument on the line its own address)"), nil
+	}
+	return r, nil
+}
+
+func (l *link) overdue() result {
+	if len(l.pending) > 0 {
+		return damaged(time.Now(), fmt.Sprintf("the reply %.80q broke off (check the cable)", l.pending))
+	}
+	return result{
+		time: time.Now(), status: daq.Timeout, transient: true,
+		reason: "no measurement came in time (check the line of sight, or raise timeout)",
+	}
+}
+
+func damaged(at time.Time, reason string) result {
+	return result{time: at, status: daq.Checksum, transient: true, reason: reason}
+}
+
+// interpret reads a reply. One flaw voids all of it: a distance without its
+// ppm would be corrected wrongly. The fields share the line's memory.
+func (l *link) interpret(line []byte, p program) result {
+	at := l.arrived
+	l.arrived = at.Add(time.Microsecond) // two replies of one read keep distinct times
+	if code, ok := gsi.ParseCode(line); ok {
+		return result{time: at, status: daq.InstrumentError(uint32(code)), transient: code.Transient(), reason: describeCode(code)}
+	}
+	l.fields = gsi.AppendFields(l.fields[:0], line)
+	if flaw := flawOf(l.fields, p); flaw != "" {
+		return damaged(at, fmt.Sprintf("the reply %.80q is damaged: %s (check the cable, baud rate and parity)", line, flaw))
+	}
+	return result{time: at, fields: l.fields}
+}
+
+func describeCode(code gsi.Code) string { return fmt.Sprintf("error %d: %s", code, code.Meaning()) }
+
+func flawOf(fields []gsi.Field, p program) string {
+	complete := false
+	for i, field := range fields {
+		switch {
+		case field.Err != nil:
+			return field.Err.Error()
+		case field.Irregular:
+			return "a word's header has the wrong length"
+		case slices.ContainsFunc(fields[:i], func(f gsi.Field) bool { return f.Index == field.Index && f.Offset != field.Offset }):
+			return "a word comes twice"
+		}
+		complete = complete || field.Name == p.channel
+	}
+	if !complete {
+		return "it has no " + p.channel
+	}
+	return ""
+}
+
+// deliver hands a result's numbers to sink as readings, and its text as an event.
+func (d *driver) deliver(r result, sink acquire.Sink) {
+	if r.status != daq.OK {
+		sink.Reading(acquire.Reading{
+			Channel: d.program.channel, Unit: d.unit, Time: r.time, Status: r.status, Transient: r.transient,
+		})
+	}
+	var texts []string
+	for i := range r.fields {
+		field := &r.fields[i]
+		if field.Text != nil && !field.HasValue {
+			texts = append(texts, field.Name+" "+textOf(field))
+			continue
+		}
+		if isSuperseded(field, r.fields) {
+			continue
+		}
+		reading := acquire.Reading{
+			Channel: field.Name, Unit: field.Unit, Time: r.time, Value: field.Value, Resolution: field.Resolution,
+		}
+		if !field.HasValue {
+			reading.Status = daq.Missing
+		}
+		if field.Name == d.program.channel {
+			d.unit = field.Unit
+		}
+		sink.Reading(reading)
+	}
+
+	news := r.reason + strings.Join(texts, ", ")
+	if news != "" && news != d.lastNews {
+		sink.Event(daq.KindInstrument, news)
+	}
+	d.lastNews = news
+}
+
+// isSuperseded reports whether a later word has the same channel, as the finer 58 and 59 have after 51.
+func isSuperseded(field *gsi.Field, fields []gsi.Field) bool {
+	return slices.ContainsFunc(fields, func(f gsi.Field) bool { return f.Name == field.Name && f.Index > field.Index })
+}

@@ -1,0 +1,74 @@
+package gsi
+
+import (
+	"context"
+	"time"
+
+	"github.com/daq/daq/acquire"
+)
+
+const (
+	// leastPatience is how long a brisk stream may be silent before it is started again.
+	leastPatience = 3 * time.Second
+	// renewal comes before the instrument can switch itself off, ten minutes after the last command.
+	renewal = 9 * time.Minute
+)
+
+// stream is a continuous program at work.
+type stream struct {
+	*link
+	running program
+	sink    acquire.Sink
+	// patience is the silence after which the program is started again. A dead
+	// instrument must show within seconds, but a weak signal slows a live one
+	// to half a minute, so patience follows the pace.
+	patience time.Duration
+}
+
+func (d *driver) Stream(ctx context.Context, port *acquire.Port, sink acquire.Sink) error {
+	s := stream{link: d.link(port), running: d.program, sink: sink}
+	if !s.running.continuous {
+		s.running = tracking
+	}
+	s.expect(0)
+	for {
+		err := s.ready(ctx)
+		if err == nil {
+			err = s.run(ctx)
+		}
+		if ctx.Err() != nil {
+			return nil //nolint:nilerr // the end of ctx is how a stream is meant to end
+		}
+		if err != nil {
+			return err
+		}
+	}
+}
+
+// run starts the program and delivers until it falls silent, is due for renewal, or ctx ends.
+func (s *stream) run(ctx context.Context) error {
+	started := time.Now()
+	if err := s.send(s.running.keys); err != nil {
+		return err
+	}
+	for last := started; last.Sub(started) < renewal; last = time.Now() {
+		line, err := s.reply(ctx, last.Add(s.patience))
+		if ctx.Err() != nil && line == nil {
+			break
+		}
+		if err != nil {
+			return err
+		}
+		s.expect(time.Since(last))
+		if line == nil {
+			s.deliver(s.overdue(), s.sink)
+			return nil
+		}
+		s.take(line)
+	}
+	return s.stop(ctx, time.Now(), s.take)
+}
+
+func (s *stream) expect(pace time.Duration) { s.patience = min(max(2*pace, leastPatience), s.timeout) }
+
+func (s *stream) take(line []byte) { s.deliver(s.interpret(line, s.running), s.sink) }

@@ -1,0 +1,142 @@
+package survey
+
+import (
+	"context"
+	"maps"
+	"regexp"
+	"slices"
+	"sync"
+	"time"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/codec/gsi"
+)
+
+const (
+	// spareRetries is how many retries a round has beyond one for each reading.
+	spareRetries = 3
+	// maxTimeouts in a row show that a channel is dead, not disturbed.
+	maxTimeouts = 3
+	retryPause  = 500 * time.Millisecond
+)
+
+// series is what a round has of one channel.
+type series struct {
+	channel, unit string
+	samples       []sample // the readings that count so far
+	retries       int      // passing failures
+	timeouts      int      // in a row
+	summary       summary
+}
+
+// sample is a reading with a value.
+type sample struct {
+	acquire.Reading
+	row, poll int
+}
+
+// collect polls until every channel has its readings or the retries are used
+// up, and reports whether ctx allowed that.
+func (r *round) collect(ctx context.Context) bool {
+	for {
+		first := len(r.rows)
+		for _, reading := range r.Device.Poll(ctx) {
+			r.add(reading)
+		}
+		r.polls++
+		if ctx.Err() != nil {
+			return false
+		}
+		if !r.wantsMore() {
+			break
+		}
+		disturbed := false
+		for i := first; i < len(r.rows); i++ {
+			if isPassing(r.rows[i].Reading) {
+				disturbed, r.rows[i].Note = true, noteRetry
+			}
+		}
+		if disturbed && !pause(ctx) {
+			return false
+		}
+	}
+	if r.time.IsZero() {
+		r.time = time.Now()
+	}
+	return true
+}
+
+func (r *round) add(reading acquire.Reading) {
+	s := r.find(reading.Channel)
+	if s == nil {
+		s = &series{channel: reading.Channel, unit: reading.Unit}
+		r.series = append(r.series, s)
+	}
+	if reading.Time.After(r.time) {
+		r.time = reading.Time
+	}
+	if s.timeouts++; reading.Status != daq.Timeout {
+		s.timeouts = 0
+	}
+	if isPassing(reading) {
+		s.retries++
+	}
+
+	row := Row{Reading: reading}
+	switch {
+	case !reading.Status.HasValue():
+		if r.Repeat > 0 {
+			row.Note = noteFailed
+		}
+	case len(s.samples) < max(r.Repeat, 1):
+		s.samples = append(s.samples, sample{reading, len(r.rows), r.polls})
+	default: // it came with another channel's retry
+		row.Note = noteSurplus
+	}
+	r.rows = append(r.rows, row)
+}
+
+func (r *round) find(channel string) *series {
+	if i := slices.IndexFunc(r.series, func(s *series) bool { return s.channel == channel }); i >= 0 {
+		return r.series[i]
+	}
+	return nil
+}
+
+func (r *round) wantsMore() bool {
+	if r.Repeat <= 0 || r.polls >= 2*r.Repeat+spareRetries {
+		return false
+	}
+	return slices.ContainsFunc(r.series, func(s *series) bool {
+		return r.polls-s.retries < r.Repeat && s.timeouts < maxTimeouts
+	})
+}
+
+func isPassing(reading acquire.Reading) bool { return reading.Transient && !reading.Status.HasValue() }
+
+// pause gives a disturbance time to pass, and reports whether ctx is still alive.
+func pause(ctx context.Context) bool {
+	select {
+	case <-time.After(retryPause):
+		return true
+	case <-ctx.Done():
+		return false
+	}
+}
+
+var (
+	isMeasuredByGSI = sync.OnceValue(func() map[string]bool { return maps.Collect(gsi.Names()) })
+	contact         = regexp.MustCompile(`^contact_\d+$`)
+)
+
+// hasStatistics is false for labels, settings and switches. The names of GSI
+// words count only on such an instrument: a gas meter's channel may be called ppm too.
+func hasStatistics(channel string, isGSI bool) bool {
+	if isGSI {
+		if measured, isWord := isMeasuredByGSI()[channel]; isWord {
+			return measured
+		}
+	}
+	return !contact.MatchString(channel)
+}

@@ -1,0 +1,156 @@
+// Package survey runs a job's measurement: one poll, or a round of them with
+// statistics, a correction for the air, and a displacement.
+//
+// Devices store their own raw readings. A round only adds what it derives.
+package survey
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/acquire"
+)
+
+// Poller takes one reading of each of a device's channels, as [acquire.Device] does.
+type Poller interface {
+	Poll(context.Context) []acquire.Reading
+}
+
+// Plan is what a job measures each time.
+type Plan struct {
+	Device Poller
+	Repeat int    // 0 is one plain poll, without retries or statistics
+	Prefix string // for the derived channels
+
+	// Both of these work on [DistanceChannel].
+	Atmosphere *Atmosphere
+	Reference  *float64 // metres
+}
+
+// DistanceChannel is the channel that is corrected for the air and compared with the reference.
+const DistanceChannel = "slope_distance"
+
+// The derived channels, and the endings of those for statistics.
+const (
+	ppmChannel          = "atmosphere_ppm"
+	correctedChannel    = "corrected_distance"
+	displacementChannel = "displacement"
+
+	meanSuffix, sdSuffix, countSuffix = "_mean", "_sd", "_n"
+)
+
+// DerivedChannels lists all that the plan may write, given the channels of its device.
+func (p Plan) DerivedChannels(measured []acquire.Channel) []string {
+	var names []string
+	if p.Repeat > 0 {
+		isGSI := slices.ContainsFunc(measured, func(c acquire.Channel) bool { return c.Name == DistanceChannel })
+		for _, channel := range measured {
+			if hasStatistics(channel.Name, isGSI) {
+				names = append(names, channel.Name+meanSuffix, channel.Name+sdSuffix, channel.Name+countSuffix)
+			}
+		}
+	}
+	if p.Atmosphere != nil {
+		names = append(names, ppmChannel, correctedChannel)
+	}
+	if p.Reference != nil {
+		names = append(names, displacementChannel)
+	}
+	for i, name := range names {
+		names[i] = p.prefixed(name)
+	}
+	return names
+}
+
+func (p Plan) prefixed(channel string) string {
+	if p.Prefix == "" {
+		return channel
+	}
+	return strings.TrimSuffix(p.Prefix, "_") + "_" + channel
+}
+
+// Round is all that one run of a plan read and derived, in order.
+type Round struct{ Rows []Row }
+
+// Row is one reading of a round.
+type Row struct {
+	Device string // empty for the job's own
+	acquire.Reading
+	Note string // why it does not count, or has no value
+}
+
+const (
+	noteRetry     = "retry"
+	noteFailed    = "left out"
+	noteBlunder   = "blunder"
+	noteOtherUnit = "other unit"
+	noteSurplus   = "surplus"
+	noteSingle    = "one reading"
+	noteCancelled = "cancelled"
+)
+
+// OK reports whether the round ran to its end and every result has a value.
+// Readings that failed on the way do not count against it.
+func (r Round) OK() bool {
+	excused := []string{noteRetry, noteFailed, noteSingle}
+	return len(r.Rows) > 0 && !slices.ContainsFunc(r.Rows, func(row Row) bool {
+		return row.Note == noteCancelled || !row.Status.HasValue() && !slices.Contains(excused, row.Note)
+	})
+}
+
+// round is a plan at work.
+type round struct {
+	Plan
+	sink   acquire.Sink
+	rows   []Row
+	series []*series // in the order of their first readings
+	polls  int
+	time   time.Time // of the last reading; the derived values carry it
+}
+
+// Measure runs the plan once. Derived readings and events go to sink. Nothing
+// is derived from readings or weather that ctx cut short.
+func (p Plan) Measure(ctx context.Context, sink acquire.Sink) Round {
+	r := &round{Plan: p, sink: sink}
+	if p.Repeat <= 0 && p.Atmosphere == nil && p.Reference == nil {
+		for _, reading := range p.Device.Poll(ctx) {
+			r.rows = append(r.rows, Row{Reading: reading})
+		}
+		return Round{r.rows}
+	}
+
+	complete := r.collect(ctx)
+	if complete {
+		r.summarise()
+		complete = r.reduceDistance(ctx)
+	}
+	if !complete && len(r.rows) > 0 {
+		for i := range r.rows {
+			r.rows[i].Note = noteCancelled
+		}
+		r.event("the round was cancelled; its raw readings are kept")
+	}
+	return Round{r.rows}
+}
+
+// derive stores a result of the round. It has a value only if status allows one.
+func (r *round) derive(channel, unit string, value float64, status daq.Status, note string) {
+	reading := acquire.Reading{Channel: r.prefixed(channel), Unit: unit, Time: r.time, Status: status}
+	if status.HasValue() {
+		reading.Value = value
+	}
+	r.sink.Reading(reading)
+	r.rows = append(r.rows, Row{Reading: reading, Note: note})
+}
+
+func (r *round) event(format string, args ...any) {
+	detail := fmt.Sprintf(format, args...)
+	if r.Prefix != "" {
+		detail = r.Prefix + ": " + detail
+	}
+	r.sink.Event(daq.KindRound, detail)
+}
