@@ -1,0 +1,140 @@
+package acquire_test
+
+import (
+	"errors"
+	"net"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+	"time"
+
+	"golang.org/x/sys/unix"
+
+	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/sim"
+)
+
+var line9600 = acquire.Line{Baud: 9600, DataBits: 8, Parity: 'N', StopBits: 1}
+
+func openPTY(t *testing.T) (master, slave *os.File) {
+	t.Helper()
+	master, slave, err := sim.OpenPTY()
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _, _ = master.Close(), slave.Close() })
+	return master, slave
+}
+
+func dial(t *testing.T, name string, line acquire.Line) acquire.Conn {
+	t.Helper()
+	conn, err := acquire.Dial(t.Context(), name, line)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(func() { _ = conn.Close() })
+	return conn
+}
+
+func TestASecondOpenIsRefusedAndChangesNoSetting(t *testing.T) {
+	_, slave := openPTY(t)
+	handshake := line9600
+	handshake.RTSCTS = true
+	dial(t, slave.Name(), handshake)
+
+	faster := line9600
+	faster.Baud = 115200
+	if _, err := acquire.Dial(t.Context(), slave.Name(), faster); !errors.Is(err, acquire.ErrPortBusy) {
+		t.Errorf("second open: %v", err)
+	}
+	settings, err := unix.IoctlGetTermios(int(slave.Fd()), unix.TCGETS)
+	if err != nil || settings.Cflag&unix.CBAUD != unix.B9600 || settings.Cflag&unix.CRTSCTS == 0 {
+		t.Errorf("flags %#o, %v", settings.Cflag, err)
+	}
+}
+
+func TestStaleInputIsFlushedAndAHangUpIsAnError(t *testing.T) {
+	master, slave := openPTY(t)
+	if _, err := master.WriteString("old"); err != nil {
+		t.Fatal(err)
+	}
+	conn, buffer := dial(t, slave.Name(), line9600), make([]byte, 16)
+	if _, err := master.WriteString("n"); err != nil {
+		t.Fatal(err)
+	}
+	if n, err := conn.Read(buffer, time.Minute); string(buffer[:n]) != "n" || err != nil {
+		t.Errorf("read %q, %v", buffer[:n], err)
+	}
+	if n, err := conn.Read(buffer, 0); n != 0 || err != nil {
+		t.Errorf("a timeout gave %d, %v", n, err)
+	}
+	_ = master.Close()
+	if _, err := conn.Read(buffer, time.Minute); err == nil {
+		t.Error("no error after a hang-up")
+	}
+}
+
+func TestAWriteThatCannotLeaveFailsInsteadOfHanging(t *testing.T) {
+	_, slave := openPTY(t)
+	err := dial(t, slave.Name(), line9600).Write(make([]byte, 1<<20))
+	if err == nil || !strings.Contains(err.Error(), "CTS") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestALinkFollowsItsAdapterToANewNumber(t *testing.T) {
+	link := filepath.Join(t.TempDir(), "by-id")
+	if _, err := acquire.Dial(t.Context(), link, line9600); err == nil || !strings.Contains(err.Error(), "no such port") {
+		t.Errorf("absent port: %v", err)
+	}
+	for range 2 {
+		_, unplug, err := sim.NewWire(&echo{}).ServePTY(link)
+		if err != nil {
+			t.Fatal(err)
+		}
+		expectEcho(t, dial(t, link, line9600))
+		unplug()
+	}
+}
+
+func TestADescriptorThatTheLibraryCannotTakeIsRefused(t *testing.T) {
+	_, slave := openPTY(t)
+	for fd := 0; fd < 1024; {
+		var err error
+		if fd, err = unix.Open(os.DevNull, unix.O_RDONLY|unix.O_CLOEXEC, 0); err != nil {
+			t.Fatal(err)
+		}
+		defer func(fd int) { _ = unix.Close(fd) }(fd)
+	}
+	if _, err := acquire.Dial(t.Context(), slave.Name(), line9600); err == nil || !strings.Contains(err.Error(), "too many ports") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestATCPPortCarriesBytesAndNoticesTheServerLeave(t *testing.T) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	wire := sim.NewWire(&echo{})
+	go func() { _ = wire.ServeTCP(t.Context(), listener) }()
+	conn := dial(t, "tcp://"+listener.Addr().String(), line9600)
+	expectEcho(t, conn)
+	wire.SetFaults(sim.Faults{Unplugged: true})
+	if _, err := conn.Read(make([]byte, 1), time.Minute); err == nil {
+		t.Error("no error after the server left")
+	}
+}
+
+func expectEcho(t *testing.T, conn acquire.Conn) {
+	t.Helper()
+	buffer := []byte("x")
+	if err := conn.Write(buffer); err != nil {
+		t.Fatal(err)
+	}
+	buffer[0] = 0
+	if n, err := conn.Read(buffer, time.Minute); n != 1 || buffer[0] != 'x' || err != nil {
+		t.Errorf("read %q, %v", buffer[:n], err)
+	}
+}
