@@ -64,9 +64,9 @@ func (d *driver) command(name, help string, about []topic) acquire.Command {
 				answered = true
 			}
 		}
-		if !answered {
-			// Not a fault of the connection, which the other addresses may be using.
-			return "", false, acquire.UsageError(strings.Join(lines, "; ") + " (switch the meter on and check its address)")
+		// One dead address is no fault of the connection, which the others use.
+		if !answered && len(meters) == len(d.meters) && meters[0] == d.meters[0] {
+			return "", false, errAllSilent
 		}
 		return strings.Join(lines, "\n"), false, nil
 	}

@@ -1,0 +1,143 @@
+package plcd
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/codec/plcd"
+)
+
+const (
+	// checkEvery is how often a stream makes sure of a sensor that may rightly be silent.
+	checkEvery = 2 * time.Second
+	// tick is the longest that a stream ignores its context.
+	tick = 100 * time.Millisecond
+)
+
+// stream is one call of Stream.
+type stream struct {
+	*driver
+	sink acquire.Sink
+
+	due      time.Time // of the next check
+	fetchDue time.Time // of the next result to ask for
+	latest   time.Time // of the last result; zero before the first
+	began    time.Time
+}
+
+// Stream delivers what the sensor sends by itself. In the modes in which it
+// sends nothing, Stream asks, and leaves the mode as it is.
+func (d *driver) Stream(ctx context.Context, port *acquire.Port, sink acquire.Sink) error {
+	// Reads outlive ctx, so that an exchange is never left half done.
+	reading := context.WithoutCancel(ctx)
+	if err := d.line.attach(reading, port); err != nil {
+		return err
+	}
+	s := &stream{driver: d, sink: sink, due: time.Now(), began: time.Now()}
+	defer s.deliverUnasked()
+	for ctx.Err() == nil {
+		s.deliverUnasked()
+		if err := s.step(reading); err != nil {
+			return err
+		}
+	}
+	return d.line.listen(reading, 0)
+}
+
+func (s *stream) sendsByItself() bool { return s.mode() == trigger || s.mode() == continuous }
+
+func (s *stream) step(ctx context.Context) error {
+	if wait := time.Until(s.due); wait > 0 {
+		return s.line.listen(ctx, min(wait, tick))
+	}
+	if s.sendsByItself() {
+		s.due = time.Now().Add(checkEvery)
+		return s.check(ctx)
+	}
+	return s.fetch(ctx)
+}
+
+// check fails if the sensor is gone, was swapped, or has stopped sending.
+func (s *stream) check(ctx context.Context) error {
+	serial, err := s.line.text(ctx, plcd.SerialNr)
+	if err == nil && serial != s.serial {
+		return fmt.Errorf("the sensor %s was swapped for %s", s.serial, serial)
+	}
+	if err == nil && s.actual[plcd.DataMode] != 0 {
+		var mode int
+		if mode, err = s.read(ctx, dataMode); err == nil && mode != s.mode() {
+			return fmt.Errorf("the sensor's data mode is now %s (it probably lost power)", dataMode.show(mode))
+		}
+	}
+	// A reply, even a useless one, shows that the sensor is there.
+	if err != nil && !errors.Is(err, errDamaged) && !errors.Is(err, errRefused) {
+		return err
+	}
+	s.deliverUnasked()
+	if period := s.period(); period > 0 && time.Since(cmp.Or(s.latest, s.began)) > 2*period+checkEvery {
+		return fmt.Errorf("the sensor answers, but sends no result every %v as it should", period)
+	}
+	return nil
+}
+
+// period is the time between results in continuous mode, and otherwise 0.
+func (s *stream) period() time.Duration {
+	if s.mode() != continuous {
+		return 0
+	}
+	return time.Duration(s.actual[plcd.ContTime]) * time.Second
+}
+
+func (s *stream) deliverUnasked() {
+	results := s.line.unasked
+	s.line.unasked = nil
+	if !s.sendsByItself() {
+		return // they are late replies
+	}
+	for _, result := range results {
+		if period := s.period(); period > 0 && !s.latest.IsZero() && !result.delayed {
+			if lost := int64((result.at.Sub(s.latest)+period/2)/period) - 1; lost > 0 {
+				s.sink.Gap(s.latest.Add(period), lost, "results of the continuous mode did not arrive")
+			}
+		}
+		s.latest = result.at
+		s.deliver(result, s.sink)
+	}
+}
+
+// fetch checks the sensor and, when it is time, asks for a result.
+func (s *stream) fetch(ctx context.Context) error {
+	pace := time.Duration(cmp.Or(s.wanted[plcd.ContTime], 1)) * time.Second
+	if err := s.check(ctx); err != nil {
+		return err
+	}
+	if now := time.Now(); !now.Before(s.fetchDue) {
+		// The steps are whole, so that the times do not creep.
+		s.fetchDue = cmp.Or(s.fetchDue, now)
+		s.fetchDue = s.fetchDue.Add((now.Sub(s.fetchDue)/pace + 1) * pace)
+		result, err := s.measure(ctx)
+		if err != nil {
+			return err
+		}
+		if !s.isStale(result) {
+			s.deliver(result, s.sink)
+		}
+	}
+	s.due = time.Now().Add(min(time.Until(s.fetchDue), checkEvery))
+	return nil
+}
+
+// isStale reports whether a held result is the one before. Only a wire of its
+// own, not the serial line, tells of a new one.
+func (s *stream) isStale(result reply) bool {
+	if s.mode() != triggerHold || result.fault != nil {
+		return false
+	}
+	before := s.held
+	s.held = string(result.Value)
+	return s.held == before
+}
