@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 
@@ -65,7 +66,7 @@ func (d *driver) command(name, help string, about []topic) acquire.Command {
 			}
 		}
 		// One dead address is no fault of the connection, which the others use.
-		if !answered && len(meters) == len(d.meters) && meters[0] == d.meters[0] {
+		if !answered && slices.Equal(meters, d.meters) {
 			return "", false, errAllSilent
 		}
 		return strings.Join(lines, "\n"), false, nil

@@ -27,9 +27,7 @@ var Model = acquire.Model{
 const (
 	// defaultTimeout follows the manual: a reply takes "much less than one second".
 	defaultTimeout = time.Second
-	// glance is the wait for an address that is probably dead, while others are not.
-	glance     = 300 * time.Millisecond
-	maxAddress = 254
+	maxAddress     = 254
 )
 
 type driver struct {
@@ -87,7 +85,7 @@ func (d *driver) Connect(ctx context.Context, port *acquire.Port, sink acquire.S
 				return "", err
 			}
 			if m.alive {
-				wait = min(wait, glance)
+				wait = d.line.brief()
 			}
 		}
 		if d.anyAlive() {
@@ -151,7 +149,7 @@ func (d *driver) pollDead(ctx context.Context, sink acquire.Sink, dead []*meter,
 	slices.SortStableFunc(dead, func(a, b *meter) int { return a.hailed.Compare(b.hailed) })
 	var wasted time.Duration
 	for _, m := range dead {
-		wait := min(max(spare/time.Duration(len(dead)), glance), d.line.timeout)
+		wait := min(max(spare/time.Duration(len(dead)), d.line.brief()), d.line.timeout)
 		if d.line.spokeLate[m.address] {
 			wait = d.line.timeout // it is slow, not dead
 		}

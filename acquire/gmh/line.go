@@ -31,6 +31,8 @@ func fatal(err error) error {
 }
 
 const (
+	// glance is the least that any reply is waited for.
+	glance = 250 * time.Millisecond
 	// afterDamage is the silence that ends a damaged reply.
 	afterDamage = 100 * time.Millisecond
 	// afterValue is how long a value waits for bytes that would put it in
@@ -45,6 +47,7 @@ type line struct {
 	port    *acquire.Port
 	timeout time.Duration
 	inbox   []byte
+	latency time.Duration // of the last reply
 	// spokeLate marks the addresses whose last reply came when nobody waited for it.
 	spokeLate [256]bool
 }
@@ -54,6 +57,9 @@ type reply struct {
 	easybus.Frame
 	at time.Time
 }
+
+// brief returns the wait for a reply that may well not come.
+func (l *line) brief() time.Duration { return min(glance+2*l.latency, l.timeout) }
 
 // ask sends a request, and sends it once more if the reply is damaged.
 func (l *line) ask(ctx context.Context, address uint8, query easybus.Query, wait time.Duration) (reply, error) {
@@ -73,8 +79,8 @@ func (l *line) exchange(ctx context.Context, address uint8, query easybus.Query,
 		return reply{}, err
 	}
 	junk := 0
-	for deadline := time.Now().Add(wait); ; {
-		patience := time.Until(deadline)
+	for sent := time.Now(); ; {
+		patience := wait - time.Since(sent)
 		if junk >= shortestFrame {
 			patience = min(patience, afterDamage)
 		}
@@ -88,6 +94,7 @@ func (l *line) exchange(ctx context.Context, address uint8, query easybus.Query,
 		junk += skipped
 		switch {
 		case size > 0:
+			l.latency = min(time.Since(sent), wait)
 			return l.accept(ctx, reply{frame, time.Now()}, size)
 		case n > 0 && patience > 0:
 		case junk+len(l.inbox) >= shortestFrame:
@@ -106,7 +113,7 @@ func (l *line) find(wanted func(easybus.Frame) bool) (frame easybus.Frame, size,
 		switch {
 		case errors.Is(err, easybus.ErrIncomplete):
 			return frame, 0, junk
-		case err != nil || frame.Reply && !frame.Known():
+		case err != nil || !frame.Known() && !isRequest(frame):
 			size = 1
 			junk++
 		case frame.Reply && wanted(frame):
@@ -117,6 +124,9 @@ func (l *line) find(wanted func(easybus.Frame) bool) (frame easybus.Frame, size,
 		l.inbox = slices.Delete(l.inbox, 0, size)
 	}
 }
+
+// isRequest reports whether frame is one that only reads, as all of this driver's do.
+func isRequest(frame easybus.Frame) bool { return !frame.Reply && frame.Words == 0 && !frame.Priority }
 
 // accept takes the reply that the inbox starts with, unless what follows shows
 // that it is made of pieces.

@@ -54,7 +54,7 @@ func (m *meter) hail(ctx context.Context, query easybus.Query, wait time.Duratio
 		return fatal(err)
 	}
 	for range 2 {
-		_, err = m.ask(ctx, easybus.Unit)
+		_, err = m.line.ask(ctx, m.address, easybus.Unit, m.line.brief())
 		if m.ignoresUnit = errors.Is(err, errNoReply); !m.ignoresUnit {
 			break
 		}
@@ -155,7 +155,7 @@ func (m *meter) checkUp(ctx context.Context, sink acquire.Sink) error {
 	}
 	pause := checkUpEvery
 	for _, query := range queries {
-		answer, err := m.ask(ctx, query)
+		answer, err := m.line.ask(ctx, m.address, query, m.line.brief())
 		switch {
 		case fatal(err) != nil:
 			return err

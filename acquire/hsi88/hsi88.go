@@ -159,15 +159,20 @@ func (d *driver) Poll(ctx context.Context, port *acquire.Port, sink acquire.Sink
 	}
 	d.contacts.forget()
 	d.contacts.deliver(state, sink)
-	// A stream that follows starts afresh.
-	d.contacts.forget()
-	d.line.kept = nil
+	d.line.lapsed = true // a stream that follows starts afresh
 	return nil
 }
 
 func (d *driver) state(ctx context.Context, port *acquire.Port) (message, error) {
 	if err := d.line.attach(ctx, port); err != nil {
 		return message{}, err
+	}
+	if d.line.behind {
+		// The interface answers in order, so this flushes out a state that is still on its way.
+		d.line.behind = false
+		if _, err := d.version(ctx); err != nil {
+			return message{}, err
+		}
 	}
 	state, err := d.line.ask(ctx, []byte(hsi88.AskState), hsi88.State)
 	if err == nil && !d.fits(state) {

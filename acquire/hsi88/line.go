@@ -51,6 +51,8 @@ type line struct {
 	garbled bool
 	// lapsed is set when changes went by unread.
 	lapsed bool
+	// behind is set when a command was repeated, so that a reply may yet come twice.
+	behind bool
 }
 
 // reset ends any half-sent command, and discards what the interface says to that.
@@ -97,6 +99,7 @@ func (l *line) ask(ctx context.Context, command []byte, reply hsi88.Kind) (answe
 		if !errors.Is(err, errGarbled) && !errors.Is(err, acquire.ErrSilent) {
 			break
 		}
+		l.behind = true
 	}
 	return answer, err
 }
@@ -133,7 +136,7 @@ func (l *line) keep(change message) {
 }
 
 // next returns the next message, errIdle if none is complete after one read,
-// or errGarbled for bytes that it dropped. A Version's text is its own.
+// or errGarbled for bytes that it dropped.
 func (l *line) next(ctx context.Context, wait time.Duration) (message, error) {
 	parsed, size, err := hsi88.Parse(l.inbox)
 	if errors.Is(err, hsi88.ErrIncomplete) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/daq/daq/acquire"
@@ -24,9 +25,9 @@ type stream struct {
 	sink acquire.Sink
 
 	checkDue   time.Time
+	asked      time.Time // the last check
 	unanswered int       // checks since the last state
-	doubtSince time.Time // zero while reports can be trusted
-	starting   bool      // no state is known yet, so nothing can be missed
+	waiting    bool      // for the state; until then no report is used
 }
 
 // Stream delivers each contact once, and then its changes. When the framing is
@@ -38,6 +39,8 @@ func (d *driver) Stream(ctx context.Context, port *acquire.Port, sink acquire.Si
 		return err
 	}
 	s := &stream{driver: d, sink: sink, checkDue: time.Now().Add(checkEvery)}
+	// A check that is not answered before the stream ends must not be taken for a later one.
+	defer func() { d.line.behind = d.line.behind || s.unanswered > 0 }()
 	s.begin()
 	for ctx.Err() == nil {
 		if err := s.check(); err != nil {
@@ -47,9 +50,14 @@ func (d *driver) Stream(ctx context.Context, port *acquire.Port, sink acquire.Si
 			return err
 		}
 	}
+	return s.finish(reading)
+}
+
+// finish delivers what is still on its way.
+func (s *stream) finish(ctx context.Context) error {
 	for deadline := time.Now().Add(brokenOff); time.Now().Before(deadline); {
-		err := s.step(reading, afterMessage)
-		if errors.Is(err, errIdle) && len(d.line.inbox) == 0 && s.unanswered == 0 {
+		err := s.step(ctx, afterMessage)
+		if errors.Is(err, errIdle) && len(s.line.inbox) == 0 && s.unanswered == 0 {
 			break
 		}
 		if err != nil && !errors.Is(err, errIdle) {
@@ -63,17 +71,16 @@ func (d *driver) Stream(ctx context.Context, port *acquire.Port, sink acquire.Si
 func (s *stream) begin() {
 	if s.line.lapsed {
 		s.contacts.forget()
-		s.line.kept = nil
+		s.line.restart()
 	}
 	for _, change := range s.line.kept {
 		s.change(change)
 	}
-	s.line.kept, s.line.lapsed = nil, false
-	for _, known := range s.contacts.known[:s.modules.total()] {
-		s.starting = s.starting || !known
-	}
-	if s.starting || s.line.garbled {
+	s.line.kept = nil
+	if s.line.garbled {
 		s.doubt()
+	} else if slices.Contains(s.contacts.known[:s.modules.total()], false) {
+		s.waiting, s.checkDue = true, time.Time{}
 	}
 }
 
@@ -82,14 +89,14 @@ func (s *stream) check() error {
 	if time.Now().Before(s.checkDue) {
 		return nil
 	}
-	if s.unanswered >= attempts && s.doubtSince.IsZero() {
+	if s.unanswered >= attempts && !s.line.arrived.After(s.asked) {
 		return errSilent
 	}
-	if s.unanswered > attempts {
+	if s.unanswered >= 2*attempts {
 		return errGarbled
 	}
 	s.unanswered++
-	s.checkDue = time.Now().Add(s.line.timeout)
+	s.asked, s.checkDue = time.Now(), time.Now().Add(s.line.timeout)
 	return s.line.port.Write([]byte(hsi88.AskState))
 }
 
@@ -112,43 +119,39 @@ func (s *stream) change(report message) {
 	if !s.fits(report) {
 		s.doubt()
 	}
-	if s.doubtSince.IsZero() {
+	if !s.waiting {
 		s.contacts.deliver(report, s.sink)
 	}
 }
 
 func (s *stream) state(report message) error {
-	switch {
-	case s.unanswered == 0:
-		// Nobody asked: it may be a Change whose letter lost a bit, or a second reply.
-		s.doubt()
+	if !s.fits(report) {
+		if s.unanswered > 0 {
+			return errForgot
+		}
+		s.doubt() // nobody asked: it may be a Change with a damaged letter
 		return nil
-	case !s.fits(report):
-		return errForgot
 	}
-	doubtSince, starting := s.doubtSince, s.starting
+	expected := s.waiting
 	s.unanswered, s.checkDue = 0, time.Now().Add(checkEvery)
-	s.doubtSince, s.starting, s.line.garbled = time.Time{}, false, false
-
+	s.waiting, s.line.garbled = false, false
 	changes := s.contacts.deliver(report, s.sink)
-	switch {
-	case starting:
-	case !doubtSince.IsZero():
-		s.sink.Gap(doubtSince, 0, fmt.Sprintf(
-			"garbled reports were discarded and the state read anew; %d contacts had changed", changes))
-	case changes > 0:
-		s.sink.Gap(report.at, 0, fmt.Sprintf(
-			"%d contacts had changed without a report, and carry the time of the check that found them", changes))
-		// After a power cycle the interface may answer checks, but it sends no reports.
-		return s.line.port.Write(hsi88.AppendRegister(nil, s.terminal, s.modules))
+	if expected || changes == 0 {
+		return nil
 	}
-	return nil
+	s.sink.Gap(report.at, 0, fmt.Sprintf(
+		"a report was lost; changes that carry the time of the check that found them: %d", changes))
+	// After a power cycle the interface may answer checks, but it sends no reports.
+	return s.line.port.Write(hsi88.AppendRegister(nil, s.terminal, s.modules))
 }
 
-// doubt stops the use of reports, and has the state asked for at once.
+// doubt stops the use of reports, and has the state asked for.
 func (s *stream) doubt() {
 	s.line.garbled = true
-	if s.doubtSince.IsZero() {
-		s.doubtSince, s.checkDue = time.Now(), time.Time{}
+	if !s.waiting {
+		s.waiting, s.checkDue = true, time.Time{}
+		s.sink.Gap(time.Now(), 0, "garbled bytes were discarded and the state is read anew; a short pulse may be lost")
+	} else if soon := time.Now().Add(brokenOff); soon.Before(s.checkDue) {
+		s.checkDue = soon // the answer itself may be what was garbled
 	}
 }

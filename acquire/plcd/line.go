@@ -99,21 +99,27 @@ func (l *line) exchange(ctx context.Context, name plcd.Name, command []byte) (re
 	if err := l.port.Write(command); err != nil {
 		return reply{}, err
 	}
-	failure := errSilent
+	// A damaged line is the reply, unless the reply follows.
+	var damaged []reply
 	for deadline := time.Now().Add(l.timeout); ; {
 		got, err := l.next(ctx, deadline)
 		switch {
-		case errors.Is(err, errIdle) && len(l.inbox) >= shortestReply:
-			return reply{}, errDamaged
 		case errors.Is(err, errIdle):
-			return reply{}, failure
+			brokenOff := len(l.inbox) >= shortestReply
+			l.inbox = l.inbox[:0]
+			if brokenOff || len(damaged) > 0 {
+				return reply{}, errDamaged
+			}
+			return reply{}, errSilent
 		case err != nil:
 			return reply{}, err
 		case errors.Is(got.fault, errRefused), got.Is(name) && got.fault == nil:
+			for _, other := range damaged {
+				l.keep(other)
+			}
 			return got, got.fault
 		case got.Is(name) || got.fault != nil && !got.Is(plcd.MeasResult):
-			// The reply may still follow, if this was another line.
-			failure = errDamaged
+			damaged = append(damaged, got)
 		default:
 			l.keep(got)
 		}

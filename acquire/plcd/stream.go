@@ -13,7 +13,8 @@ import (
 
 const (
 	// checkEvery is how often a stream makes sure of a sensor that may rightly be silent.
-	checkEvery = 2 * time.Second
+	checkEvery  = 2 * time.Second
+	mostDamaged = 2
 	// tick is the longest that a stream ignores its context.
 	tick = 100 * time.Millisecond
 )
@@ -26,6 +27,7 @@ type stream struct {
 	due      time.Time // of the next check
 	fetchDue time.Time // of the next result to ask for
 	latest   time.Time // of the last result; zero before the first
+	damaged  int       // checks in a row
 	began    time.Time
 }
 
@@ -73,9 +75,14 @@ func (s *stream) check(ctx context.Context) error {
 			return fmt.Errorf("the sensor's data mode is now %s (it probably lost power)", dataMode.show(mode))
 		}
 	}
-	// A reply, even a useless one, shows that the sensor is there.
-	if err != nil && !errors.Is(err, errDamaged) && !errors.Is(err, errRefused) {
+	// Some damaged replies are no reason to let go of a sensor that may send at any moment.
+	switch {
+	case errors.Is(err, errDamaged) && s.damaged < mostDamaged:
+		s.damaged++
+	case err != nil && !errors.Is(err, errRefused):
 		return err
+	default:
+		s.damaged = 0
 	}
 	s.deliverUnasked()
 	if period := s.period(); period > 0 && time.Since(cmp.Or(s.latest, s.began)) > 2*period+checkEvery {

@@ -73,13 +73,19 @@ func appendName(dst []byte, name Name) []byte {
 // takes up; none if it is not yet complete. A line also ends where a reply
 // starts, so that noise or a lost line end does not spoil the next one.
 func Cut(data []byte) (line []byte, size int) {
+	// An endless line is cut, but not through the start of a reply.
+	const window = maxLine + len(replyPrefix)
+	data = data[:min(len(data), window)]
 	for i, b := range data {
 		switch {
 		case b == '\r' || b == '\n':
 			return data[:i], i + 1
-		case i == maxLine || i > 0 && (hasPrefix(data[i:], replyPrefix) || hasPrefix(data[i:], refusalPrefix+":")):
+		case i > 0 && (hasPrefix(data[i:], replyPrefix) || hasPrefix(data[i:], refusalPrefix+":")):
 			return data[:i], i
 		}
+	}
+	if len(data) == window {
+		return data[:maxLine], maxLine
 	}
 	return nil, 0
 }

@@ -130,13 +130,10 @@ func (a *Adapter) send(due time.Time, data []byte) { a.replies = append(a.replie
 
 // Speak implements [sim.Instrument].
 func (a *Adapter) Speak(now time.Time, dst []byte) []byte {
-	a.replies = slices.DeleteFunc(a.replies, func(r reply) bool {
-		if now.Before(r.due) {
-			return false
-		}
-		dst = append(dst, r.data...)
-		return true
-	})
+	// A meter answers in order, so a slow reply holds up those behind it.
+	for len(a.replies) > 0 && !now.Before(a.replies[0].due) {
+		dst, a.replies = append(dst, a.replies[0].data...), a.replies[1:]
+	}
 	return dst
 }
 

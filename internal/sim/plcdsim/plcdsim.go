@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"math"
 	"regexp"
-	"slices"
 	"time"
 
 	"github.com/daq/daq/acquire"
@@ -57,8 +56,8 @@ func New(value float64) *Sensor {
 
 // ForDevice returns a sensor under a lamp that flickers a little.
 func ForDevice(acquire.Settings) sim.Instrument {
-	sensor := New(42)
-	sensor.Swing = 3
+	sensor := New(12.5)
+	sensor.Swing = 1.5
 	return sensor
 }
 
@@ -158,12 +157,9 @@ func (s *Sensor) Speak(now time.Time, dst []byte) []byte {
 		s.lastSent = s.lastSent.Add(steps * interval)
 		s.Send(Line(plcd.MeasResult, s.measure(now)))
 	}
-	s.outbox = slices.DeleteFunc(s.outbox, func(p pending) bool {
-		if !now.Before(p.due) {
-			dst = append(dst, p.text...)
-		}
-		return !now.Before(p.due)
-	})
+	for ; len(s.outbox) > 0 && !now.Before(s.outbox[0].due); s.outbox = s.outbox[1:] {
+		dst = append(dst, s.outbox[0].text...)
+	}
 	return dst
 }
 

@@ -1,0 +1,99 @@
+package gmh_test
+
+import (
+	"bytes"
+	"fmt"
+	"io"
+	"slices"
+	"strings"
+	"testing"
+	"testing/iotest"
+	"time"
+
+	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/acquire/gmh"
+	"github.com/daq/daq/codec/easybus"
+	"github.com/daq/daq/internal/sim/gmhsim"
+)
+
+func decodeAll(t *testing.T, capture io.Reader) (rows []acquire.Decoded) {
+	t.Helper()
+	err := gmh.Model.Decode(capture, func(row acquire.Decoded) error {
+		rows = append(rows, row)
+		return nil
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	return rows
+}
+
+func replyOf(meter gmhsim.Meter, address uint8, query easybus.Query) []byte {
+	return meter.Reply(time.Time{}, address, query)
+}
+
+// The last word of this value is a sound header of a maximum from address 7.
+var tricky = gmhsim.Meter{Value: 19.15, Decimals: 2, Unit: gmhsim.Celsius, Serial: 0xA1, Long: true}
+
+var capture = slices.Concat(
+	easybus.AppendRequest(nil, 1, easybus.Unit), replyOf(tricky, 1, easybus.Unit), replyOf(tricky, 1, easybus.Serial),
+	easybus.AppendRequest(nil, 1, easybus.Value), replyOf(tricky, 1, easybus.Value), []byte("junk"),
+	valueReply(2, -5.3), replyOf(gmhsim.Meter{Error: 16352}, 1, easybus.Maximum), replyOf(tricky, 1, 200),
+	valueReply(2, 1)[:4],
+)
+
+func TestDecode(t *testing.T) {
+	var got []string
+	for _, r := range decodeAll(t, iotest.OneByteReader(bytes.NewReader(capture))) {
+		got = append(got, strings.Join(strings.Fields(fmt.Sprintln(r.Record, r.Channel, r.Value, r.Unit, r.Status, r.Text, r.Problem)), " "))
+	}
+	want := []string{
+		"1 address_1_unit 0 ok °C",
+		"2 address_1_serial 0 ok 000000A1",
+		"3 address_1 19.15 °C ok",
+		"4 0 ok offset 36: 4 bytes are no EASYBus reply",
+		"5 address_2 -5.3 ok",
+		"6 address_1_max 0 °C overrange error 16352: above the measuring range",
+		"7 address_1 0 ok not supported by this meter",
+		"8 0 ok offset 55: 4 bytes are no EASYBus reply",
+	}
+	if !slices.Equal(got, want) {
+		t.Errorf("got:\n%s", strings.Join(got, "\n"))
+	}
+}
+
+func TestDecodeMakesNoValueOfPieces(t *testing.T) {
+	for digits := -300; digits < 3000; digits += 5 {
+		meter := tricky
+		meter.Value = float64(digits) / 100
+		reply, unit := replyOf(meter, 1, easybus.Value), replyOf(meter, 1, easybus.Unit)
+		for cut := 1; cut < len(reply); cut++ {
+			for _, damaged := range [][]byte{reply[:cut], reply[cut:], slices.Delete(slices.Clone(reply), cut, cut+1)} {
+				rows := decodeAll(t, bytes.NewReader(slices.Concat(reply, damaged, reply, unit)))
+				for _, row := range rows {
+					if row.HasValue && (row.Value != meter.Value || row.Channel != "address_1") {
+						t.Fatalf("% x before % x gives %+v", damaged, reply, row)
+					}
+				}
+				if !rows[len(rows)-2].HasValue {
+					t.Fatalf("% x spoils the next reply: %+v", damaged, rows)
+				}
+			}
+		}
+	}
+}
+
+func FuzzDecode(f *testing.F) {
+	f.Add(capture)
+	f.Fuzz(func(t *testing.T, data []byte) {
+		rows := decodeAll(t, bytes.NewReader(data))
+		if split := decodeAll(t, iotest.OneByteReader(bytes.NewReader(data))); !slices.Equal(rows, split) {
+			t.Fatalf("whole: %v\nsplit: %v", rows, split)
+		}
+		for i, row := range rows {
+			if row.Record != int64(i+1) || (row.Problem == "") == (row.Channel == "") {
+				t.Fatalf("row %d: %+v", i, row)
+			}
+		}
+	})
+}

@@ -1,0 +1,121 @@
+package gmh
+
+import (
+	"bytes"
+	"errors"
+
+	"github.com/daq/daq/codec/easybus"
+)
+
+// lookAhead is how many bytes a framer weighs: some five frames.
+const lookAhead = 48
+
+// What a framer pays for each assumption. Only the proportions matter.
+const (
+	costOfJunk     = 1  // a byte that belongs to no frame
+	costOfFault    = 10 // a new stretch of such bytes
+	costOfBreak    = 4  // a reply that stops between two words, with another right behind
+	costOfAddress  = 2  // an address that has not replied before
+	costOfOddity   = 7  // an address or an exponent that is possible but unheard of
+	costOfNonsense = 1000
+)
+
+// framer finds the frames in a capture. Nothing marks a header, so the remains
+// of a damaged reply can pass for one and take the next reply for their data.
+// The driver knows what it has asked; a framer can only choose the reading of
+// the bytes that assumes the least.
+type framer struct {
+	seen      [256]bool // the addresses that have replied
+	afterJunk bool
+	afterEcho bool
+}
+
+// next returns the frame that the cheapest reading of window starts with, or
+// a size of 0 if that starts with junk.
+func (f *framer) next(window []byte) (easybus.Frame, int) {
+	frame, size, err := easybus.Parse(window)
+	suspect := err != nil || (f.afterEcho || f.afterJunk) && endsInEcho(window, size)
+	if suspect || (f.afterJunk || !isFlawless(window)) && !f.isCheapest(window) {
+		f.afterJunk, f.afterEcho = true, false
+		return easybus.Frame{}, 0
+	}
+	f.afterJunk, f.afterEcho = false, !frame.Reply
+	f.seen[frame.Address] = f.seen[frame.Address] || frame.Reply
+	return frame, size
+}
+
+// endsInEcho reports whether a frame's last word is the request for the next reply.
+func endsInEcho(window []byte, size int) bool {
+	next, _, _ := easybus.Parse(window[size:])
+	return next.Known() && bytes.HasSuffix(window[:size], easybus.AppendRequest(nil, next.Address, next.Query))
+}
+
+// isFlawless reports whether window is all replies and the requests that they answer.
+func isFlawless(window []byte) bool {
+	goesOn := len(window) == lookAhead
+	for last := (easybus.Frame{Reply: true}); len(window) > 0; {
+		frame, size, err := easybus.Parse(window)
+		if err != nil {
+			return goesOn && errors.Is(err, easybus.ErrIncomplete)
+		}
+		answers := last.Reply || frame.Reply && frame.Address == last.Address && frame.Query == last.Query
+		// A stray data word can pass for a refusal, or for a request without a reply.
+		isReply := frame.Known() && frame.Query != easybus.Unsupported
+		isEcho := isRequest(frame) && (goesOn || size < len(window))
+		if !answers || !isReply && !isEcho {
+			return false
+		}
+		last, window = frame, window[size:]
+	}
+	return true
+}
+
+func (f *framer) isCheapest(window []byte) bool {
+	// The least cost of window[i:] after a frame, after junk, and if it starts with a reply.
+	var fresh, inJunk, fromReply [lookAhead + 2]int
+	var asFrame, otherwise int
+	for i := len(window) - 1; i >= 0; i-- {
+		frame, size, err := easybus.Parse(window[i:])
+		asFrame, fromReply[i] = f.cost(frame)+fresh[i+size], costOfNonsense
+		switch {
+		case errors.Is(err, easybus.ErrIncomplete) && len(window) == lookAhead:
+			asFrame = 0 // it may go on beyond the window
+		case err != nil || easybus.Slipped(window[i:], size) && fresh[i+size+1] < fresh[i+size]:
+			asFrame = costOfNonsense
+		case frame.Known():
+			fromReply[i] = asFrame
+		}
+		asJunk := costOfJunk + inJunk[i+1]
+		otherwise = costOfFault + asJunk
+		for at := shortestFrame; at < size && frame.Known(); at += shortestFrame {
+			otherwise = min(otherwise, costOfBreak+f.addressCost(frame.Address)+fromReply[i+at])
+		}
+		fresh[i], inJunk[i] = min(asFrame, otherwise), min(asFrame, otherwise, asJunk)
+		if i == 0 && f.afterJunk {
+			otherwise = min(otherwise, asJunk)
+		}
+	}
+	return asFrame < otherwise
+}
+
+func (f *framer) cost(frame easybus.Frame) int {
+	const fewestDecimals = -2
+	if !frame.Known() && !isRequest(frame) {
+		return costOfNonsense
+	}
+	if number, _ := frame.Measurement(); number.Decimals < fewestDecimals {
+		return f.addressCost(frame.Address) + 2*costOfOddity
+	}
+	return f.addressCost(frame.Address)
+}
+
+func (f *framer) addressCost(address uint8) int {
+	const highestUsual = 100 // ten meters of ten addresses each
+	switch {
+	case f.seen[address]:
+		return 0
+	case address < 1 || address > highestUsual:
+		return costOfAddress + costOfOddity
+	}
+	return costOfAddress
+}
