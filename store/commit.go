@@ -1,0 +1,253 @@
+package store
+
+import (
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/daq/daq"
+)
+
+const (
+	maxCommitSize  = 1 << 20 // bbolt holds a commit in memory twice
+	maxLiveRecords = 16384   // each has an entry in memory
+	maxLiveAge     = 24 * time.Hour
+	// idleCommit is how often a store with nothing else to save saves its uptime.
+	idleCommit = time.Hour
+	// gapEventEvery is how long samples may be refused before an event says how many.
+	gapEventEvery = 10 * time.Minute
+)
+
+// roundKind says what follows a round's commit.
+type roundKind int
+
+const (
+	ordinary roundKind = iota
+	rolling            // the live segment ends
+	final              // the store closes
+)
+
+// committer moves samples from the inbox to the live segment.
+type committer struct {
+	*Writer
+	retime chan struct{}
+
+	mu       sync.Mutex // guards the rest, for a whole round
+	outbox   *outbox
+	delivery delivery
+	live     *liveFile // nil until there is something to commit
+	segment  *segment  // as of the last commit to live
+	revision uint64    // of the notes in live
+	growth   growth
+
+	failingSince time.Time // zero while commits succeed
+	lastGapEvent time.Time
+	reported     int64 // dropped samples that events account for
+	finished     bool
+}
+
+// backlog is what waits for a disk that takes nothing.
+type backlog struct {
+	size    int64
+	pressed bool
+}
+
+func (c *committer) loop() {
+	ticker := time.NewTicker(c.options.Load().Flush)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-c.stop:
+			return
+		case <-c.retime:
+			ticker.Reset(c.options.Load().Flush)
+		case <-ticker.C:
+		}
+		_ = c.round(ordinary) // the round has reported it, and the next tries again
+	}
+}
+
+// round commits all that waits, or keeps it for the next round.
+func (c *committer) round(kind roundKind) error {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	if c.finished {
+		return errClosed
+	}
+	defer signal(c.upkeep.wake)
+	err := c.commit(kind)
+	if c.noteOutcome(err, kind) {
+		err = c.commit(kind)
+	}
+	if c.live != nil && (kind != ordinary || c.uptime()-c.segment.born >= c.options.Load().step(maxLiveAge)) {
+		c.roll()
+	}
+	c.finished = kind == final
+	c.publishStats(err)
+	return err
+}
+
+func (c *committer) commit(kind roundKind) error {
+	// The state is taken first, so that a note is never ahead of the samples appended before it.
+	c.Writer.mu.Lock()
+	st, changed, refused := c.state, c.changed, c.refused
+	unsaved := c.uptime() - c.saved.uptime
+	c.changed = false
+	c.inbox.take(&c.delivery)
+	c.stats.Waiting += c.delivery.samples
+	c.stats.Lost += c.delivery.dropped.samples
+	c.Writer.mu.Unlock()
+
+	c.outbox.add(&c.delivery, refused)
+	if c.live != nil && !c.live.inPlace() {
+		c.suspect(c.segment)
+		c.roll()
+	}
+	due := changed || !c.failingSince.IsZero() || unsaved >= idleCommit || kind == final && unsaved >= time.Minute
+	for ; due || len(c.outbox.frames) > 0; due = false {
+		if err := c.write(&st); err != nil {
+			// bbolt cannot be trusted after a failed write, and the fault may lie in this file's blocks.
+			c.roll()
+			return fmt.Errorf("commit to the store: %w (make room on the disk, or check it)", err)
+		}
+	}
+	return nil
+}
+
+// write commits st and the oldest frames of the outbox.
+func (c *committer) write(st *state) error {
+	options := c.options.Load()
+	frames, positions := c.outbox.peek(min(maxCommitSize, options.segmentSize()/2))
+	records, next := len(frames), *st
+	next.serial, next.next, next.uptime = st.serial+1, st.next+positions, c.uptime()
+	// Even a commit that fails may have reached the disk.
+	st.serial = next.serial
+	c.Writer.mu.Lock()
+	c.state.serial = next.serial
+	c.Writer.mu.Unlock()
+
+	frames = append(frames, next.progress.encode(c.store))
+	if c.live == nil || c.revision != next.revision {
+		frames = append(frames, next.notes.encode(c.store))
+	}
+	var err error
+	isNew := c.live == nil
+	if isNew {
+		s := &segment{class: classLive, Range: Range{st.next, st.next}, serial: next.serial, born: next.uptime}
+		c.live, err = createLive(c.dir, c.store, s, frames)
+	} else {
+		err = c.live.put(frames)
+	}
+	if err != nil {
+		return err
+	}
+	s, err := c.live.readBack()
+	if err != nil {
+		return err
+	}
+	*st, c.revision, s.closed = next, next.revision, next.uptime
+	c.growth.bytes += float64(c.outbox.remove(records))
+	c.publish(s, next)
+	if isNew {
+		_ = c.writeCatalog() // the upkeep tries again; until then only the file's loss would go unnoticed
+	}
+	if s.size >= options.segmentSize() || len(s.contents.entries) >= maxLiveRecords {
+		c.roll()
+	}
+	return nil
+}
+
+func (c *committer) publish(s *segment, st state) {
+	c.Writer.mu.Lock()
+	defer c.Writer.mu.Unlock()
+	var old []*segment
+	if c.segment != nil {
+		old = append(old, c.segment)
+	}
+	c.replace(old, []*segment{s})
+	if st.next > c.state.next {
+		close(c.committed)
+		c.committed = make(chan struct{})
+	}
+	c.segment, c.liveSegment = s, s
+	c.saved, c.state.next, c.state.uptime = st, st.next, st.uptime
+	c.stats.Waiting = c.outbox.samples
+}
+
+// roll ends the live segment, which the upkeep then seals.
+func (c *committer) roll() {
+	if c.live == nil {
+		return
+	}
+	c.live.close()
+	c.live, c.segment = nil, nil
+	c.Writer.mu.Lock()
+	c.liveSegment = nil
+	c.Writer.mu.Unlock()
+	signal(c.upkeep.wake)
+}
+
+// noteOutcome reports faults and losses, and says whether that left events to commit at once.
+func (c *committer) noteOutcome(err error, kind roundKind) (again bool) {
+	log, now := c.options.Load().Log, time.Now()
+	switch {
+	case err != nil && c.failingSince.IsZero():
+		c.failingSince = now
+		c.report(log.Warn, "the store cannot commit", daq.Event{Kind: daq.KindDisk, Detail: err.Error()})
+		return kind == final
+	case err != nil:
+		log.Warn("the store cannot commit", "detail", err.Error())
+		return false
+	case !c.failingSince.IsZero():
+		detail := fmt.Sprintf("writing works again after %v", now.Sub(c.failingSince).Round(time.Millisecond))
+		c.report(log.Info, "the store commits again", daq.Event{Kind: daq.KindDisk, Detail: detail})
+		c.failingSince, again = time.Time{}, true
+	}
+	c.Writer.mu.Lock()
+	refusing := len(c.refused) > 0
+	c.Writer.mu.Unlock()
+	if refusing && kind != final && now.Sub(c.lastGapEvent) < gapEventEvery {
+		return again
+	}
+	for _, event := range c.outbox.dropped.asEvents() {
+		c.report(log.Warn, "the store dropped data", event)
+		c.lastGapEvent, again = now, true
+	}
+	c.reported += c.outbox.dropped.samples
+	c.outbox.dropped = drops{}
+	return again
+}
+
+func (c *committer) publishStats(err error) {
+	now := time.Now()
+	c.Writer.mu.Lock()
+	defer c.Writer.mu.Unlock()
+	c.stats.Attempted, c.stats.Fault = now, err
+	c.stats.Waiting, c.stats.Lost = c.outbox.samples, c.reported+c.outbox.dropped.samples
+	c.stats.BytesPerDay = c.growth.perDay(now)
+	c.backlog = backlog{}
+	if err == nil {
+		c.stats.Committed = now
+	} else {
+		c.changed, c.backlog = true, backlog{c.outbox.size, c.outbox.pressed()}
+	}
+}
+
+// growth is the bytes stored since some time within the last two days.
+type growth struct {
+	bytes float64
+	since time.Time
+}
+
+func (g *growth) perDay(now time.Time) float64 {
+	const day, shortest = 24 * time.Hour, 10 * time.Second
+	elapsed := now.Sub(g.since)
+	if elapsed < shortest {
+		return 0
+	}
+	rate := g.bytes * float64(day) / float64(elapsed)
+	if elapsed > 2*day {
+		*g = growth{rate, now.Add(-day)}
+	}
+	return rate
+}

@@ -1,0 +1,123 @@
+package record
+
+import (
+	"slices"
+	"time"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/store/internal/pack"
+	"github.com/daq/daq/store/internal/wire"
+)
+
+// Decode reads a frame into r. Counts stay packed, in the frame's memory.
+func (r *Record) Decode(frame wire.Frame) error {
+	d := frame.Body()
+	r.Reset()
+	r.Peaks, r.packs = r.Peaks[:0], r.packs[:0]
+	r.Head.Decode(frame.Kind, &d)
+	r.decodeRuns(&d)
+	switch r.Kind {
+	case wire.Counts:
+		r.decodeCounts(&d)
+	case wire.Samples:
+		r.decodeSamples(&d)
+	default:
+		r.decodeEvents(&d)
+	}
+	return d.End()
+}
+
+// Unpack sets Counts to one pack of the record: up to [pack.MaxCounts] counts,
+// from count index*pack.MaxCounts on.
+func (r *Record) Unpack(index int) error {
+	n := min(pack.MaxCounts, r.size-index*pack.MaxCounts)
+	r.Counts = slices.Grow(r.Counts[:0], n)[:n]
+	return pack.Decode(r.Counts, r.packs[index])
+}
+
+// UnpackAll sets Counts to all counts of the record.
+func (r *Record) UnpackAll() error {
+	if r.Kind != wire.Counts {
+		return nil
+	}
+	r.Counts = slices.Grow(r.Counts[:0], r.size)[:r.size]
+	for i, packed := range r.packs {
+		if err := pack.Decode(r.Counts[i*pack.MaxCounts:min((i+1)*pack.MaxCounts, r.size)], packed); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+// Decode reads what Encode wrote for a head of this kind.
+func (h *Head) Decode(kind wire.Kind, d *wire.Decoder) {
+	d.Require(kind.IsRecord())
+	if kind == wire.Events {
+		*h = Head{Kind: kind}
+		return
+	}
+	*h = Head{Kind: kind, Series: h.Series}
+	d.Series(&h.Series)
+	h.Epoch = uint32(d.Uint())
+	flags := d.Below(flagLimit)
+	h.Overlaps, h.Doubtful = flags&flagOverlaps != 0, flags&flagDoubtful != 0
+	if kind == wire.Counts {
+		h.Scale = daq.Scale{
+			Zero: int32(d.Int()), Gain: d.Float(), Min: int32(d.Int()), Max: int32(d.Int()),
+			Decimals: uint8(d.Below(MaxDecimals + 1)),
+		}
+	}
+}
+
+func (r *Record) decodeRuns(d *wire.Decoder) {
+	limit := MaxSingles
+	if r.Kind == wire.Counts {
+		limit = MaxCounts
+	}
+	r.Runs, r.size = r.Runs[:0], 0
+	var previous Run
+	for range d.Len() {
+		run := Run{Position: previous.End() + d.Uint(), Len: d.Below(limit - r.size + 1)}
+		d.Require(run.Position >= previous.End() && run.End() > run.Position)
+		if r.Kind == wire.Counts {
+			run.StartNanos = previous.EndNanos() + d.Int()
+			run.Period = previous.Period + time.Duration(d.Int())
+			d.Require(run.Period >= time.Microsecond)
+		}
+		r.Runs, previous = append(r.Runs, run), run
+		r.size += run.Len
+	}
+	d.Require(r.size > 0)
+}
+
+func (r *Record) decodeCounts(d *wire.Decoder) {
+	var peak Peak
+	for range (r.size + PeakSize - 1) / PeakSize {
+		peak.Min += int32(d.Int())
+		peak.Max = peak.Min + int32(d.Uint())
+		r.Peaks = append(r.Peaks, peak)
+	}
+	for range (r.size + pack.MaxCounts - 1) / pack.MaxCounts {
+		r.packs = append(r.packs, d.Bytes())
+	}
+}
+
+func (r *Record) decodeSamples(d *wire.Decoder) {
+	var at daq.Time
+	for range r.size {
+		at += daq.Time(d.Int())
+		sample := daq.Sample{Time: at, Status: daq.Status(d.Uint())}
+		if sample.Status.HasValue() {
+			sample.Value = d.Float()
+		}
+		r.Samples = append(r.Samples, sample)
+	}
+}
+
+func (r *Record) decodeEvents(d *wire.Decoder) {
+	var at daq.Time
+	for range r.size {
+		at += daq.Time(d.Int())
+		r.Events = append(r.Events, daq.Event{Time: at, Device: d.Text(), Kind: daq.Kind(d.Text()), Detail: d.Text(), Lost: d.Int()})
+	}
+}

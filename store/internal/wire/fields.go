@@ -1,0 +1,135 @@
+package wire
+
+import (
+	"encoding/binary"
+	"errors"
+	"math"
+
+	"github.com/daq/daq"
+)
+
+// ErrMalformed is returned for a body that does not follow the format.
+var ErrMalformed = errors.New("malformed frame")
+
+// Encoder appends fields to a frame.
+type Encoder []byte
+
+// Uint appends a varint.
+func (e *Encoder) Uint(v uint64) { *e = binary.AppendUvarint(*e, v) }
+
+// Int appends a zigzag varint.
+func (e *Encoder) Int(v int64) { *e = binary.AppendVarint(*e, v) }
+
+// Len appends the length of a list.
+func (e *Encoder) Len(n int) { e.Uint(uint64(n)) }
+
+// Float appends eight bytes.
+func (e *Encoder) Float(v float64) { *e = binary.LittleEndian.AppendUint64(*e, math.Float64bits(v)) }
+
+// Text appends a length and the string.
+func (e *Encoder) Text(s string) {
+	e.Len(len(s))
+	*e = append(*e, s...)
+}
+
+// Bytes appends a length and the bytes.
+func (e *Encoder) Bytes(b []byte) {
+	e.Len(len(b))
+	*e = append(*e, b...)
+}
+
+// Series appends a series' four names.
+func (e *Encoder) Series(s daq.Series) {
+	for _, name := range [...]string{s.Station, s.Device, s.Channel, s.Unit} {
+		e.Text(name)
+	}
+}
+
+// Decoder reads what an Encoder wrote. After a failure it returns zeros, so
+// callers check once, with End.
+type Decoder struct {
+	rest   []byte
+	failed bool
+}
+
+// Require fails the decoder unless ok.
+func (d *Decoder) Require(ok bool) {
+	if !ok {
+		d.rest, d.failed = nil, true
+	}
+}
+
+// End reports whether the body was well-formed and read to its end.
+func (d *Decoder) End() error {
+	if d.failed || len(d.rest) > 0 {
+		return ErrMalformed
+	}
+	return nil
+}
+
+// Uint reads a varint.
+func (d *Decoder) Uint() uint64 {
+	v, n := binary.Uvarint(d.rest)
+	if n <= 0 {
+		d.Require(false)
+		return 0
+	}
+	d.rest = d.rest[n:]
+	return v
+}
+
+// Int reads a zigzag varint.
+func (d *Decoder) Int() int64 {
+	v := d.Uint()
+	return int64(v>>1) ^ -int64(v&1)
+}
+
+// Below reads a varint that must be less than limit.
+func (d *Decoder) Below(limit int) int {
+	v := d.Uint()
+	if v >= uint64(limit) {
+		d.Require(false)
+		return 0
+	}
+	return int(v)
+}
+
+// Len reads the length of a list, which cannot have more items than bytes remain.
+func (d *Decoder) Len() int { return d.Below(len(d.rest)) }
+
+// Float reads eight bytes, which must be a finite number.
+func (d *Decoder) Float() float64 {
+	if d.Require(len(d.rest) >= 8); d.failed {
+		return 0
+	}
+	v := math.Float64frombits(binary.LittleEndian.Uint64(d.rest))
+	d.rest = d.rest[8:]
+	d.Require(Finite(v))
+	return v
+}
+
+// Bytes reads a length and that many bytes, without copying them.
+func (d *Decoder) Bytes() []byte {
+	n := d.Len()
+	if d.Require(n <= len(d.rest)); d.failed {
+		return nil
+	}
+	b := d.rest[:n]
+	d.rest = d.rest[n:]
+	return b
+}
+
+// Text reads a string.
+func (d *Decoder) Text() string { return string(d.Bytes()) }
+
+// Series reads four names into s, and allocates only those that differ.
+func (d *Decoder) Series(s *daq.Series) {
+	for _, name := range [...]*string{&s.Station, &s.Device, &s.Channel, &s.Unit} {
+		if b := d.Bytes(); string(b) != *name {
+			*name = string(b)
+		}
+	}
+}
+
+// Finite reports whether v is neither NaN nor infinite.
+func Finite(v float64) bool { return math.Abs(v) <= math.MaxFloat64 }

@@ -1,0 +1,94 @@
+package store
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"os"
+	"path/filepath"
+
+	bolt "go.etcd.io/bbolt"
+)
+
+const liveBucket = "frames"
+
+// liveFile is the segment that commits go to.
+type liveFile struct {
+	path    string
+	bolt    *boltFile
+	journal *journal
+	keys    uint64
+}
+
+// createLive makes the file of s with frames as its first commit. It gets its
+// name only then, so a crash never leaves a segment half made.
+func createLive(dir string, store uint64, s *segment, frames [][]byte) (_ *liveFile, err error) {
+	l := &liveFile{path: filepath.Join(dir, s.name())}
+	defer func() {
+		if err != nil {
+			_ = os.Remove(l.path + tempSuffix) // or else the next Open does
+			_ = os.Remove(l.path)              // or else the next segment supersedes it
+		}
+	}()
+	if l.bolt, err = createBolt(l.path+tempSuffix, livePageSize); err != nil {
+		return nil, err
+	}
+	// Windows cannot rename an open file.
+	if err := errors.Join(l.put(frames), l.bolt.close()); err != nil {
+		return nil, err
+	}
+	if err := rename(l.path+tempSuffix, l.path); err != nil {
+		return nil, err
+	}
+	file, err := os.OpenFile(l.path, os.O_RDWR, 0)
+	if err != nil {
+		return nil, err
+	}
+	if l.bolt, err = openBolt(file, livePageSize); err != nil {
+		return nil, err
+	}
+	shared, err := openShared(l.path)
+	if err != nil {
+		return nil, errors.Join(err, l.bolt.close())
+	}
+	l.journal = newJournal(shared, store, s)
+	return l, nil
+}
+
+func (l *liveFile) put(frames [][]byte) error {
+	return l.bolt.put(liveBucket, func(bucket *bolt.Bucket) error {
+		var key [8]byte
+		for _, frame := range frames {
+			binary.BigEndian.PutUint64(key[:], l.keys)
+			if err := bucket.Put(key[:], frame); err != nil {
+				return err
+			}
+			l.keys++
+		}
+		return nil
+	})
+}
+
+// readBack checks the last commit, and describes the segment as it now is.
+func (l *liveFile) readBack() (*segment, error) {
+	s, err := l.journal.refresh(nil)
+	if err != nil {
+		return nil, fmt.Errorf("read back %s: %w", l.path, err)
+	}
+	return s, nil
+}
+
+// inPlace reports whether the file still has its name. Commits to a deleted file would succeed, and be lost.
+func (l *liveFile) inPlace() bool {
+	named, err := os.Stat(l.path)
+	if err != nil {
+		return false
+	}
+	open, err := l.journal.file.Stat()
+	return err == nil && os.SameFile(named, open)
+}
+
+func (l *liveFile) close() {
+	_ = l.bolt.close() // every commit that succeeded is on the disk already
+	l.journal.file.release()
+}

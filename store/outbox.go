@@ -1,0 +1,214 @@
+package store
+
+import (
+	"bytes"
+	"math"
+	"slices"
+	"time"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/store/internal/record"
+	"github.com/daq/daq/store/internal/wire"
+)
+
+// What the outbox takes while commits fail, in packed bytes.
+const (
+	streamAllowance = 4 << 20 // for each stream: over 10 minutes of 1220 Hz, even of 32-bit noise
+	slowAllowance   = 8 << 20 // for single samples together, and again for events
+	// recordOverhead is roughly what a frame costs beside names and items, and what sealing saves.
+	recordOverhead = 48
+)
+
+// outbox turns deliveries into frames, and holds those until they are committed.
+// Here samples get their positions and final times.
+type outbox struct {
+	history *history
+	builder record.Builder
+	next    uint64 // the first position not given out
+
+	frames  []queued
+	size    int64
+	samples int64
+	held    map[share]int64 // bytes
+	dropped drops
+}
+
+type queued struct {
+	frame []byte
+	share share
+	items int
+}
+
+// share is who a frame's memory counts against: a stream, all single samples or all events.
+type share struct {
+	kind   wire.Kind
+	stream daq.Series
+}
+
+func shareOf(kind wire.Kind, series daq.Series) share {
+	if kind == wire.Counts {
+		return share{kind, series}
+	}
+	return share{kind: kind}
+}
+
+func newOutbox(store, next uint64, h *history) *outbox {
+	o := &outbox{history: h, next: next, held: map[share]int64{}}
+	o.builder = record.Builder{Store: store, Emit: func(frame []byte, head *record.Head, items int) {
+		q := queued{bytes.Clone(frame), shareOf(head.Kind, head.Series), items}
+		o.frames = append(o.frames, q)
+		o.account(q, +1)
+	}}
+	return o
+}
+
+func (o *outbox) account(q queued, sign int64) {
+	size := int64(len(q.frame))
+	o.size += sign * size
+	o.held[q.share] += sign * size
+	if q.share.kind != wire.Events {
+		o.samples += sign * int64(q.items)
+	}
+}
+
+// fullness returns how much of its allowance a share has used.
+func (o *outbox) fullness(s share) float64 {
+	if s.kind == wire.Counts {
+		return float64(o.held[s]) / streamAllowance
+	}
+	return float64(o.held[s]) / slowAllowance
+}
+
+// pressed reports whether samples will soon be dropped.
+func (o *outbox) pressed() bool {
+	for s := range o.held {
+		if o.fullness(s) > 0.75 {
+			return true
+		}
+	}
+	return false
+}
+
+// add packs a delivery, less the samples of the refused classes.
+func (o *outbox) add(d *delivery, refused []class) {
+	o.dropped.addAll(d.dropped)
+	// Room is judged beforehand, so a delivery after a good commit is taken whole.
+	slowFits := o.fullness(share{kind: wire.Samples}) < 1
+	for _, t := range d.trays {
+		streamFits := o.fullness(shareOf(wire.Counts, t.series)) < 1
+		rest := t.taken.Items
+		for _, p := range t.taken.parts {
+			block := p.cut(t.series, &rest)
+			all := tally{int64(p.Len), block.Time(0), block.Time(p.Len - 1)}
+			switch {
+			case slices.Contains(refused, sealedClass(p.kind)):
+				o.dropped.add(block.Device, all, errFull)
+			case p.kind == wire.Counts && !streamFits, p.kind == wire.Samples && !slowFits:
+				o.dropped.add(block.Device, all, errNoMemory)
+			default:
+				o.addBlock(&block)
+			}
+		}
+		o.builder.Flush()
+		t.taken.recycle()
+	}
+	if o.fullness(share{kind: wire.Events}) >= 1 {
+		o.dropped.events += int64(len(d.events))
+		return
+	}
+	o.builder.Add(&record.Head{Kind: wire.Events}, record.Run{Position: o.next, Len: len(d.events)}, record.Items{Events: d.events})
+	o.builder.Flush()
+	o.next += uint64(len(d.events))
+}
+
+// cut takes the part's samples off the front of items.
+func (p *part) cut(series daq.Series, items *record.Items) daq.Block {
+	block := daq.Block{Series: series, Epoch: p.epoch, StartNanos: p.StartNanos, Period: p.Period, Scale: p.scale, Doubtful: p.doubtful}
+	if p.kind == wire.Counts {
+		block.Counts, items.Counts = items.Counts[:p.Len], items.Counts[p.Len:]
+	} else {
+		block.Samples, items.Samples = items.Samples[:p.Len], items.Samples[p.Len:]
+	}
+	return block
+}
+
+// addBlock makes times rise and keeps out what is not a number.
+func (o *outbox) addBlock(block *daq.Block) {
+	last := o.history.last(block.Series, block.Epoch)
+	if len(block.Counts) > 0 && !wire.Finite(block.Scale.Gain) {
+		for i := range block.Counts {
+			block.Samples = append(block.Samples, daq.Sample{Time: block.Time(i), Status: daq.Missing})
+		}
+		*block = daq.Block{Series: block.Series, Epoch: block.Epoch, Samples: block.Samples}
+	}
+	for i := range block.Samples {
+		sample := &block.Samples[i]
+		if sample.Status.HasValue() && !wire.Finite(sample.Value) {
+			sample.Status = daq.Missing
+		}
+		sample.Time = max(sample.Time, last+1)
+		last = sample.Time
+	}
+	late := 0
+	for late < len(block.Counts) && block.Time(late) <= last+daq.Time(late) {
+		late++
+	}
+	if late > 0 {
+		moved := block.Slice(0, late)
+		moved.StartNanos, moved.Period = int64(last+1)*int64(time.Microsecond), time.Microsecond
+		o.addRising(moved)
+	}
+	o.addRising(block.Slice(late, block.Len()))
+}
+
+// addRising splits a block where it enters or leaves the times of another epoch.
+func (o *outbox) addRising(block daq.Block) {
+	if block.Len() == 0 {
+		return
+	}
+	o.history.cover(block.Series, block.Epoch, block.Time(0), block.Time(block.Len()-1))
+	head := record.Head{Kind: wire.Samples, Series: block.Series, Epoch: block.Epoch}
+	if len(block.Counts) > 0 {
+		head.Kind, head.Doubtful, head.Scale = wire.Counts, block.Doubtful, block.Scale
+		head.Scale.Decimals = min(head.Scale.Decimals, record.MaxDecimals)
+	}
+	for block.Len() > 0 {
+		var until daq.Time
+		head.Overlaps, until = o.history.overlaps(block.Series, block.Epoch, block.Time(0))
+		n := block.Len()
+		if until < math.MaxInt64 {
+			n = block.Search(until)
+		}
+		first := block.Slice(0, n)
+		run := record.Run{Position: o.next, Len: n, StartNanos: first.StartNanos, Period: first.Period}
+		o.builder.Add(&head, run, record.Items{Counts: first.Counts, Samples: first.Samples})
+		o.next += uint64(n)
+		block = block.Slice(n, block.Len())
+	}
+}
+
+// peek returns the oldest frames, about limit bytes of them, and how many positions they take.
+func (o *outbox) peek(limit int64) (frames [][]byte, positions uint64) {
+	for _, q := range o.frames {
+		if limit <= 0 {
+			break
+		}
+		frames, positions = append(frames, q.frame), positions+uint64(q.items)
+		limit -= int64(len(q.frame))
+	}
+	return frames, positions
+}
+
+// remove forgets the n oldest frames, and returns roughly what they will take once sealed.
+func (o *outbox) remove(n int) (sealedSize int64) {
+	for _, q := range o.frames[:n] {
+		o.account(q, -1)
+		if s := q.share.stream; q.share.kind == wire.Samples {
+			sealedSize += 16 * int64(q.items)
+		} else {
+			sealedSize += int64(max(len(q.frame)-recordOverhead-len(s.Station)-len(s.Device)-len(s.Channel)-len(s.Unit), 0))
+		}
+	}
+	o.frames = slices.Delete(o.frames, 0, n)
+	return sealedSize
+}

@@ -1,0 +1,157 @@
+package store
+
+import (
+	"cmp"
+	"iter"
+	"maps"
+	"math"
+	"slices"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/store/internal/record"
+	"github.com/daq/daq/store/internal/wire"
+)
+
+// Query selects samples. The zero value selects all.
+type Query struct {
+	Match     func(daq.Series) bool // nil: every series
+	From, To  daq.Time              // From inclusive, To exclusive; 0: unbounded
+	Positions []Range               // in rising order; nil: every position
+}
+
+// selection is a Query with its defaults filled in.
+type selection struct {
+	Query
+	// Match is asked once per series and file.
+	matches map[*record.Head]bool
+}
+
+func newSelection(q Query) *selection {
+	q.From, q.To = cmp.Or(q.From, math.MinInt64), cmp.Or(q.To, math.MaxInt64)
+	if q.Positions == nil {
+		q.Positions = []Range{{0, math.MaxUint64}}
+	}
+	q.Positions = union(slices.Clone(q.Positions))
+	return &selection{Query: q, matches: map[*record.Head]bool{}}
+}
+
+func (q *selection) touches(first, last daq.Time, positions Range) bool {
+	if first >= q.To || last < q.From || len(q.Positions) == 0 || positions.To <= q.Positions[0].From {
+		return false
+	}
+	return len(touching(q.Positions, positions)) > 0
+}
+
+func (q *selection) wantsSegment(s *segment) bool {
+	return s.samples.n > 0 && q.touches(s.samples.first, s.samples.last, s.Range)
+}
+
+func (q *selection) wantsEntry(e *entry) bool {
+	if !q.touches(e.First, e.Last, Range{e.From, e.To}) || e.head.Kind == wire.Events {
+		return false
+	}
+	if q.Match == nil {
+		return true
+	}
+	match, known := q.matches[e.head]
+	if !known {
+		match = q.Match(e.head.Series)
+		q.matches[e.head] = match
+	}
+	return match
+}
+
+// selected returns the records of s that may hold samples of the selection.
+func (r *Reader) selected(s *segment, q *selection) ([]*entry, error) {
+	if !q.wantsSegment(s) {
+		return nil, nil
+	}
+	clear(q.matches)
+	return r.entries(s, q.wantsEntry)
+}
+
+// Summary describes what a query selects of one series. It is made from
+// indexes: at a bound of the query it may include one record's samples too many.
+type Summary struct {
+	daq.Series
+	First, Last daq.Time
+	Samples     int64
+	Scales      []daq.Scale // of a stream, in order of first use
+}
+
+// Series returns the series that have samples in the query, sorted by station, device, channel and unit.
+func (r *Reader) Series(query Query) []Summary {
+	q := newSelection(query)
+	found := map[daq.Series]Summary{}
+	var probe cursor
+	for _, s := range r.segments {
+		entries, err := r.selected(s, q)
+		if err != nil {
+			r.noteDamage(s, err.Error())
+		}
+		for _, e := range entries {
+			sum, known := found[e.head.Series]
+			if !known {
+				if !r.hasAny(s, e, q, &probe) {
+					continue
+				}
+				sum = Summary{Series: e.head.Series, First: e.First, Last: e.Last}
+			}
+			sum.First, sum.Last, sum.Samples = min(sum.First, e.First), max(sum.Last, e.Last), sum.Samples+int64(e.Items)
+			if e.head.Kind == wire.Counts && !slices.Contains(sum.Scales, e.head.Scale) {
+				sum.Scales = append(sum.Scales, e.head.Scale)
+			}
+			found[sum.Series] = sum
+		}
+	}
+	return slices.SortedFunc(maps.Values(found), func(a, b Summary) int {
+		return cmp.Or(cmp.Compare(a.Station, b.Station), cmp.Compare(a.Device, b.Device), cmp.Compare(a.Channel, b.Channel), cmp.Compare(a.Unit, b.Unit))
+	})
+}
+
+// hasAny reports whether a record that touches the selection has a sample in it, and not just to either side.
+func (r *Reader) hasAny(s *segment, e *entry, q *selection, probe *cursor) bool {
+	if e.First >= q.From && len(subtract([]Range{{e.From, e.From + 1}}, q.Positions)) == 0 {
+		return true
+	}
+	ok, err := probe.open(r, s, e, q)
+	return ok || err != nil
+}
+
+// Events yields the events from from (inclusive) to to (exclusive), 0 being unbounded, in order of arrival.
+func (r *Reader) Events(from, to daq.Time) iter.Seq2[daq.Event, error] {
+	return func(yield func(daq.Event, error) bool) {
+		q := newSelection(Query{From: from, To: to})
+		for _, s := range r.segments {
+			if s.events.n == 0 || !q.touches(s.events.first, s.events.last, s.Range) {
+				continue
+			}
+			more, err := r.segmentEvents(s, q, func(event daq.Event) bool { return yield(event, nil) })
+			if err != nil {
+				yield(daq.Event{}, err)
+			}
+			if !more {
+				return
+			}
+		}
+	}
+}
+
+func (r *Reader) segmentEvents(s *segment, q *selection, yield func(daq.Event) bool) (more bool, err error) {
+	entries, err := r.entries(s, func(e *entry) bool {
+		return e.head.Kind == wire.Events && q.touches(e.First, e.Last, s.Range)
+	})
+	var rec loaded
+	for _, e := range entries {
+		intact, err := r.load(s, e, &rec)
+		if err != nil {
+			return false, err
+		}
+		for _, event := range rec.Events {
+			if intact && event.Time >= q.From && event.Time < q.To && !yield(event) {
+				return false, nil
+			}
+		}
+	}
+	return err == nil, err
+}

@@ -1,0 +1,92 @@
+package store
+
+import (
+	"cmp"
+	"slices"
+	"sort"
+
+	"github.com/daq/daq/store/internal/wire"
+)
+
+// Range is the positions From (inclusive) to To (exclusive). Every sample and
+// every event takes one position, in order of arrival; positions survive
+// sealing and are never used twice. After damage they jump ahead.
+type Range struct{ From, To uint64 }
+
+// The functions here take and return tidy ranges: rising, apart and not empty.
+
+// union makes any ranges tidy, in their own memory.
+func union(ranges []Range) []Range {
+	slices.SortFunc(ranges, func(a, b Range) int { return cmp.Compare(a.From, b.From) })
+	tidy := ranges[:0]
+	for _, r := range ranges {
+		switch n := len(tidy); {
+		case r.From >= r.To:
+		case n > 0 && r.From <= tidy[n-1].To:
+			tidy[n-1].To = max(tidy[n-1].To, r.To)
+		default:
+			tidy = append(tidy, r)
+		}
+	}
+	return tidy
+}
+
+// touching returns those of ranges that share a position with r.
+func touching(ranges []Range, r Range) []Range {
+	ranges = ranges[sort.Search(len(ranges), func(i int) bool { return ranges[i].To > r.From }):]
+	return ranges[:sort.Search(len(ranges), func(i int) bool { return ranges[i].From >= r.To })]
+}
+
+func subtract(ranges, holes []Range) []Range {
+	var rest []Range
+	for _, r := range ranges {
+		for _, hole := range touching(holes, r) {
+			if hole.From > r.From {
+				rest = append(rest, Range{r.From, hole.From})
+			}
+			r.From = hole.To
+		}
+		if r.From < r.To {
+			rest = append(rest, r)
+		}
+	}
+	return rest
+}
+
+func length(ranges []Range) (n int64) {
+	for _, r := range ranges {
+		n += int64(r.To - r.From)
+	}
+	return n
+}
+
+// coarsen closes the narrowest gaps until at most limit ranges remain.
+func coarsen(ranges []Range, limit int) []Range {
+	if len(ranges) <= limit {
+		return slices.Clone(ranges)
+	}
+	gaps := subtract([]Range{{ranges[0].From, ranges[len(ranges)-1].To}}, ranges)
+	slices.SortFunc(gaps, func(a, b Range) int { return cmp.Compare(b.To-b.From, a.To-a.From) })
+	return subtract([]Range{{ranges[0].From, ranges[len(ranges)-1].To}}, union(gaps[:limit-1]))
+}
+
+func encodeRanges(e *wire.Encoder, ranges []Range) {
+	e.Len(len(ranges))
+	var end uint64
+	for _, r := range ranges {
+		e.Uint(r.From - end)
+		e.Uint(r.To - r.From)
+		end = r.To
+	}
+}
+
+func decodeRanges(d *wire.Decoder) []Range {
+	ranges := make([]Range, d.Len())
+	var end uint64
+	for i := range ranges {
+		from := end + d.Uint()
+		end = from + d.Uint()
+		ranges[i] = Range{from, end}
+	}
+	return ranges
+}

@@ -1,0 +1,164 @@
+package store
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/daq/daq"
+)
+
+// slowShareAtFloor is how much slow data a filling disk cannot touch.
+const slowShareAtFloor = 64 << 20
+
+// holdings is the store as retention sees it.
+type holdings struct {
+	options  *Options
+	segments []*segment
+	cursors  map[string][]Range
+	backlog  backlog
+
+	size, slowSize int64
+}
+
+func (k *keeper) holdings() *holdings {
+	k.Writer.mu.Lock()
+	defer k.Writer.mu.Unlock()
+	h := &holdings{options: k.options.Load(), cursors: k.state.cursors, backlog: k.backlog}
+	if !k.closed {
+		h.segments = k.segments
+	}
+	for _, s := range h.segments {
+		if h.size += s.size; s.class == classSlow {
+			h.slowSize += s.size
+		}
+	}
+	return h
+}
+
+// untaken returns how many positions of s the slowest consumer has yet to take.
+func (h *holdings) untaken(s *segment) (most int64) {
+	for _, consumer := range h.options.Consumers {
+		most = max(most, length(subtract(s.held, h.cursors[consumer])))
+	}
+	return most
+}
+
+// expired returns a segment that is older than Keep and that no consumer waits for, or nil.
+func (k *keeper) expired(h *holdings) *segment {
+	limit := k.uptime() - h.options.Keep
+	for _, s := range h.segments {
+		if h.options.Keep > 0 && s.sealed() && s.closed < limit && h.untaken(s) == 0 {
+			return s
+		}
+	}
+	return nil
+}
+
+// victim returns the segment to remove for space, or nil: the oldest that is
+// synced, else the oldest. Slow data is spared while it stays within slowShare.
+func (h *holdings) victim(slowShare int64) (oldest *segment) {
+	for _, s := range h.segments {
+		if !s.sealed() || s.class == classSlow && h.slowSize <= slowShare {
+			continue
+		}
+		if h.untaken(s) == 0 {
+			return s
+		}
+		if oldest == nil {
+			oldest = s
+		}
+	}
+	return oldest
+}
+
+// retain removes what age and space demand.
+func (k *keeper) retain() {
+	for {
+		h := k.holdings()
+		if s := k.expired(h); s != nil {
+			k.remove(h, s, "it was older than keep")
+			continue
+		}
+		s, reason := k.crowdedOut(h)
+		if s != nil && h.options.StopWhenFull && (h.untaken(s) > 0 || len(h.options.Consumers) == 0) {
+			k.refuse(slices.Compact([]class{classStream, s.class}), reason)
+			return
+		}
+		if s == nil {
+			k.refuse(nil, "")
+			return
+		}
+		k.remove(h, s, reason)
+	}
+}
+
+// crowdedOut returns the segment that has to make room, and why, or nil.
+func (k *keeper) crowdedOut(h *holdings) (*segment, string) {
+	belowFloor := k.measureDisk()
+	// Sealing needs room for a second copy of a segment.
+	if limit := h.options.MaxSize; limit > 0 && h.size > limit-min(h.options.segmentSize(), limit/4) {
+		if s := h.victim(limit / 2); s != nil {
+			return s, "the store reached max_size"
+		}
+	}
+	if !belowFloor {
+		k.ceiling = 0
+		return nil, ""
+	}
+	if k.ceiling == 0 {
+		k.ceiling = max(h.size, 1)
+	}
+	// Whoever fills the disk, the store gives back only what it has written or
+	// waits to write since. Only to save samples in memory does it pay in advance.
+	written := h.size + h.backlog.size - k.ceiling
+	if s := h.victim(slowShareAtFloor); s != nil && (written >= s.size || h.backlog.pressed && h.size >= k.ceiling) {
+		return s, "free space on the disk fell below the floor"
+	}
+	return nil, ""
+}
+
+// measureDisk updates the statistics, and reports whether free space is below the floor.
+func (k *keeper) measureDisk() (belowFloor bool) {
+	free, total, err := diskSpace(k.dir)
+	if err != nil || total == 0 {
+		return false
+	}
+	floor := k.options.Load().floor(total)
+	k.Writer.mu.Lock()
+	defer k.Writer.mu.Unlock()
+	k.stats.FreeBytes, k.stats.MinFree = free, floor
+	return free < floor
+}
+
+func (k *keeper) remove(h *holdings, s *segment, reason string) {
+	log := h.options.Log
+	what := fmt.Sprintf("%d samples %v", s.samples.n, s.samples)
+	if s.samples.n == 0 {
+		what = fmt.Sprintf("%d events %v", s.events.n, s.events)
+	}
+	event := daq.Event{Kind: daq.KindRetention, Detail: fmt.Sprintf("removed %s: %s", what, reason)}
+	if event.Lost = min(h.untaken(s), s.samples.n); event.Lost > 0 {
+		event.Detail += fmt.Sprintf("; %d of them were not yet synced or exported", event.Lost)
+		k.report(log.Warn, "the store removed data that was not synced", event)
+		// A crash must not leave the loss without its event. On a full disk, though, the file has to go first.
+		_ = k.commits.round(ordinary)
+	} else if s.samples.n > 0 {
+		// Removing events makes no event, or an idle store would never come to rest.
+		k.report(log.Info, "the store removed old data", event)
+	}
+	k.swap([]*segment{s}, nil)
+}
+
+// refuse sets the classes whose new samples are dropped.
+func (k *keeper) refuse(classes []class, reason string) {
+	k.Writer.mu.Lock()
+	before := k.refused
+	k.refused = classes
+	k.Writer.mu.Unlock()
+	switch log := k.options.Load().Log; {
+	case len(before) == 0 && len(classes) > 0:
+		k.report(log.Warn, "the store is full", daq.Event{Kind: daq.KindDisk, Detail: fmt.Sprintf("%s: %v", reason, errFull)})
+	case len(before) > 0 && len(classes) == 0:
+		k.report(log.Info, "the store has room again", daq.Event{Kind: daq.KindDisk, Detail: "the store has room again"})
+	}
+}

@@ -1,0 +1,110 @@
+// Package store keeps samples and events in a folder of bbolt files.
+//
+// One process at a time has a [Writer]. It collects samples in memory and
+// commits them once per flush to the live segment. In the background, full
+// segments are sealed: rewritten with long records and an index, fast streams
+// apart from slow data, so that retention can take the first and leave the second.
+//
+// Any number of processes may have a [Reader], whether or not a Writer runs.
+// Readers take no lock and change nothing.
+//
+// Every record has a checksum. What fails it is skipped and reported, never
+// returned, and the file that held it is set aside, never deleted.
+//
+// docs/store.md says what operators can rely on, docs/store-format.md what the bytes mean.
+package store
+
+import (
+	"errors"
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/store/internal/wire"
+)
+
+var (
+	// ErrLocked is returned, wrapped and at once, by Open when another process writes to the store.
+	ErrLocked = errors.New("the store is in use")
+	// ErrNewerFormat is returned, wrapped, for a store of a later release. Nothing in it is changed.
+	ErrNewerFormat = wire.ErrNewer
+	// ErrNotRunning is returned, wrapped, by Dial when no process has the store open for writing.
+	ErrNotRunning = errors.New("no logger is running")
+
+	errClosed = errors.New("the store is closed")
+)
+
+// Options configure a Writer. Zero means: Flush 1 s; no limit on size or age; the default floor.
+type Options struct {
+	Flush   time.Duration
+	MaxSize int64
+	// Keep is measured in the time that Writers have been open since the data
+	// arrived, so no clock can expire anything early.
+	Keep         time.Duration
+	MinFree      int64    // the free-space floor, in bytes
+	StopWhenFull bool     // lose new samples instead of old ones that no consumer, or not every one, has taken
+	Consumers    []string // whose unfinished data age must not remove
+	Log          *slog.Logger
+}
+
+func (o Options) withDefaults() *Options {
+	if o.Flush <= 0 {
+		o.Flush = time.Second
+	}
+	if o.Log == nil {
+		o.Log = slog.Default()
+	}
+	o.Consumers = slices.Clone(o.Consumers)
+	return &o
+}
+
+// segmentSize is where a live segment ends. Retention removes whole segments, so a small store gets small ones.
+func (o *Options) segmentSize() int64 {
+	const smallest, largest = 64 << 10, 16 << 20
+	if o.MaxSize <= 0 {
+		return largest
+	}
+	return min(max(o.MaxSize/8, smallest), largest)
+}
+
+// step returns how much time one file may cover: limit, or less if data is kept only briefly.
+func (o *Options) step(limit time.Duration) time.Duration {
+	if o.Keep <= 0 {
+		return limit
+	}
+	return min(o.Keep/8, limit)
+}
+
+// floor returns the free space to leave on a disk of the given size.
+func (o *Options) floor(diskSize int64) int64 {
+	if o.MinFree > 0 {
+		return o.MinFree
+	}
+	return min(diskSize/20, 256<<20)
+}
+
+// Stats describes a store. The fields from Committed on are known to a Writer only.
+type Stats struct {
+	Bytes, FreeBytes int64
+	Samples          int64
+	Oldest, Newest   daq.Time // of the samples; 0 if there are none
+
+	Committed   time.Time // the last round of the commit loop that left nothing uncommitted
+	Attempted   time.Time // the last round that ended at all, well or not
+	Waiting     int64     // samples in memory
+	Lost        int64     // samples dropped since Open
+	BytesPerDay float64   // recent growth; 0 while unknown
+	MinFree     int64     // the floor in force
+	Fault       error     // why samples are not being committed
+}
+
+func statsOf(segments []*segment) Stats {
+	var samples tally
+	var size int64
+	for _, s := range segments {
+		samples.add(s.samples)
+		size += s.size
+	}
+	return Stats{Bytes: size, Samples: samples.n, Oldest: samples.first, Newest: samples.last}
+}

@@ -1,0 +1,69 @@
+//go:build unix
+
+package store
+
+import (
+	"errors"
+	"io"
+	"os"
+	"path/filepath"
+	"syscall"
+
+	"golang.org/x/sys/unix"
+)
+
+const errRefused = unix.ECONNREFUSED
+
+// lockFolder locks the folder itself: that needs no room on the disk, and there is no file to delete by mistake.
+func lockFolder(dir string) (io.Closer, error) {
+	folder, err := os.Open(dir)
+	if err != nil {
+		return nil, err
+	}
+	if err = unix.Flock(int(folder.Fd()), unix.LOCK_EX|unix.LOCK_NB); err == nil {
+		return folderLock{folder}, nil
+	}
+	if errors.Is(err, unix.EWOULDBLOCK) {
+		err = ErrLocked
+	}
+	return nil, errors.Join(err, folder.Close())
+}
+
+type folderLock struct{ folder *os.File }
+
+// Close unlocks first, since a child process that is just starting may share the descriptor.
+func (l folderLock) Close() error {
+	return errors.Join(unix.Flock(int(l.folder.Fd()), unix.LOCK_UN), l.folder.Close())
+}
+
+func syncFolder(dir string) error {
+	folder, err := os.Open(dir)
+	if err != nil {
+		return err
+	}
+	if err = folder.Sync(); errors.Is(err, unix.EINVAL) || errors.Is(err, errors.ErrUnsupported) {
+		err = nil // some file systems have no such thing
+	}
+	return errors.Join(err, folder.Close())
+}
+
+func diskSpace(dir string) (free, total int64, err error) {
+	var fs unix.Statfs_t
+	err = unix.Statfs(dir, &fs)
+	block := uint64(fs.Bsize)
+	return int64(fs.Bavail * block), int64(fs.Blocks * block), err
+}
+
+// inheritOwner keeps a command run as root from leaving files that the service cannot read.
+func inheritOwner(path string) {
+	var folder unix.Stat_t
+	if os.Geteuid() == 0 && unix.Stat(filepath.Dir(path), &folder) == nil && folder.Uid != 0 {
+		_ = os.Lchown(path, int(folder.Uid), int(folder.Gid)) // FAT has no owners
+	}
+}
+
+// isPrivate reports whether only this user can enter a folder.
+func isPrivate(dir string) bool {
+	info, err := os.Lstat(dir)
+	return err == nil && info.IsDir() && info.Mode().Perm() == 0o700 && int(info.Sys().(*syscall.Stat_t).Uid) == os.Geteuid()
+}

@@ -1,0 +1,176 @@
+package store
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+	"time"
+)
+
+const (
+	upkeepRetry = 10 * time.Second
+
+	// Sealed segments are merged up to this size and age, which keep retention fine enough.
+	maxMergedSize = 4 << 20
+	maxMergedAge  = 30 * 24 * time.Hour
+	// tinySegment is a size that is cheaper to copy than to keep apart.
+	tinySegment = 128 << 10
+)
+
+// keeper does, in the background, all that a commit must not wait for:
+// retention, sealing, repair and merging. Each step first makes the new files,
+// then writes the catalog and then removes the old files.
+type keeper struct {
+	*Writer
+	wake chan struct{}
+
+	mu        sync.Mutex // guards the rest, for a whole pass
+	leftovers []string   // files to remove
+	ceiling   int64      // the store's size when free space fell below the floor; 0 above it
+}
+
+func (k *keeper) loop() {
+	var failed time.Time
+	for {
+		// Retention does not back off, as it may be what the other steps are waiting for.
+		if !failed.IsZero() && time.Since(failed) < upkeepRetry {
+			k.mu.Lock()
+			k.retain()
+			k.mu.Unlock()
+		} else if err := k.pass(); err != nil {
+			k.warn(err)
+			failed = time.Now()
+		} else if !failed.IsZero() {
+			k.options.Load().Log.Info("the store tidies its files again")
+			failed = time.Time{}
+		}
+		select {
+		case <-k.stop:
+			return
+		case <-k.wake:
+		}
+	}
+}
+
+func (k *keeper) warn(err error) {
+	if err != nil {
+		k.options.Load().Log.Warn("the store cannot tidy its files", "detail", err.Error())
+	}
+}
+
+// pass returns when there is nothing left to do.
+func (k *keeper) pass() error {
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	for {
+		k.retain()
+		parts := k.nextRewrite()
+		if parts == nil {
+			break
+		}
+		if err := k.rewrite(parts); err != nil {
+			return fmt.Errorf("rewrite %s: %w", parts[0].name(), err)
+		}
+	}
+	k.removeLeftovers()
+	if k.catalogStale.Load() {
+		return k.writeCatalog()
+	}
+	return nil
+}
+
+// nextRewrite returns a segment to seal or repair, or several to merge, or nil.
+func (k *keeper) nextRewrite() []*segment {
+	k.Writer.mu.Lock()
+	defer k.Writer.mu.Unlock()
+	if k.closed {
+		return nil
+	}
+	for _, s := range k.segments {
+		// Sealing goes in order, so that no merge ever spans a live segment.
+		if s != k.liveSegment && (!s.sealed() || len(k.suspects) > 0 && k.suspects[s.name()]) {
+			return []*segment{s}
+		}
+	}
+	for _, class := range [...]class{classSlow, classStream} {
+		if parts := mergeable(k.segments, class, k.options.Load()); len(parts) > 1 {
+			return parts
+		}
+	}
+	return nil
+}
+
+// mergeable returns the newest segments of a class that are worth merging. A file
+// joins only younger ones of its own size, so each byte is copied only a few times.
+func mergeable(segments []*segment, class class, options *Options) (parts []*segment) {
+	limit := min(maxMergedSize, options.segmentSize()/2)
+	var size int64
+	for _, s := range slices.Backward(segments) {
+		if s.class != class {
+			continue
+		}
+		if len(parts) > 0 && (size+s.size > limit || s.size > max(size, tinySegment) ||
+			parts[0].closed-s.born > options.step(maxMergedAge) || parts[len(parts)-1].From-s.To >= positionSkip/2) {
+			break
+		}
+		parts, size = append(parts, s), size+s.size
+	}
+	slices.Reverse(parts)
+	return parts
+}
+
+func (k *keeper) rewrite(parts []*segment) error {
+	k.Writer.mu.Lock()
+	retainFiles(parts)
+	r := newReader(k.dir, k.store, parts, k.saved)
+	k.Writer.mu.Unlock()
+	w, err := r.rewrite(context.Background(), k.dir, parts...)
+	r.closeFiles()
+	if err != nil {
+		return err
+	}
+	defer w.discard()
+	for _, f := range w.findings {
+		if err := setAside(k.dir, f); err != nil {
+			return err
+		}
+	}
+	segments, err := w.install()
+	if err != nil {
+		return err
+	}
+	for _, f := range w.findings {
+		k.reportDamage(f)
+	}
+	k.swap(parts, segments)
+	return nil
+}
+
+// swap replaces segments in the view, the catalog and the folder.
+func (k *keeper) swap(old, with []*segment) {
+	k.Writer.mu.Lock()
+	k.replace(old, with)
+	for _, s := range old {
+		delete(k.suspects, s.name())
+		if !slices.ContainsFunc(with, func(other *segment) bool { return other.name() == s.name() }) {
+			k.leftovers = append(k.leftovers, s.name())
+		}
+	}
+	k.Writer.mu.Unlock()
+	// On a full disk the files must go first, to make room for the catalog. A pass ends with another try.
+	_ = k.writeCatalog()
+	k.removeLeftovers()
+}
+
+// removeLeftovers keeps for later what it cannot remove: Windows refuses while a reader has the file open.
+func (k *keeper) removeLeftovers() {
+	k.leftovers = slices.DeleteFunc(k.leftovers, func(name string) bool {
+		err := os.Remove(filepath.Join(k.dir, name))
+		return err == nil || errors.Is(err, fs.ErrNotExist)
+	})
+}
