@@ -1,0 +1,85 @@
+package web
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"net"
+	"net/http"
+	"sync"
+	"time"
+)
+
+const (
+	// maxConnections leaves the process's descriptors to the ports and the store.
+	maxConnections = 64
+	readTimeout    = 10 * time.Second
+	writeTimeout   = 30 * time.Second // a download renews it with every write
+	idleTimeout    = 30 * time.Second
+	shutdownGrace  = time.Second
+)
+
+// Serve serves handler until ctx ends, and then returns nil within about a second.
+func Serve(ctx context.Context, listener net.Listener, handler http.Handler) error {
+	open := connections{since: map[net.Conn]arrival{}}
+	server := &http.Server{
+		Handler:     handler,
+		ReadTimeout: readTimeout, WriteTimeout: writeTimeout, IdleTimeout: idleTimeout,
+		MaxHeaderBytes: 32 << 10,
+		BaseContext:    func(net.Listener) context.Context { return ctx },
+		ConnState:      open.track,
+		ErrorLog:       slog.NewLogLogger(slog.Default().Handler(), slog.LevelWarn),
+	}
+	failed := make(chan error, 1)
+	go func() { failed <- server.Serve(listener) }()
+	select {
+	case err := <-failed:
+		return errors.Join(err, server.Close())
+	case <-ctx.Done():
+	}
+
+	grace, cancel := context.WithTimeout(context.WithoutCancel(ctx), shutdownGrace)
+	defer cancel()
+	if server.Shutdown(grace) != nil {
+		_ = server.Close() // it fails only for the listener, which Shutdown has closed
+	}
+	<-failed
+	return nil
+}
+
+// connections bounds the open connections. A new one takes the place of the one
+// that has waited longest for a request, so silent clients lock nobody out.
+type connections struct {
+	mu    sync.Mutex
+	since map[net.Conn]arrival
+	clock uint64
+}
+
+// arrival is when a connection came into its state.
+type arrival struct {
+	busy  bool
+	order uint64
+}
+
+func (c *connections) track(conn net.Conn, state http.ConnState) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	_, known := c.since[conn]
+	if state == http.StateClosed || state == http.StateHijacked {
+		delete(c.since, conn)
+	} else if known || state == http.StateNew {
+		c.clock++
+		c.since[conn] = arrival{busy: state == http.StateActive, order: c.clock}
+	}
+	if len(c.since) <= maxConnections {
+		return
+	}
+	oldest := conn
+	for other, a := range c.since {
+		if !a.busy && a.order < c.since[oldest].order {
+			oldest = other
+		}
+	}
+	delete(c.since, oldest)
+	_ = oldest.Close() // its goroutine notices and ends
+}
