@@ -16,7 +16,7 @@ const (
 	costOfFault    = 10 // a new stretch of such bytes
 	costOfBreak    = 4  // a reply that stops between two words, with another right behind
 	costOfAddress  = 2  // an address that has not replied before
-	costOfOddity   = 7  // an address or an exponent that is possible but unheard of
+	costOfOddity   = 14 // an address or an exponent that is possible but unheard of
 	costOfNonsense = 1000
 )
 
@@ -35,7 +35,10 @@ type framer struct {
 func (f *framer) next(window []byte) (easybus.Frame, int) {
 	frame, size, err := easybus.Parse(window)
 	suspect := err != nil || (f.afterEcho || f.afterJunk) && endsInEcho(window, size)
-	if suspect || (f.afterJunk || !isFlawless(window)) && !f.isCheapest(window) {
+	// A frame in doubt is vouched for by another reply from its address.
+	flawless, replies := survey(window, frame.Address)
+	evident := flawless && (replies > 1 || !f.afterJunk && !isHuge(frame))
+	if suspect || !evident && !f.isCheapest(window) {
 		f.afterJunk, f.afterEcho = true, false
 		return easybus.Frame{}, 0
 	}
@@ -50,26 +53,31 @@ func endsInEcho(window []byte, size int) bool {
 	return next.Known() && bytes.HasSuffix(window[:size], easybus.AppendRequest(nil, next.Address, next.Query))
 }
 
-// isFlawless reports whether window is all replies and the requests that they answer.
-func isFlawless(window []byte) bool {
+// survey reports whether window is all replies and the requests that they
+// answer, and how many of the replies come from address.
+func survey(window []byte, address uint8) (flawless bool, replies int) {
 	goesOn := len(window) == lookAhead
 	for last := (easybus.Frame{Reply: true}); len(window) > 0; {
 		frame, size, err := easybus.Parse(window)
 		if err != nil {
-			return goesOn && errors.Is(err, easybus.ErrIncomplete)
+			return goesOn && errors.Is(err, easybus.ErrIncomplete), replies
 		}
 		answers := last.Reply || frame.Reply && frame.Address == last.Address && frame.Query == last.Query
 		// A stray data word can pass for a refusal, or for a request without a reply.
 		isReply := frame.Known() && frame.Query != easybus.Unsupported
 		isEcho := isRequest(frame) && (goesOn || size < len(window))
 		if !answers || !isReply && !isEcho {
-			return false
+			return false, 0
+		}
+		if isReply && frame.Address == address {
+			replies++
 		}
 		last, window = frame, window[size:]
 	}
-	return true
+	return true, replies
 }
 
+// isCheapest reports whether the best reading of window starts with a frame. It works backwards from the end.
 func (f *framer) isCheapest(window []byte) bool {
 	// The least cost of window[i:] after a frame, after junk, and if it starts with a reply.
 	var fresh, inJunk, fromReply [lookAhead + 2]int
@@ -80,7 +88,7 @@ func (f *framer) isCheapest(window []byte) bool {
 		switch {
 		case errors.Is(err, easybus.ErrIncomplete) && len(window) == lookAhead:
 			asFrame = 0 // it may go on beyond the window
-		case err != nil || easybus.Slipped(window[i:], size) && fresh[i+size+1] < fresh[i+size]:
+		case err != nil || easybus.Slipped(window[i:], size) && fresh[i+size+1]+costOfFault < fresh[i+size]:
 			asFrame = costOfNonsense
 		case frame.Known():
 			fromReply[i] = asFrame
@@ -91,22 +99,24 @@ func (f *framer) isCheapest(window []byte) bool {
 			otherwise = min(otherwise, costOfBreak+f.addressCost(frame.Address)+fromReply[i+at])
 		}
 		fresh[i], inJunk[i] = min(asFrame, otherwise), min(asFrame, otherwise, asJunk)
-		if i == 0 && f.afterJunk {
-			otherwise = min(otherwise, asJunk)
-		}
 	}
-	return asFrame < otherwise
+	return asFrame <= otherwise && (!f.afterJunk || asFrame < costOfJunk+inJunk[1])
 }
 
 func (f *framer) cost(frame easybus.Frame) int {
-	const fewestDecimals = -2
 	if !frame.Known() && !isRequest(frame) {
 		return costOfNonsense
 	}
-	if number, _ := frame.Measurement(); number.Decimals < fewestDecimals {
-		return f.addressCost(frame.Address) + 2*costOfOddity
+	if isHuge(frame) {
+		return f.addressCost(frame.Address) + costOfOddity
 	}
 	return f.addressCost(frame.Address)
+}
+
+// isHuge reports whether a number counts in thousands or more, as a header does when it is taken for one.
+func isHuge(frame easybus.Frame) bool {
+	number, _ := frame.Measurement()
+	return number.Decimals <= -3
 }
 
 func (f *framer) addressCost(address uint8) int {

@@ -3,6 +3,7 @@ package hsi88
 import (
 	"fmt"
 	"maps"
+	"math/bits"
 	"slices"
 	"strconv"
 	"time"
@@ -53,8 +54,16 @@ func (c *contacts) name(names map[string]string, count int) error {
 // forget makes the next report of each module deliver all its contacts.
 func (c *contacts) forget() { clear(c.known[:]) }
 
-// deliver returns how many contacts differ from what was known of them.
-func (c *contacts) deliver(report message, sink acquire.Sink) (changes int) {
+// changes counts the contacts that differ from what is known of them.
+func (c *contacts) changes(report message) (count int) {
+	for _, module := range report.Modules[:report.Count] {
+		count += bits.OnesCount16(c.states[module.Number-1] ^ module.Contacts)
+	}
+	return count
+}
+
+// deliver hands sink the contacts that have changed or are not yet known.
+func (c *contacts) deliver(report message, sink acquire.Sink) {
 	// Reports that came in one read must still differ in time.
 	if earliest := c.last.Add(time.Microsecond); report.at.Before(earliest) {
 		report.at = earliest
@@ -67,16 +76,11 @@ func (c *contacts) deliver(report message, sink acquire.Sink) (changes int) {
 	for _, module := range report.Modules[:report.Count] {
 		state, known := &c.states[module.Number-1], &c.known[module.Number-1]
 		for bit := range hsi88.ContactsPerModule {
-			changed := *known && (*state^module.Contacts)>>bit&1 != 0
-			if changed {
-				changes++
-			}
-			if changed || !*known {
+			if !*known || (*state^module.Contacts)>>bit&1 != 0 {
 				reading.Channel, reading.Value = c.names[contactIndex(module, bit)], float64(module.Contacts>>bit&1)
 				sink.Reading(reading)
 			}
 		}
 		*state, *known = module.Contacts, true
 	}
-	return changes
 }

@@ -142,6 +142,15 @@ func TestStream(t *testing.T) {
 		l.expect(time.Minute)
 		l.expectEvents(daq.KindGap, 1)
 	})
+	inBothModes(t, "a flipped bit in the answer to a check", func(l *layout) {
+		l.stream()
+		l.Wire.SetFaults(sim.Faults{Damage: func(state []byte) []byte {
+			state[len(state)-2] ^= 1
+			return state
+		}})
+		l.expect(time.Minute)
+		l.expectEvents(daq.KindGap, 0)
+	})
 	inBothModes(t, "a pulse during a command", func(l *layout) {
 		l.stream()
 		go func() {

@@ -28,6 +28,7 @@ type stream struct {
 	asked      time.Time // the last check
 	unanswered int       // checks since the last state
 	waiting    bool      // for the state; until then no report is used
+	confirming bool      // the last check found changes that were not reported
 }
 
 // Stream delivers each contact once, and then its changes. When the framing is
@@ -132,10 +133,15 @@ func (s *stream) state(report message) error {
 		s.doubt() // nobody asked: it may be a Change with a damaged letter
 		return nil
 	}
-	expected := s.waiting
+	changes, expected, confirmed := s.contacts.changes(report), s.waiting, s.confirming
 	s.unanswered, s.checkDue = 0, time.Now().Add(checkEvery)
-	s.waiting, s.line.garbled = false, false
-	changes := s.contacts.deliver(report, s.sink)
+	s.waiting, s.confirming, s.line.garbled = false, false, false
+	if !expected && !confirmed && changes > 0 {
+		// Checks are most of the traffic, so this is likelier a flipped bit than a lost report.
+		s.confirming, s.checkDue = true, time.Time{}
+		return nil
+	}
+	s.contacts.deliver(report, s.sink)
 	if expected || changes == 0 {
 		return nil
 	}

@@ -13,7 +13,8 @@ import (
 
 const (
 	// checkEvery is how often a stream makes sure of a sensor that may rightly be silent.
-	checkEvery  = 2 * time.Second
+	checkEvery = 2 * time.Second
+	// mostDamaged is how many checks in a row may get a damaged reply.
 	mostDamaged = 2
 	// tick is the longest that a stream ignores its context.
 	tick = 100 * time.Millisecond
@@ -56,9 +57,10 @@ func (s *stream) step(ctx context.Context) error {
 	if wait := time.Until(s.due); wait > 0 {
 		return s.line.listen(ctx, min(wait, tick))
 	}
-	if s.sendsByItself() {
-		s.due = time.Now().Add(checkEvery)
-		return s.check(ctx)
+	s.due = time.Now().Add(checkEvery)
+	// The check comes first, so that it flushes out a late result.
+	if err := s.check(ctx); err != nil || s.sendsByItself() {
+		return err
 	}
 	return s.fetch(ctx)
 }
@@ -85,53 +87,62 @@ func (s *stream) check(ctx context.Context) error {
 		s.damaged = 0
 	}
 	s.deliverUnasked()
-	if period := s.period(); period > 0 && time.Since(cmp.Or(s.latest, s.began)) > 2*period+checkEvery {
+	if period := s.period(); s.mode() == continuous && period > 0 &&
+		time.Since(cmp.Or(s.latest, s.began)) > 2*period+checkEvery {
 		return fmt.Errorf("the sensor answers, but sends no result every %v as it should", period)
 	}
 	return nil
 }
 
-// period is the time between results in continuous mode, and otherwise 0.
+// period is the time between results, or 0 if a trigger decides it.
 func (s *stream) period() time.Duration {
-	if s.mode() != continuous {
-		return 0
+	switch s.mode() {
+	case polling:
+		return s.pace()
+	case continuous:
+		return time.Duration(s.actual[plcd.ContTime]) * time.Second
 	}
-	return time.Duration(s.actual[plcd.ContTime]) * time.Second
+	return 0
+}
+
+// pace is how often a sensor that sends nothing is asked. Its own interval is
+// meant for another mode, so only the user's counts.
+func (s *stream) pace() time.Duration {
+	return time.Duration(cmp.Or(s.wanted[plcd.ContTime], 1)) * time.Second
 }
 
 func (s *stream) deliverUnasked() {
-	results := s.line.unasked
-	s.line.unasked = nil
-	if !s.sendsByItself() {
-		return // they are late replies
-	}
-	for _, result := range results {
-		if period := s.period(); period > 0 && !s.latest.IsZero() && !result.delayed {
-			if lost := int64((result.at.Sub(s.latest)+period/2)/period) - 1; lost > 0 {
-				s.sink.Gap(s.latest.Add(period), lost, "results of the continuous mode did not arrive")
-			}
+	if s.sendsByItself() { // or else they are late replies
+		for _, result := range s.line.unasked {
+			s.account(result)
 		}
-		s.latest = result.at
-		s.deliver(result, s.sink)
 	}
+	s.line.unasked = nil
 }
 
-// fetch checks the sensor and, when it is time, asks for a result.
-func (s *stream) fetch(ctx context.Context) error {
-	pace := time.Duration(cmp.Or(s.wanted[plcd.ContTime], 1)) * time.Second
-	if err := s.check(ctx); err != nil {
-		return err
+// account delivers a result, and reports those that are missing before it.
+func (s *stream) account(result reply) {
+	if period := s.period(); period > 0 && !s.latest.IsZero() && !result.delayed {
+		if lost := int64((result.at.Sub(s.latest)+period/2)/period) - 1; lost > 0 {
+			s.sink.Gap(s.latest.Add(period), lost, fmt.Sprintf("a result is due every %v", period))
+		}
 	}
+	s.latest = result.at
+	s.deliver(result, s.sink)
+}
+
+// fetch asks for a result when it is time.
+func (s *stream) fetch(ctx context.Context) error {
 	if now := time.Now(); !now.Before(s.fetchDue) {
 		// The steps are whole, so that the times do not creep.
 		s.fetchDue = cmp.Or(s.fetchDue, now)
-		s.fetchDue = s.fetchDue.Add((now.Sub(s.fetchDue)/pace + 1) * pace)
+		s.fetchDue = s.fetchDue.Add(now.Sub(s.fetchDue).Truncate(s.pace()) + s.pace())
 		result, err := s.measure(ctx)
 		if err != nil {
 			return err
 		}
 		if !s.isStale(result) {
-			s.deliver(result, s.sink)
+			s.account(result)
 		}
 	}
 	s.due = time.Now().Add(min(time.Until(s.fetchDue), checkEvery))

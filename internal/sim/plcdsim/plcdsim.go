@@ -153,8 +153,8 @@ func (s *Sensor) Speak(now time.Time, dst []byte) []byte {
 	interval, ok := plcd.Reply{Value: []byte(s.Fields[plcd.ContTime])}.Interval()
 	if !ok || s.Fields[plcd.DataMode] != "4" || s.lastSent.IsZero() || now.Before(s.deafUntil) {
 		s.lastSent = now
-	} else if steps := now.Sub(s.lastSent) / interval; steps > 0 {
-		s.lastSent = s.lastSent.Add(steps * interval)
+	} else if passed := now.Sub(s.lastSent).Truncate(interval); passed > 0 {
+		s.lastSent = s.lastSent.Add(passed)
 		s.Send(Line(plcd.MeasResult, s.measure(now)))
 	}
 	for ; len(s.outbox) > 0 && !now.Before(s.outbox[0].due); s.outbox = s.outbox[1:] {
