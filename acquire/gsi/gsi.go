@@ -61,12 +61,13 @@ var (
 func sequence(entries ...string) string { return string(gsi.AppendSequence(nil, entries...)) }
 
 type driver struct {
-	address    int
-	terminator string
-	program    program
-	timeout    time.Duration // for a measurement
-	promptWait time.Duration // for a reply that needs no measuring
-	quiet      time.Duration // a pause this long is not within a reply
+	address       int
+	terminator    string
+	program       program
+	timeout       time.Duration // for a measurement
+	leastPatience time.Duration // with a silent stream
+	promptWait    time.Duration // for a reply that needs no measuring
+	quiet         time.Duration // a pause this long is not within a reply
 
 	unit     string // of the program's channel, as last sent
 	lastNews string // what the last reply gave to report; a repeat is no new event
@@ -104,6 +105,7 @@ func newDriver(settings acquire.Settings) (acquire.Driver, error) {
 
 	character := 11 * time.Second / time.Duration(cmp.Or(settings.Line.Baud, instrumentLine.Baud))
 	d.timeout = cmp.Or(settings.Timeout, longestMeasurement)
+	d.leastPatience = cmp.Or(settings.Timeout, 3*time.Second)
 	d.promptWait = min(d.timeout, 600*time.Millisecond) + 30*character
 	d.quiet = 40*time.Millisecond + 3*character
 	return d, nil

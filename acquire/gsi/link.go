@@ -17,6 +17,8 @@ const (
 
 	// maxReply holds every word of the manual in GSI-16, twice.
 	maxReply = 1024
+
+	stopAttempts = 4
 )
 
 // link is a driver's conversation over a port, for the length of one call.
@@ -97,7 +99,7 @@ func (l *link) ask(ctx context.Context, keys string, other func(line []byte)) (a
 			return answer{}, err
 		}
 		// A reply that was cut off may run into the "?".
-		if gsi.IsAck(line[len(bytes.TrimRight(line, "? ")):]) {
+		if bytes.HasSuffix(bytes.TrimRight(line, " "), []byte("?")) {
 			return answer{accepted: true}, nil
 		}
 		if other != nil {
@@ -148,19 +150,17 @@ func (l *link) silent() error {
 // asking, for as long as that result can come.
 func (l *link) stop(ctx context.Context, started time.Time, late func(line []byte)) error {
 	steady := context.WithoutCancel(ctx)
-	for attempt, refusals := 1, 0; ; attempt++ {
+	for attempt := 1; ; attempt++ {
 		answer, err := l.ask(steady, keyStop, late)
 		if err != nil {
 			return err
 		}
-		if answer.refused { // perhaps the measurement's own error, ahead of the "?"
-			refusals++
-		}
-		if answer.accepted || refusals == 3 {
+		// The first refusals may be the measurement's own errors, ahead of the "?".
+		if answer.accepted || answer.refused && attempt >= stopAttempts {
 			return l.drain(steady, l.quiet)
 		}
-		mustWait := l.address != gsi.NoAddress && ctx.Err() == nil && time.Since(started) < longestMeasurement
-		if !answer.refused && attempt >= 2 && !mustWait {
+		mayAnswer := l.address != gsi.NoAddress && time.Since(started) < l.timeout
+		if ctx.Err() != nil && attempt >= 2 || attempt >= stopAttempts && !mayAnswer {
 			return l.silent()
 		}
 	}
@@ -188,7 +188,7 @@ func describeIdentity(fields []gsi.Field) string {
 	switch {
 	case len(fields) == 0 || fields[0].Name != "instrument_type":
 		return ""
-	case len(fields) == 1:
+	case len(fields) == 1 || fields[1].Index != fields[0].Index:
 		return textOf(&fields[0])
 	}
 	number := int(fields[0].Value)

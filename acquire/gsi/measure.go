@@ -61,7 +61,7 @@ func (l *link) await(ctx context.Context, p program, deadline time.Time) (result
 	// next request; the reply is good.
 	more, _ := l.reply(context.WithoutCancel(ctx), time.Now().Add(l.quiet))
 	if more != nil || len(l.pending) > 0 && !gsi.IsAck(l.pending) {
-		return damaged(r.time, "more than one reply came (give each instrument on the line its own address)"), nil
+		return damaged(r.time, "more bytes followed the reply (check the cable, and that each instrument has its own address)"), nil
 	}
 	return r, nil
 }

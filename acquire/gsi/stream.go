@@ -7,12 +7,8 @@ import (
 	"github.com/daq/daq/acquire"
 )
 
-const (
-	// leastPatience is how long a brisk stream may be silent before it is started again.
-	leastPatience = 3 * time.Second
-	// renewal comes before the instrument can switch itself off, ten minutes after the last command.
-	renewal = 9 * time.Minute
-)
+// renewal comes before the instrument can switch itself off, ten minutes after the last command.
+const renewal = 9 * time.Minute
 
 // stream is a continuous program at work.
 type stream struct {
@@ -62,13 +58,15 @@ func (s *stream) run(ctx context.Context) error {
 		s.expect(time.Since(last))
 		if line == nil {
 			s.deliver(s.overdue(), s.sink)
-			return nil
+			return s.send(keyStop) // ready, which comes next, waits for the answer
 		}
 		s.take(line)
 	}
 	return s.stop(ctx, time.Now(), s.take)
 }
 
-func (s *stream) expect(pace time.Duration) { s.patience = min(max(2*pace, leastPatience), s.timeout) }
+func (s *stream) expect(pace time.Duration) {
+	s.patience = min(max(2*pace, s.leastPatience), s.timeout)
+}
 
 func (s *stream) take(line []byte) { s.deliver(s.interpret(line, s.running), s.sink) }

@@ -1,6 +1,6 @@
 // Package gsi reads and writes the Geo Serial Interface of Wild and Leica
 // instruments: the words of GSI-8 and GSI-16, and the commands and replies of
-// a DISTOMAT. It does no I/O and does not allocate.
+// a DISTOMAT. It does no I/O, and neither reading nor writing allocates.
 //
 // A line is a row of words, each followed by a blank:
 //

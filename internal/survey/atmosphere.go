@@ -95,6 +95,7 @@ var (
 	pressure = quantity{name: "pressure", unit: "hPa", lowest: 500, highest: 1150, units: map[string]conversion{
 		"hPa": {0, 1}, "mbar": {0, 1}, "bar": {0, 1e3}, "Pa": {0, 0.01}, "kPa": {0, 10}, "MPa": {0, 1e4},
 		"mmHg": {0, 1.33322387415}, "inHg": {0, 33.86389}, "psi": {0, 68.94757293168}, "mmH2O": {0, 0.0980665},
+		"kg/cm²": {0, 980.665},
 	}}
 	humidity = quantity{name: "humidity", unit: "%", highest: 100, excess: 5, units: map[string]conversion{
 		"%RH": {0, 1}, "%": {0, 1},

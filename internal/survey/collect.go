@@ -27,6 +27,7 @@ type series struct {
 	samples       []sample // the readings that count so far
 	retries       int      // passing failures
 	timeouts      int      // in a row
+	lastPoll      int      // the last one that had this channel
 	summary       summary
 }
 
@@ -41,10 +42,10 @@ type sample struct {
 func (r *round) collect(ctx context.Context) bool {
 	for {
 		first := len(r.rows)
+		r.polls++
 		for _, reading := range r.Device.Poll(ctx) {
 			r.add(reading)
 		}
-		r.polls++
 		if ctx.Err() != nil {
 			return false
 		}
@@ -73,6 +74,7 @@ func (r *round) add(reading acquire.Reading) {
 		s = &series{channel: reading.Channel, unit: reading.Unit}
 		r.series = append(r.series, s)
 	}
+	s.lastPoll = r.polls
 	if reading.Time.After(r.time) {
 		r.time = reading.Time
 	}
@@ -109,7 +111,7 @@ func (r *round) wantsMore() bool {
 		return false
 	}
 	return slices.ContainsFunc(r.series, func(s *series) bool {
-		return r.polls-s.retries < r.Repeat && s.timeouts < maxTimeouts
+		return s.lastPoll == r.polls && r.polls-s.retries < r.Repeat && s.timeouts < maxTimeouts
 	})
 }
 

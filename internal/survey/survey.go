@@ -97,7 +97,8 @@ const (
 // Readings that failed on the way do not count against it.
 func (r Round) OK() bool {
 	excused := []string{noteRetry, noteFailed, noteSingle}
-	return len(r.Rows) > 0 && !slices.ContainsFunc(r.Rows, func(row Row) bool {
+	measured := slices.ContainsFunc(r.Rows, func(row Row) bool { return row.Status.HasValue() })
+	return measured && !slices.ContainsFunc(r.Rows, func(row Row) bool {
 		return row.Note == noteCancelled || !row.Status.HasValue() && !slices.Contains(excused, row.Note)
 	})
 }

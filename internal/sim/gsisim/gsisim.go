@@ -46,6 +46,7 @@ type Instrument struct {
 	due         time.Time
 	off         bool
 	awake       time.Time // when it has started up
+	greets      bool      // it owes the "?" that address 0 sends then
 	lastCommand time.Time
 }
 
@@ -123,9 +124,7 @@ func (in *Instrument) switchOff() { in.off, in.queue, in.entries = true, nil, ni
 
 func (in *Instrument) switchOn(now time.Time) {
 	in.off, in.awake, in.lastCommand = false, now.Add(startUpTime), now
-	if in.Address <= 0 {
-		in.say("?")
-	}
+	in.greets = in.Address <= 0
 }
 
 func (in *Instrument) say(text string) {
@@ -136,6 +135,10 @@ func (in *Instrument) say(text string) {
 func (in *Instrument) advance(now time.Time) {
 	if in.lastCommand.IsZero() {
 		in.lastCommand = now
+	}
+	if in.greets && !now.Before(in.awake) {
+		in.greets = false
+		in.say("?")
 	}
 	sleeps := in.AutoOff && now.Sub(in.lastCommand) >= autoOffAfter
 	if sleeps {
