@@ -1,0 +1,48 @@
+//go:build unix
+
+package disk
+
+import (
+	"cmp"
+	"errors"
+	"os"
+	"path/filepath"
+
+	"golang.org/x/sys/unix"
+)
+
+// SyncFolder makes the names in a folder durable, where the file system can.
+func SyncFolder(root *os.Root, name string) error {
+	folder, err := root.Open(name)
+	if err != nil {
+		return err
+	}
+	if err = folder.Sync(); errors.Is(err, unix.EINVAL) || errors.Is(err, errors.ErrUnsupported) {
+		err = nil
+	}
+	return cmp.Or(err, folder.Close())
+}
+
+// TryLock takes an exclusive lock, if it is free, that lasts until file is closed.
+func TryLock(file *os.File) (bool, error) {
+	err := unix.Flock(int(file.Fd()), unix.LOCK_EX|unix.LOCK_NB)
+	if errors.Is(err, unix.EWOULDBLOCK) || errors.Is(err, unix.EINTR) {
+		return false, nil
+	}
+	return err == nil, os.NewSyscallError("flock", err)
+}
+
+// MountPoint returns the top folder of the file system that holds dir, a real and absolute path.
+func MountPoint(dir string) string {
+	for dir != "/" {
+		var this, parent unix.Stat_t
+		if unix.Stat(dir, &this) != nil || unix.Stat(filepath.Dir(dir), &parent) != nil || this.Dev != parent.Dev {
+			break
+		}
+		dir = filepath.Dir(dir)
+	}
+	return dir
+}
+
+// IsFull reports whether err says that a disk or a quota is full.
+func IsFull(err error) bool { return errors.Is(err, unix.ENOSPC) || errors.Is(err, unix.EDQUOT) }

@@ -1,0 +1,103 @@
+package export
+
+import (
+	"cmp"
+	"path"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/store"
+)
+
+// checked returns o with its defaults filled in, or what is wrong with it.
+func (o Options) checked() (Options, error) {
+	o.Format, o.Zone = cmp.Or(o.Format, CSV), cmp.Or(o.Zone, time.UTC)
+	switch {
+	case o.Format != CSV && o.Format != Parquet && o.Format != LineProtocol:
+		return o, optionErrorf("unknown format %q (use csv, parquet or lp)", o.Format)
+	case o.Format != CSV && (o.Excel || o.DecimalComma):
+		return o, optionErrorf("--excel and --decimal-comma are dialects of CSV, but the format is %s (leave them out, or use csv)", o.Format)
+	case o.Format == LineProtocol && (o.Wide || o.Every != 0):
+		return o, OptionError("line protocol holds single samples, so it takes neither --wide nor --every (use csv or parquet)")
+	case o.Every < 0 || o.Every%time.Microsecond != 0:
+		return o, optionErrorf("--every %v: a window is a positive whole number of microseconds (try 1s or 10m)", o.Every)
+	case !o.To.IsZero() && o.From.After(o.To):
+		return o, optionErrorf("--from %s is after --to %s (swap them)",
+			o.From.In(o.Zone).Format(time.RFC3339Nano), o.To.In(o.Zone).Format(time.RFC3339Nano))
+	}
+	return o, nil
+}
+
+func (o Options) selection() selection { return selection{Devices: o.Devices, Channels: o.Channels} }
+
+func (o Options) query() store.Query {
+	return store.Query{Match: o.selection().matches, From: bound(o.From), To: bound(o.To)}
+}
+
+// bound returns the first sample time that is not before t, as a query's bound.
+func bound(t time.Time) daq.Time {
+	if t.IsZero() {
+		return 0
+	}
+	// To a query 0 means unbounded, so the start of 1970 takes the instant before.
+	return cmp.Or(daq.TimeOf(t.Add(time.Microsecond-1)), -1)
+}
+
+// selection picks series by name.
+type selection struct {
+	Devices  []string `json:"devices,omitempty"`
+	Channels []string `json:"channels,omitempty"`
+}
+
+func (s selection) matches(series daq.Series) bool {
+	return matchesAny(s.Devices, series.Device) && matchesAny(s.Channels, series.Channel)
+}
+
+func (s selection) equal(other selection) bool {
+	return slices.Equal(s.Devices, other.Devices) && slices.Equal(s.Channels, other.Channels)
+}
+
+func matchesAny(patterns []string, name string) bool {
+	return len(patterns) == 0 || slices.ContainsFunc(patterns, func(pattern string) bool { return matches(pattern, name) })
+}
+
+func matches(pattern, name string) bool {
+	// A name is not a path: * must pass a slash too. A malformed glob matches only itself.
+	ok, _ := path.Match(strings.ReplaceAll(pattern, "/", "\x00"), strings.ReplaceAll(name, "/", "\x00"))
+	return ok || pattern == name
+}
+
+// checkNames refuses a name that matches nothing in the whole store. The series
+// already found usually settle that, which spares reading every index.
+func (s selection) checkNames(r *store.Reader, found []store.Summary) error {
+	if s.checkAmong(found) == nil {
+		return nil
+	}
+	if all := r.Series(store.Query{}); len(all) > 0 {
+		return s.checkAmong(all)
+	}
+	return nil
+}
+
+func (s selection) checkAmong(series []store.Summary) error {
+	var devices, channels []string
+	for _, one := range series {
+		devices = append(devices, one.Device)
+		if matchesAny(s.Devices, one.Device) {
+			channels = append(channels, one.Channel)
+		}
+	}
+	return cmp.Or(checkPatterns("device", s.Devices, devices), checkPatterns("channel", s.Channels, channels))
+}
+
+func checkPatterns(kind string, patterns, names []string) error {
+	for _, pattern := range patterns {
+		if !slices.ContainsFunc(names, func(name string) bool { return matches(pattern, name) }) {
+			slices.Sort(names)
+			return optionErrorf("no %s matches %q (choose from: %s)", kind, pattern, strings.Join(slices.Compact(names), ", "))
+		}
+	}
+	return nil
+}

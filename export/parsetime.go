@@ -1,0 +1,89 @@
+package export
+
+import (
+	"cmp"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/daq/daq"
+)
+
+var (
+	relativeTime  = regexp.MustCompile(`^-(?:(\d{1,5}(?:\.\d+)?)d)?(\d.*)?$`)
+	ambiguousDate = regexp.MustCompile(`^\d{1,2}[/.-]\d{1,2}[/.-]\d{2,4}\b`)
+	dateAndTime   = regexp.MustCompile(`^(\d{4}-\d\d-\d\d)(?:[T ](\d\d?:\d\d)(:\d\d(?:[.,]\d+)?)? ?(Z|[+-]\d\d(?::?\d\d)?)?)?$`)
+)
+
+// ParseTime reads RFC 3339; a date, alone or with a time after a blank or T;
+// a span before now such as -2h or -3d; or "now". Text without an offset is
+// read in zone, nil being UTC. Text that could mean two instants, or none, gets
+// an [OptionError].
+func ParseTime(text string, zone *time.Location, now time.Time) (time.Time, error) {
+	text, zone = strings.TrimSpace(text), cmp.Or(zone, time.UTC)
+	if strings.EqualFold(text, "now") {
+		return now, nil
+	}
+	if span, ok := parseSpan(text); ok {
+		return now.Add(-span), nil
+	}
+	if parts := dateAndTime.FindStringSubmatch(strings.ToUpper(text)); parts != nil {
+		return parseDate(text, parts[1], parts[2], parts[3], parts[4], zone)
+	}
+	if ambiguousDate.MatchString(text) {
+		return time.Time{}, optionErrorf("time %q is ambiguous: countries differ on the order of day and month (write YYYY-MM-DD)", text)
+	}
+	return time.Time{}, optionErrorf(`cannot read time %q (write 2026-03-01, "2026-03-01 14:30", 2026-03-01T14:30:00Z, -2h, -3d or now)`, text)
+}
+
+// parseSpan reads -2h and the like. A day is 24 hours.
+func parseSpan(text string) (time.Duration, bool) {
+	parts := relativeTime.FindStringSubmatch(text)
+	if parts == nil || text == "-" {
+		return 0, false
+	}
+	days, _ := strconv.ParseFloat(cmp.Or(parts[1], "0"), 64) // the pattern admits only numbers
+	span, err := time.ParseDuration(strconv.FormatFloat(24*days, 'f', -1, 64) + "h" + parts[2])
+	return span, err == nil
+}
+
+func parseDate(text, date, clock, seconds, offset string, zone *time.Location) (time.Time, error) {
+	layout := "2006-01-02 15:04:05"
+	if offset != "" {
+		layout += map[int]string{1: "Z07", 3: "Z07", 5: "Z0700", 6: "Z07:00"}[len(offset)]
+	}
+	t, err := time.Parse(layout, date+" "+cmp.Or(clock, "00:00")+cmp.Or(seconds, ":00")+offset)
+	switch {
+	case err != nil:
+		return time.Time{}, optionErrorf("time %q does not exist: a part is out of range (the order is year, month, day, hour, minute, second)", text)
+	case offset != "":
+		return t, nil
+	case clock == "":
+		// Where clocks skip or repeat midnight, the day still has one beginning.
+		noon := time.Date(t.Year(), t.Month(), t.Day(), 12, 0, 0, 0, zone)
+		return grid{step: day, zone: zone}.start(daq.TimeOf(noon)).UTC().In(zone), nil
+	}
+	return localTime(text, t, zone)
+}
+
+// localTime finds the one instant at which zone's clock shows what wall shows in UTC.
+func localTime(text string, wall time.Time, zone *time.Location) (time.Time, error) {
+	var instants []time.Time
+	for _, near := range []time.Duration{-24 * time.Hour, 0, 24 * time.Hour} {
+		_, offset := wall.Add(near).In(zone).Zone()
+		t := wall.Add(-time.Duration(offset) * time.Second).In(zone)
+		if _, actual := t.Zone(); actual == offset && !slices.ContainsFunc(instants, t.Equal) {
+			instants = append(instants, t)
+		}
+	}
+	switch len(instants) {
+	case 0:
+		return time.Time{}, optionErrorf("time %q does not exist in %s: the clocks skipped it (choose a time before or after, or add an offset)", text, zone)
+	case 1:
+		return instants[0], nil
+	}
+	return time.Time{}, optionErrorf("time %q is ambiguous in %s: the clocks showed it twice (write %s or %s)",
+		text, zone, instants[0].Format(time.RFC3339Nano), instants[1].Format(time.RFC3339Nano))
+}

@@ -1,0 +1,115 @@
+package export
+
+import (
+	"context"
+	"crypto/sha256"
+	"fmt"
+	"io"
+	"strings"
+	"time"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/export/internal/disk"
+	"github.com/daq/daq/store"
+)
+
+// writeFiles stages a file per device and date. One file is open at a time.
+func (b *batchRun) writeFiles(ctx context.Context, round store.Query) ([]stagedFile, Result, error) {
+	var files []stagedFile
+	var total Result
+	days := grid{step: day, zone: b.Options.Zone}
+	for _, device := range byDevice(b.reader.Series(round)) {
+		rest := round
+		rest.Match = func(s daq.Series) bool { return sameDevice(s, device[0].Series) && round.Match(s) }
+		for {
+			first, found, err := firstTime(b.reader, rest)
+			if err != nil {
+				return nil, Result{}, err
+			}
+			if !found {
+				break
+			}
+			today := rest
+			rest.From = bound(days.end(first).UTC())
+			if today.To == 0 || today.To > rest.From {
+				today.To = rest.From
+			}
+			name := fileName(device[0].Series, first.UTC().In(days.zone), b.Options.Format)
+			file, result, err := b.stage(ctx, name, today)
+			if err != nil {
+				return nil, Result{}, err
+			}
+			files = append(files, file)
+			total.Rows += result.Rows
+			for _, warning := range result.Warnings {
+				total.Warnings = append(total.Warnings, name+": "+warning)
+			}
+		}
+	}
+	return files, total, nil
+}
+
+func (b *batchRun) stage(ctx context.Context, name string, query store.Query) (file stagedFile, result Result, err error) {
+	p := plan{Options: b.Options, reader: b.reader, query: query, series: b.reader.Series(query), identities: b.identities}
+	var counted int64
+	p.Progress = func(done, _ int64) {
+		b.progress.advance(done - counted)
+		counted = done
+	}
+	file, err = b.folder.stage(name, func(w io.Writer) (err error) {
+		result, err = p.write(ctx, w)
+		return err
+	})
+	return file, result, err
+}
+
+// firstTime returns the time of the earliest sample that query selects.
+func firstTime(r *store.Reader, query store.Query) (first daq.Time, found bool, err error) {
+	for block, err := range r.Blocks(query) {
+		if err != nil {
+			return 0, false, err
+		}
+		return block.Time(0), true, nil
+	}
+	return 0, false, nil
+}
+
+func sameDevice(a, b daq.Series) bool { return a.Station == b.Station && a.Device == b.Device }
+
+// byDevice cuts sorted series into those of each device.
+func byDevice(series []store.Summary) [][]store.Summary {
+	var devices [][]store.Summary
+	for _, s := range series {
+		if last := len(devices) - 1; last >= 0 && sameDevice(devices[last][0].Series, s.Series) {
+			devices[last] = append(devices[last], s)
+		} else {
+			devices = append(devices, []store.Summary{s})
+		}
+	}
+	return devices
+}
+
+// fileName returns date=DATE/STATION_DEVICE_TIME_RANDOM.FORMAT. The random part
+// keeps files apart when disks, or the folders of namesake stations, are merged.
+func fileName(s daq.Series, first time.Time, format Format) string {
+	return fmt.Sprintf("date=%s/%s_%s_%s_%s.%s", first.Format(time.DateOnly),
+		safeName(s.Station, "-"), safeName(s.Device, "-_"), first.Format("150405"), disk.RandomName(), format)
+}
+
+// safeName keeps a name that has only lower-case letters, digits and the given
+// punctuation. Any other is reduced to those and told apart by a hash, so that
+// no two names meet, even on a disk that ignores case.
+func safeName(name, punctuation string) string {
+	const maxLength = 48
+	safe := strings.Map(func(r rune) rune {
+		if 'a' <= r && r <= 'z' || '0' <= r && r <= '9' || strings.ContainsRune(punctuation, r) {
+			return r
+		}
+		return '-'
+	}, strings.ToLower(name))
+	if safe == name && name != "" && len(name) <= maxLength {
+		return name
+	}
+	hash := sha256.Sum256([]byte(name))
+	return fmt.Sprintf("%s~%x", safe[:min(len(safe), maxLength)], hash[:6])
+}

@@ -1,0 +1,148 @@
+package export
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+	"io"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/store"
+)
+
+// The size of a sheet in Excel and LibreOffice.
+const (
+	sheetRows    = 1 << 20
+	sheetColumns = 1 << 14
+)
+
+// plan is one table that is ready to be written.
+type plan struct {
+	Options
+	reader     *store.Reader
+	query      store.Query
+	series     []store.Summary // everything after the merge knows a series by its index here
+	identities identities      // for Parquet only
+}
+
+func newPlan(r *store.Reader, o Options) (*plan, error) {
+	o, err := o.checked()
+	if err != nil {
+		return nil, err
+	}
+	p := &plan{Options: o, reader: r, query: o.query()}
+	p.series = r.Series(p.query)
+	if err := o.selection().checkNames(r, p.series); err != nil {
+		return nil, err
+	}
+	if o.Format == Parquet {
+		p.identities, err = readIdentities(r, p.query)
+	}
+	return p, err
+}
+
+func (p *plan) write(ctx context.Context, w io.Writer) (Result, error) {
+	shape, err := p.newShape()
+	if err != nil {
+		return Result{}, err
+	}
+	out := newSpool(ctx, w)
+	table := p.newTable(out, shape.columns())
+	rows := shape.into(table)
+	if err := p.read(out, rows); err != nil {
+		out.fail(err)
+		return Result{}, out.close()
+	}
+	count := rows.finish()
+	table.finish()
+	if err := out.close(); err != nil {
+		return Result{}, err
+	}
+	return Result{Rows: count, Warnings: p.warnings(count, len(shape.columns()))}, nil
+}
+
+func (p *plan) newShape() (shape, error) {
+	switch {
+	case p.Wide:
+		return newWideShape(p)
+	case p.Every > 0:
+		return windowShape{p}, nil
+	}
+	return sampleShape{}, nil
+}
+
+func (p *plan) newTable(out *spool, columns []column) table {
+	switch p.Format {
+	case Parquet:
+		return newParquetTable(out, columns, p)
+	case LineProtocol:
+		return &lineTable{out: out}
+	}
+	return newCSVTable(out, columns, p)
+}
+
+// read feeds the selected samples to rows in time order, until they end or out fails.
+func (p *plan) read(out *spool, rows rowMaker) error {
+	index := make(map[daq.Series]int, len(p.series))
+	for i, s := range p.series {
+		index[s.Series] = i
+	}
+	merge := merger{sink: rows}
+	progress := meter{report: p.Progress, total: countSamples(p.series)}
+	for block, err := range p.reader.Blocks(p.query) {
+		if err := cmp.Or(err, out.check()); err != nil {
+			return err
+		}
+		series, known := index[block.Series]
+		if !known {
+			return fmt.Errorf("export %s.%s: the store's index does not list it (run daq verify)", block.Device, block.Channel)
+		}
+		merge.add(block, series)
+		progress.advance(int64(block.Len()))
+	}
+	merge.finish()
+	progress.finish()
+	return nil
+}
+
+func (p *plan) warnings(rows int64, columns int) []string {
+	var warnings []string
+	if p.Excel && rows >= sheetRows {
+		warnings = append(warnings, fmt.Sprintf(
+			"%d rows and the header exceed a sheet, which holds %d (use --every, or a shorter range)", rows, sheetRows))
+	}
+	if p.Excel && columns >= sheetColumns {
+		warnings = append(warnings, fmt.Sprintf(
+			"%d columns and the time exceed a sheet, which holds %d (select fewer channels)", columns, sheetColumns))
+	}
+	return warnings
+}
+
+func countSamples(series []store.Summary) int64 {
+	var n int64
+	for _, s := range series {
+		n += s.Samples
+	}
+	return n
+}
+
+// meter reports progress about once per million samples.
+type meter struct {
+	report      func(done, total int64)
+	done, total int64
+}
+
+func (m *meter) advance(samples int64) {
+	const step = 1 << 20
+	before := m.done
+	m.done += samples
+	if m.report != nil && m.done/step != before/step {
+		m.report(min(m.done, m.total), m.total)
+	}
+}
+
+func (m *meter) finish() {
+	if m.report != nil {
+		m.report(m.total, m.total)
+	}
+}

@@ -1,0 +1,201 @@
+package export
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"reflect"
+	"slices"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/export/internal/disk"
+	"github.com/daq/daq/store"
+)
+
+// acceptName is the file by which a user says that a folder is the target, as it is.
+const acceptName = "_accept"
+
+// note is what the store remembers of a batch that has a Cursor.
+type note struct {
+	place
+	Marks marks `json:"marks"`
+}
+
+// place is where a folder was found.
+type place struct {
+	Dir   string `json:"dir"`
+	Mount string `json:"mount"`
+}
+
+func (b *batchRun) noteKey() string { return "export/" + b.Consumer }
+
+// findTarget refuses to fill the hole that a pulled disk leaves.
+func (b *batchRun) findTarget() error {
+	if b.Cursor == nil {
+		return nil
+	}
+	if text := b.Cursor.Note(b.noteKey()); text != "" {
+		if err := json.Unmarshal([]byte(text), &b.note); err != nil {
+			return fmt.Errorf("read the export's progress from the store: %w (run daq verify)", err)
+		}
+	}
+	existing, err := disk.NearestExisting(b.Dir)
+	if err != nil {
+		return err
+	}
+	dir, err := filepath.Abs(b.Dir)
+	if err != nil {
+		return err
+	}
+	was := b.note.place
+	b.note.place = place{Dir: dir, Mount: disk.MountPoint(existing)}
+	hasLedger := exists(filepath.Join(dir, ledgerName(hiddenPrefix(b.reader.ID()))))
+	if accept := filepath.Join(dir, acceptName); !exists(accept) && !b.note.continues(was, existing, hasLedger) {
+		return fmt.Errorf("the folder that earlier runs filled is not there (put its disk back; or, to go on here without it, create the empty file %s)", accept)
+	}
+	return nil
+}
+
+// continues reports whether p may take over from the place of the last run.
+// existing is the folder, or else its nearest ancestor that exists.
+func (p place) continues(was place, existing string, hasLedger bool) bool {
+	switch {
+	case p.Dir != was.Dir: // the first run, or a new setting
+		return true
+	case len(p.Mount) < len(was.Mount): // the disk is not mounted
+		return false
+	case hasLedger:
+		return true
+	}
+	// A fresh disk has the folder, or room for it, at its top.
+	return p.Mount != "/" && (existing == p.Mount || filepath.Dir(existing) == p.Mount)
+}
+
+func exists(path string) bool {
+	_, err := os.Stat(path)
+	return err == nil
+}
+
+// resume ends what a crash interrupted, and joins what the folder and the store know.
+func (b *batchRun) resume() error {
+	saved, err := b.folder.settle()
+	if err != nil {
+		return err
+	}
+	if err := b.adoptOptions(saved); err != nil {
+		return err
+	}
+	query := b.Options.query()
+	b.ledger = ledger{Version: ledgerVersion, Format: b.Options.Format, From: query.From, To: query.To}
+	switch ours, err := b.holds(saved.Witness); {
+	case err != nil:
+		return err
+	case ours:
+		b.ledger.Marks, b.ledger.Witness = saved.Marks, saved.Witness
+	case b.Cursor == nil:
+		return errors.New("the store is not the one that filled the folder: one of them went on from a backup (export to another folder)")
+	default:
+		b.warn("the store went on from a backup, so the samples just before that backup may now be in two files")
+	}
+	b.ledger.Marks = b.ledger.Marks.with(b.note.Marks...)
+	if !reflect.DeepEqual(b.ledger, saved) {
+		if err := b.folder.save(b.ledger); err != nil {
+			return err
+		}
+	}
+	if err := b.tellStore(); err != nil || b.Cursor == nil {
+		return err
+	}
+	if err := b.folder.root.Remove(acceptName); !errors.Is(err, fs.ErrNotExist) {
+		return err
+	}
+	return nil
+}
+
+// adoptOptions completes the options from the folder's past, and checks them against it.
+func (b *batchRun) adoptOptions(saved ledger) (err error) {
+	b.Options.Format = cmp.Or(b.Options.Format, saved.Format)
+	if b.Options, err = b.Options.checked(); err != nil || len(saved.Marks) == 0 {
+		return err
+	}
+	if query := b.Options.query(); query.From != saved.From || query.To != saved.To {
+		return optionErrorf("the folder was filled from %s to %s, and another range would skip or repeat samples (give the same range, or another folder)",
+			describeBound(saved.From, "the start"), describeBound(saved.To, "the end"))
+	}
+	switch {
+	case b.Options.Format == saved.Format:
+	case b.Cursor == nil:
+		return optionErrorf("the folder holds %s files (leave out --format, or give another folder)", saved.Format)
+	default: // nobody may be there to answer a refusal
+		b.warn(fmt.Sprintf("the folder's earlier samples stay in %s files; new ones go into %s files", saved.Format, b.Options.Format))
+	}
+	return nil
+}
+
+func describeBound(t daq.Time, unbounded string) string {
+	if t == 0 {
+		return unbounded
+	}
+	return t.String()
+}
+
+func (b *batchRun) warn(text string) { b.result.Warnings = append(b.result.Warnings, text) }
+
+// tellStore makes the ledger's progress durable in the store.
+func (b *batchRun) tellStore() error {
+	if b.Cursor == nil {
+		return nil
+	}
+	b.note.Marks = b.ledger.Marks
+	text, err := json.Marshal(b.note)
+	if err != nil {
+		return err
+	}
+	b.Cursor.SetNote(b.noteKey(), string(text))
+	if done := b.ledger.Marks.of(b.Options.selection()); done > 0 {
+		b.Cursor.Finish(b.Consumer, store.Range{To: done})
+	}
+	return b.Cursor.Flush()
+}
+
+// witness is a sample near the furthest mark. A store that is restored from a
+// backup keeps its ID but gives used positions to new samples; this shows it.
+type witness struct {
+	Position uint64   `json:"position"`
+	Time     daq.Time `json:"time"` // 0: none
+}
+
+// lastSample finds a witness at the end of a round, looking past some events.
+func lastSample(r *store.Reader, round store.Range) (witness, error) {
+	const maxEvents = 64
+	for end := round.To; end > round.From && round.To-end < maxEvents; end-- {
+		if t, found, err := timeAt(r, end-1); found || err != nil {
+			return witness{Position: end - 1, Time: t}, err
+		}
+	}
+	return witness{}, nil
+}
+
+func timeAt(r *store.Reader, position uint64) (t daq.Time, found bool, err error) {
+	return firstTime(r, store.Query{Positions: []store.Range{{From: position, To: position + 1}}})
+}
+
+// holds reports whether nothing in the store contradicts w.
+func (b *batchRun) holds(w witness) (bool, error) {
+	switch {
+	case w.Time == 0:
+		return true, nil
+	case w.Position < endOf(b.reader.Extent()):
+		t, found, err := timeAt(b.reader, w.Position)
+		return !found || t == w.Time, err
+	case b.Cursor == nil:
+		return true, nil // an older copy, which has nothing new
+	}
+	// Beyond the view: a run by hand may have had a later one.
+	reached := func(m mark) bool { return m.Position > w.Position }
+	return w.Position < endOf(b.Cursor.Pending(b.Consumer)) || slices.ContainsFunc(b.note.Marks, reached), nil
+}

@@ -1,0 +1,82 @@
+package export
+
+import (
+	"cmp"
+	"context"
+	"io"
+	"os"
+)
+
+const spoolSize = 256 << 10
+
+// spool fills one buffer while another is being written, so that encoding does
+// not wait for the disk or a compressor. After its first error it discards.
+type spool struct {
+	ctx    context.Context
+	w      io.Writer
+	buffer []byte // encoders append here, then call spill
+	spare  []byte
+	busy   chan error // the write of spare, if one is under way
+	err    error
+}
+
+func newSpool(ctx context.Context, w io.Writer) *spool { return &spool{ctx: ctx, w: w} }
+
+func (s *spool) Write(p []byte) (int, error) {
+	s.buffer = append(s.buffer, p...)
+	s.spill()
+	return len(p), s.err
+}
+
+func (s *spool) spill() {
+	if len(s.buffer) >= spoolSize {
+		s.send()
+	}
+}
+
+func (s *spool) send() {
+	s.wait()
+	if s.check() != nil || len(s.buffer) == 0 {
+		s.buffer = s.buffer[:0]
+		return
+	}
+	full, done := s.buffer, make(chan error, 1)
+	s.buffer, s.spare, s.busy = s.spare[:0], full, done
+	go func() {
+		_, err := s.w.Write(full)
+		done <- err
+	}()
+}
+
+func (s *spool) wait() {
+	if s.busy == nil {
+		return
+	}
+	// A pipe whose reader has stalled must not outlast Ctrl-C. Only a file can
+	// be left with a write under way: other writers' owners would race with it.
+	var abandon <-chan struct{}
+	if _, isFile := s.w.(*os.File); isFile {
+		abandon = s.ctx.Done()
+	}
+	select {
+	case err := <-s.busy:
+		s.fail(err)
+	case <-abandon:
+		s.fail(s.ctx.Err())
+	}
+	s.busy = nil
+}
+
+func (s *spool) fail(err error) { s.err = cmp.Or(s.err, err) }
+
+// check returns why it is pointless to go on, if it is.
+func (s *spool) check() error {
+	s.fail(s.ctx.Err())
+	return s.err
+}
+
+func (s *spool) close() error {
+	s.send()
+	s.wait()
+	return s.err
+}

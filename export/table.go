@@ -1,0 +1,102 @@
+package export
+
+import (
+	"strings"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/export/internal/lineproto"
+)
+
+// Samples pass through three stages, so that any shape goes with any format:
+//
+//	merger -> rowMaker (samples, windows, wide) -> table (CSV, Parquet, line protocol)
+
+// shape is a way to arrange samples in rows.
+type shape interface {
+	// columns lists the columns after the first, which is always the time.
+	columns() []column
+	into(table) rowMaker
+}
+
+// rowMaker turns samples into the rows of a table.
+type rowMaker interface {
+	sink
+	// finish writes what is still held, and returns the number of rows.
+	finish() int64
+}
+
+// table encodes rows in a format. Its errors are kept by the spool it writes to.
+type table interface {
+	// samples writes a row per sample, in the columns of sampleShape. It is the fast path.
+	samples(run)
+	// row writes one row of any other shape.
+	row(daq.Time, []cell)
+	finish()
+}
+
+type column struct {
+	name string
+	kind columnKind
+}
+
+type columnKind int
+
+const (
+	textColumn      columnKind = iota
+	valueColumn                // measured values, which repeat; may be empty
+	statisticColumn            // computed values, which do not; may be empty
+	countColumn
+)
+
+// cell is the content of a column in one row. The zero value is empty.
+type cell struct {
+	text      string
+	number    float64
+	hasNumber bool
+}
+
+func numberCell(number float64) cell { return cell{number: number, hasNumber: true} }
+
+// validText makes a name UTF-8, without which readers reject a whole file.
+func validText(text string) string { return strings.ToValidUTF8(text, "\uFFFD") }
+
+// sampleShape has a row per sample.
+type sampleShape struct{}
+
+func (sampleShape) columns() []column {
+	return []column{
+		{"station", textColumn}, {"device", textColumn}, {"channel", textColumn},
+		{"value", valueColumn}, {"unit", textColumn}, {"status", textColumn},
+	}
+}
+
+func (sampleShape) into(t table) rowMaker { return &sampleRows{table: t} }
+
+type sampleRows struct {
+	inTimeOrder
+	table table
+	rows  int64
+}
+
+func (s *sampleRows) add(r run) {
+	s.table.samples(r)
+	s.rows += int64(r.to - r.from)
+}
+
+func (s *sampleRows) finish() int64 { return s.rows }
+
+// lineTable writes line protocol, the very lines that the sync sends.
+type lineTable struct {
+	out     *spool
+	encoder lineproto.Encoder
+}
+
+func (t *lineTable) samples(r run) {
+	part := r.block.Slice(r.from, r.to)
+	t.out.buffer = t.encoder.AppendBlock(t.out.buffer, &part)
+	t.out.spill()
+}
+
+func (*lineTable) row(daq.Time, []cell) { panic("export: line protocol has no other shape") }
+
+func (*lineTable) finish() {}

@@ -1,0 +1,161 @@
+package export
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/store"
+)
+
+// wideShape has a column per channel and unit, and a row per time.
+type wideShape struct {
+	*plan
+	list     []column
+	columnOf []int // by series
+}
+
+const noColumn = -1
+
+func newWideShape(p *plan) (shape, error) {
+	s := &wideShape{plan: p}
+	kind := valueColumn
+	if p.Every > 0 {
+		kind = statisticColumn
+	}
+	manyStations := len(p.series) > 0 && p.series[0].Station != p.series[len(p.series)-1].Station
+	taken := map[string]bool{}
+	for i, one := range p.series {
+		errorsOnly, err := s.isErrorsOfNext(i)
+		if err != nil {
+			return nil, err
+		}
+		if errorsOnly {
+			s.columnOf = append(s.columnOf, noColumn)
+			continue
+		}
+		name := heading(one.Series)
+		if manyStations {
+			name = one.Station + "/" + name
+		}
+		s.columnOf = append(s.columnOf, len(s.list))
+		s.list = append(s.list, column{distinct(validText(name), taken), kind})
+	}
+	return s, nil
+}
+
+// isErrorsOfNext reports whether series i holds nothing but the failed readings
+// of the channel that follows it. Those have no unit if no reply ever named one.
+func (s *wideShape) isErrorsOfNext(i int) (bool, error) {
+	if i+1 == len(s.series) {
+		return false, nil
+	}
+	unitless := s.series[i+1].Series
+	unitless.Unit = ""
+	if s.series[i].Series != unitless {
+		return false, nil
+	}
+	found, err := hasValues(s.reader, s.query, unitless)
+	return !found, err
+}
+
+func hasValues(r *store.Reader, query store.Query, series daq.Series) (bool, error) {
+	query.Match = func(s daq.Series) bool { return s == series }
+	for block, err := range r.Blocks(query) {
+		if err != nil {
+			return false, err
+		}
+		if len(block.Counts) > 0 || slices.ContainsFunc(block.Samples, func(s daq.Sample) bool { return s.Status.HasValue() }) {
+			return true, nil
+		}
+	}
+	return false, nil
+}
+
+func heading(s daq.Series) string {
+	if s.Unit == "" {
+		return s.Device + "." + s.Channel
+	}
+	return s.Device + "." + s.Channel + " [" + s.Unit + "]"
+}
+
+// distinct numbers a name that is taken. Case does not count, as in SQL.
+func distinct(name string, taken map[string]bool) string {
+	numbered := name
+	for n := 2; taken[strings.ToLower(numbered)]; n++ {
+		numbered = fmt.Sprintf("%s (%d)", name, n)
+	}
+	taken[strings.ToLower(numbered)] = true
+	return numbered
+}
+
+func (s *wideShape) columns() []column { return s.list }
+
+func (s *wideShape) into(t table) rowMaker {
+	rows := &wideRows{table: t, columnOf: s.columnOf, cells: make([]cell, len(s.list))}
+	if s.Every > 0 {
+		return newWindows(s.plan, rows)
+	}
+	return rows
+}
+
+// wideRows gathers the values of one time.
+type wideRows struct {
+	inTimeOrder
+	table    table
+	columnOf []int
+	time     daq.Time
+	waiting  []wideValue
+	cells    []cell
+	rows     int64
+}
+
+type wideValue struct {
+	series int
+	cell   cell
+}
+
+func (w *wideRows) add(r run) {
+	for i := r.from; i < r.to; i++ {
+		sample := r.block.At(i)
+		w.put(sample.Time, wideValue{r.series, cell{number: sample.Value, hasNumber: sample.Status.HasValue()}})
+	}
+}
+
+func (w *wideRows) addWindow(start daq.Time, series int, s *statistics) {
+	w.put(start, wideValue{series, numberCell(s.mean())})
+}
+
+func (w *wideRows) put(t daq.Time, value wideValue) {
+	if t != w.time {
+		w.flush()
+		w.time = t
+	}
+	w.waiting = append(w.waiting, value)
+}
+
+// flush writes the waiting values, which are sorted by series. A series that
+// has this time more than once, after a clock step, needs further rows.
+func (w *wideRows) flush() {
+	for len(w.waiting) > 0 {
+		clear(w.cells)
+		later, previous := w.waiting[:0], -1
+		for _, value := range w.waiting {
+			if value.series == previous {
+				later = append(later, value)
+			} else if column := w.columnOf[value.series]; column != noColumn {
+				w.cells[column] = value.cell
+			}
+			previous = value.series
+		}
+		w.table.row(w.time, w.cells)
+		w.rows++
+		w.waiting = later
+	}
+}
+
+func (w *wideRows) finish() int64 {
+	w.flush()
+	return w.rows
+}
