@@ -1,0 +1,79 @@
+package web
+
+import (
+	"context"
+	"encoding/json"
+	"errors"
+	"net/http"
+	"time"
+
+	"github.com/daq/daq/export"
+	"github.com/daq/daq/store"
+)
+
+// queryTimeout includes the wait for a turn.
+const queryTimeout = 15 * time.Second
+
+var errBusy = errors.New("too many requests are reading the store (try again shortly)")
+
+// endpoint returns an error only if it has written nothing.
+type endpoint func(http.ResponseWriter, *http.Request) error
+
+// api turns an endpoint's errors into answers.
+func (s *server) api(serve endpoint) http.Handler {
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		err := serve(w, r)
+		if err == nil {
+			return
+		}
+		status := http.StatusInternalServerError
+		switch _, isWrongCall := errors.AsType[export.OptionError](err); {
+		case isWrongCall:
+			status = http.StatusBadRequest
+		case errors.Is(err, errBusy) || r.Context().Err() != nil:
+			status = http.StatusServiceUnavailable
+			w.Header().Set("Retry-After", "5")
+		case errors.Is(err, context.DeadlineExceeded):
+			status, err = http.StatusServiceUnavailable, errors.New("reading the store took too long (ask for a shorter range)")
+		default:
+			s.log.Warn("cannot answer a web request", "path", r.URL.Path, "error", err)
+		}
+		_ = replyJSON(w, status, map[string]string{"error": err.Error()}) // strings always marshal
+	})
+}
+
+// query makes an endpoint that answers with what read finds in the store. The
+// store is let go before the answer is sent, so a slow client holds nothing.
+func query[T any](s *server, read func(context.Context, *store.Reader, *params) (T, error)) endpoint {
+	run := func(r *http.Request) (answer T, err error) {
+		ctx, cancel := context.WithTimeout(r.Context(), queryTimeout)
+		defer cancel()
+		select {
+		case s.queries <- struct{}{}:
+			defer func() { <-s.queries }()
+		case <-ctx.Done():
+			return answer, errBusy
+		}
+		reader, err := s.source.Reader()
+		if err != nil {
+			return answer, err
+		}
+		answer, err = read(ctx, reader, paramsOf(r))
+		return answer, errors.Join(err, reader.Close())
+	}
+	return func(w http.ResponseWriter, r *http.Request) error {
+		answer, err := run(r)
+		if err != nil {
+			return err
+		}
+		return replyJSON(w, http.StatusOK, answer)
+	}
+}
+
+func replyJSON[T any](w http.ResponseWriter, status int, value T) error {
+	body, err := json.Marshal(value)
+	if err == nil {
+		reply(w, status, "application/json", append(body, '\n'))
+	}
+	return err
+}

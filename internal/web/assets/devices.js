@@ -1,0 +1,88 @@
+// @ts-check
+// A card for each device, with its latest values or its grid of contacts.
+
+import { MINUTE, hasContacts, parseTime, sameSeries, seriesOf } from "./api.js";
+import { button, byId, h, pill, render } from "./dom.js";
+import * as format from "./format.js";
+
+/**
+ * @typedef {import("./api.js").Device} Device
+ * @typedef {import("./api.js").Channel} Channel
+ * @typedef {import("./explorer.js").Explorer} Explorer
+ */
+
+const FEW_CHANNELS = 3, CONTACTS_PER_MODULE = 16, FEW_CONTACTS = 64;
+
+/** @type {Record<string, string>} */
+const TONES = { connected: "good", connecting: "warn", disconnected: "bad" };
+
+/** The names of the devices that show all their channels. @type {Set<string>} */
+const unfolded = new Set();
+
+/** @type {(report: import("./api.js").Report, explorer: Explorer) => void} */
+export function showDevices(report, explorer) {
+  const now = parseTime(report.time);
+  const redraw = () => showDevices(report, explorer);
+
+  /** @type {(device: Device, channel: Channel, classes: string, title: string, ...content: import("./dom.js").Children) => HTMLElement} */
+  const plotButton = (device, channel, classes, title, ...content) => {
+    const series = seriesOf(device, channel);
+    const choose = () => {
+      explorer.choose(series);
+      redraw();
+    };
+    return button(classes, { title, "aria-pressed": sameSeries(explorer.series, series) }, choose, content);
+  };
+
+  const channels = (/** @type {Device} */ device) => {
+    const folds = device.channels.length > FEW_CHANNELS + 1, isFolded = folds && !unfolded.has(device.name);
+    const toggle = () => {
+      if (!unfolded.delete(device.name)) unfolded.add(device.name);
+      redraw();
+    };
+    return h("div", {},
+      device.channels.slice(0, isFolded ? FEW_CHANNELS : undefined).map(channel =>
+        plotButton(device, channel, "row", `Measured ${format.moment(parseTime(channel.time))}`, reading(channel, now))),
+      folds && button("more", {}, toggle, isFolded ? `${device.channels.length - FEW_CHANNELS} more channels` : "Fewer channels"));
+  };
+
+  const contacts = (/** @type {Device} */ device) => {
+    const cells = device.channels.map((channel, i) => {
+      const title = `${channel.name}: ${channel.value ? "on" : "off"} since ${format.moment(parseTime(channel.time))}`;
+      return plotButton(device, channel, channel.value ? "contact.on" : "contact", title, /^contact_(\d+)$/.exec(channel.name)?.[1] ?? String(i + 1));
+    });
+    const modules = [];
+    while (cells.length > 0) modules.push(h("div.module", {}, cells.splice(0, CONTACTS_PER_MODULE)));
+    return h("div.contacts", {}, modules);
+  };
+
+  render(byId("devices"), report.devices.map(device => card(device, hasContacts(device) ? contacts(device) : channels(device))));
+}
+
+/** @type {(device: Device, values: HTMLElement) => HTMLElement} */
+function card(device, values) {
+  const origin = [device.driver, device.port, device.identity].filter(Boolean).join(" · ");
+  return h(device.channels.length > FEW_CONTACTS && hasContacts(device) ? "article.card.wide" : "article.card", {},
+    h("div", {},
+      h("div.heading", {}, h("h2", {}, device.name), pill(TONES[device.state] ?? "", device.state)),
+      h("p.origin.muted", { title: origin }, origin)),
+    device.fault && h("p.muted.bad.toned", {}, device.fault),
+    device.channels.length > 0 ? values : h("p.muted", {}, "No reading yet."),
+    h("dl.counters", {},
+      device.rate_hz > 0 && counter("Rate", `${Number(device.rate_hz.toPrecision(6))} Hz`, false),
+      counter("Samples", format.count(device.samples), false),
+      counter("Errors", format.count(device.errors), device.errors > 0),
+      counter("Lost", format.count(device.lost), device.lost > 0)));
+}
+
+/** @type {(name: string, text: string, standsOut: boolean) => HTMLElement} */
+const counter = (name, text, standsOut) => h("div", {}, h("dt", {}, name), h(standsOut ? "dd.warn.toned" : "dd", {}, text));
+
+/** @type {(channel: Channel, now: number) => HTMLElement[]} */
+function reading(channel, now) {
+  const time = parseTime(channel.time);
+  return [h("span", {}, channel.name), h("span", {},
+    channel.value !== null && [h("b", {}, format.value(channel.value)), h("small", {}, channel.unit)],
+    channel.status !== "ok" && h(channel.value === null ? "b.bad.toned" : "small.warn.toned", {}, channel.status),
+    now - time > MINUTE && h("small", {}, `· ${format.ago(time, now)}`))];
+}

@@ -1,0 +1,78 @@
+// @ts-check
+// Numbers and times for people. Times are in the browser's zone.
+
+import { DAY, HOUR, MINUTE, SECOND } from "./api.js";
+
+const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
+
+/** A measured value with all its digits, less the noise of binary arithmetic. @param {number} number */
+export const value = number => minus(String(Number(number.toPrecision(13))));
+
+/** @type {(number: number, places: number) => string} */
+export const fixed = (number, places) => minus(Number(number.toFixed(places)).toFixed(places));
+
+/** @param {number} number */
+export function count(number) {
+  if (number < 1e5) return number.toLocaleString("en").replace(",", "\u202f");
+  return scaled(number, 1000, ["", "k", "M", "G", "T"]);
+}
+
+/** @type {(number: number, noun: string) => string} */
+export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+
+/** @param {number} number */
+export const bytes = number => scaled(number, 1024, ["B", "KiB", "MiB", "GiB", "TiB"]);
+
+/** A length of time, roughly. @param {number} length */
+export function duration(length) {
+  const rounded = (/** @type {number} */ unit) => Math.round(length / unit);
+  if (length < 100 * SECOND) return `${Math.max(rounded(SECOND), 0)} s`;
+  if (length < 100 * MINUTE) return `${rounded(MINUTE)} min`;
+  if (length < 2 * DAY) return `${rounded(HOUR)} h`;
+  return length < 730 * DAY ? `${rounded(DAY)} days` : `${rounded(365 * DAY)} years`;
+}
+
+/** @type {(time: number, now: number) => string} */
+export const ago = (time, now) => (now - time < 2 * SECOND ? "just now" : `${duration(now - time)} ago`);
+
+/** @param {number} time */
+export function date(time) {
+  const local = dateOf(time);
+  const year = local.getFullYear() === new Date().getFullYear() ? "" : ` ${local.getFullYear()}`;
+  return `${local.getDate()} ${MONTHS[local.getMonth()]}${year}`;
+}
+
+/** @param {number} time */
+export const month = time => `${MONTHS[dateOf(time).getMonth()]} ${dateOf(time).getFullYear()}`;
+
+/** The time of day, with the digits that tell apart two times one step apart. @type {(time: number, step?: number) => string} */
+export function clock(time, step = SECOND) {
+  const local = dateOf(time);
+  const parts = [local.getHours(), local.getMinutes(), local.getSeconds()].slice(0, step < MINUTE ? 3 : 2);
+  const text = parts.map(part => String(part).padStart(2, "0")).join(":");
+  if (step >= SECOND) return text;
+  const places = 6 - Math.floor(Math.log10(Math.max(step, 1)));
+  return `${text}.${String(Math.round(time) % SECOND).padStart(6, "0").slice(0, places)}`;
+}
+
+/** @type {(time: number, step?: number) => string} */
+export const moment = (time, step) => `${date(time)}, ${clock(time, step)}`;
+
+/** @param {import("./api.js").Period} period */
+export function period({ from, to }) {
+  const step = (to - from) / 30;
+  return `${moment(from, step)} – ${date(from) === date(to) ? clock(to, step) : moment(to, step)}`;
+}
+
+/** @param {number} time */
+export const dateOf = time => new Date(Math.floor(Math.round(time) / 1000));
+
+/** @param {string} text */
+const minus = text => text.replace(/^-/, "−");
+
+/** @type {(number: number, base: number, units: string[]) => string} */
+function scaled(number, base, units) {
+  let power = 0;
+  for (; number >= 999.5 && power < units.length - 1; power++) number /= base;
+  return `${Number(number.toPrecision(3))} ${units[power]}`;
+}

@@ -1,0 +1,63 @@
+// @ts-check
+// Wheel, drag, pinch, double click and keys, all as one kind of move.
+
+const SLACK = 4; // pixels that a click may stray before it is a drag
+const PIXELS_PER_LINE = 30;
+
+/** @type {Record<string, [number, number, number]>} */
+const KEYS = {
+  ArrowLeft: [0, 0.2, 1], ArrowRight: [0.2, 0, 1],
+  "+": [0.5, 0.5, 0.5], "=": [0.5, 0.5, 0.5], "-": [0.5, 0.5, 2],
+};
+
+/**
+ * @param {HTMLElement} element
+ * @param {(clientX: number) => number} fraction how far through the period a place lies
+ * @param {(from: number, to: number, factor: number) => void} move takes the time at
+ *   one fraction to another, and multiplies the period's length by factor
+ */
+export function onGestures(element, fraction, move) {
+  /** @type {Map<number, {x: number, y: number}>} */
+  const pointers = new Map();
+  let isDragging = false;
+
+  const grip = () => {
+    const [a, b = a] = pointers.values();
+    return { centre: fraction((a.x + b.x) / 2), width: Math.max(Math.hypot(a.x - b.x, a.y - b.y), 20) };
+  };
+  const zoom = (/** @type {MouseEvent} */ event, /** @type {number} */ factor) =>
+    move(fraction(event.clientX), fraction(event.clientX), factor);
+
+  element.addEventListener("pointerdown", event => {
+    if (event.button !== 0) return;
+    element.setPointerCapture(event.pointerId);
+    pointers.set(event.pointerId, { x: event.clientX, y: event.clientY });
+    isDragging = pointers.size > 1;
+  });
+  element.addEventListener("pointermove", event => {
+    const last = pointers.get(event.pointerId);
+    if (!last) return;
+    const across = Math.abs(event.clientX - last.x);
+    isDragging ||= across > SLACK && across > Math.abs(event.clientY - last.y); // up and down scrolls the page
+    if (!isDragging) return;
+    const before = grip();
+    pointers.set(event.pointerId, { x: event.clientX, y: event.clientY });
+    const after = grip();
+    move(before.centre, after.centre, before.width / after.width);
+  });
+  element.addEventListener("pointerup", event => pointers.delete(event.pointerId));
+  element.addEventListener("pointercancel", event => pointers.delete(event.pointerId));
+
+  element.addEventListener("dblclick", event => zoom(event, event.shiftKey ? 4 : 0.25));
+  element.addEventListener("wheel", event => {
+    event.preventDefault();
+    const scale = event.deltaMode === WheelEvent.DOM_DELTA_PIXEL ? 1 : PIXELS_PER_LINE;
+    if (Math.abs(event.deltaX) > Math.abs(event.deltaY)) move(event.deltaX * scale / element.clientWidth, 0, 1);
+    else zoom(event, Math.exp(event.deltaY * scale * (event.ctrlKey ? 0.01 : 0.004))); // a touchpad's pinch sets ctrlKey
+  }, { passive: false });
+  element.addEventListener("keydown", event => {
+    if (!KEYS[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
+    event.preventDefault();
+    move(...KEYS[event.key]);
+  });
+}

@@ -1,0 +1,47 @@
+// @ts-check
+// Asks the logger for its state every second, and hands that to the parts of the page.
+
+import { getReport, reason } from "./api.js";
+import { showDevices } from "./devices.js";
+import { byId, render } from "./dom.js";
+import { showEvents } from "./events.js";
+import { Explorer } from "./explorer.js";
+import { showStation } from "./station.js";
+import { showLost, showSummary } from "./summary.js";
+import { showSurveys } from "./surveys.js";
+
+const REPORT_EVERY_MS = 1000, EVENTS_EVERY_MS = 5000;
+const FAILURES_TO_LOSS = 2; // one may be a reload, or a phone waking up
+
+const explorer = new Explorer();
+/** @type {import("./api.js").Report | undefined} */
+let report;
+let failures = 0;
+
+async function refresh() {
+  try {
+    report = await getReport();
+    failures = 0;
+  } catch (error) {
+    if (++failures >= FAILURES_TO_LOSS) showLost(report, reason(error));
+    return;
+  }
+  showSummary(report);
+  explorer.update(report);
+  showSurveys(report, explorer);
+  showDevices(report, explorer);
+  showStation(report);
+}
+
+/** Runs task again and again, but costs the logger nothing while the page is hidden. @type {(task: () => Promise<void>, pause: number) => Promise<never>} */
+async function repeat(task, pause) {
+  for (;;) {
+    await task().catch(reportError);
+    await new Promise(resume => setTimeout(resume, pause));
+    if (document.hidden) await new Promise(resume => document.addEventListener("visibilitychange", resume, { once: true }));
+  }
+}
+
+render(byId("zone"), `Times are in this browser's zone, ${Intl.DateTimeFormat().resolvedOptions().timeZone}.`);
+repeat(refresh, REPORT_EVERY_MS);
+repeat(() => showEvents(explorer), EVENTS_EVERY_MS);

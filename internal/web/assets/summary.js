@@ -1,0 +1,54 @@
+// @ts-check
+// The head of the page: the station's health, its problems and alarms, and the loss of the logger.
+
+import { parseTime } from "./api.js";
+import { byId, h, pill, render } from "./dom.js";
+import * as format from "./format.js";
+
+/** @typedef {import("./api.js").Report} Report */
+
+const MOST_NOTICES = 6; // of each sort
+
+/** @param {Report} report */
+export function showSummary(report) {
+  const alarms = report.alarms.length > 0 && format.counted(report.alarms.length, "alarm");
+  if (!report.healthy) showHeading(report, "bad", "Unhealthy");
+  else showHeading(report, alarms ? "warn" : "good", alarms || "Healthy");
+  showLoss();
+
+  render(byId("notices"),
+    notices("warn", report.alarms.map(alarm => [
+      h("strong", {}, `Alarm: ${alarm.name}`), " ", alarm.detail, " ", h("span.muted", {}, `since ${format.moment(parseTime(alarm.since))}`),
+    ])),
+    notices("bad", report.problems.map(problem => [h("strong", {}, "Problem"), " ", problem])));
+}
+
+/** @type {(last: Report | undefined, why: string) => void} */
+export function showLost(last, why) {
+  showHeading(last, "bad", "No connection");
+  const age = last ? ` What you see is from ${format.moment(parseTime(last.time))}.` : "";
+  showLoss(h("strong", {}, "Lost the logger: "), `${why}.${age} Trying again…`);
+}
+
+/** @param {import("./dom.js").Children} message none hides the banner */
+function showLoss(...message) {
+  byId("lost").hidden = message.length === 0;
+  document.body.classList.toggle("stale", message.length > 0);
+  render(byId("lost"), message);
+}
+
+/** @type {(report: Report | undefined, tone: string, verdict: string) => void} */
+function showHeading(report, tone, verdict) {
+  const name = report?.station ?? "daq";
+  const uptime = report?.started && ` · up ${format.duration(parseTime(report.time) - parseTime(report.started))}`;
+  document.title = tone === "good" ? name : `${verdict} · ${name}`;
+  render(byId("summary"),
+    h("div", {}, h("h1", {}, name), report && h("p.muted", {}, `daq ${report.version}`, uptime)),
+    pill(tone, verdict));
+}
+
+/** @type {(tone: string, all: import("./dom.js").Children[]) => HTMLElement[]} */
+function notices(tone, all) {
+  const shown = all.length > MOST_NOTICES ? [...all.slice(0, MOST_NOTICES - 1), [`and ${all.length - MOST_NOTICES + 1} more`]] : all;
+  return shown.map(content => h("p.notice." + tone, {}, content));
+}

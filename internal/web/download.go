@@ -1,0 +1,138 @@
+package web
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"mime"
+	"net"
+	"net/http"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/daq/daq/export"
+)
+
+const downloadTimeout = time.Hour
+
+var (
+	downloadTypes = map[export.Format]string{
+		export.CSV:          "text/csv; charset=utf-8",
+		export.Parquet:      "application/vnd.apache.parquet",
+		export.LineProtocol: "text/plain; charset=utf-8",
+	}
+	errHeadSent = errors.New("a HEAD request has no body")
+)
+
+func (s *server) download(w http.ResponseWriter, r *http.Request) error {
+	options, err := exportOptions(paramsOf(r))
+	if err != nil {
+		return err
+	}
+	select {
+	case s.downloads <- struct{}{}:
+		defer func() { <-s.downloads }()
+	default:
+		return errBusy
+	}
+	file := &attachment{response: w, options: options, headOnly: r.Method == http.MethodHead}
+	err = s.export(r.Context(), file)
+	switch {
+	case err == nil || errors.Is(err, errHeadSent):
+		file.begin() // an empty range of line protocol has not a byte
+		return nil
+	case !file.begun:
+		return err
+	case r.Context().Err() == nil:
+		s.log.Warn("a download was broken off", "error", err)
+	}
+	// Only a broken connection tells a client that a body is not whole. A reset
+	// also tells a proxy that speaks HTTP/1.0, where a plain close is the end.
+	if conn, _, err := http.NewResponseController(w).Hijack(); err == nil {
+		if tcp, ok := conn.(*net.TCPConn); ok {
+			_ = tcp.SetLinger(0) // without it, HTTP/1.1 still shows the break
+		}
+		_ = conn.Close()
+	}
+	panic(http.ErrAbortHandler)
+}
+
+func (s *server) export(ctx context.Context, file *attachment) error {
+	ctx, cancel := context.WithTimeout(ctx, downloadTimeout)
+	defer cancel()
+	reader, err := s.source.Reader()
+	if err != nil {
+		return err
+	}
+	_, err = export.Write(ctx, file, reader, file.options)
+	if damage := reader.Damage(); err == nil && len(damage) > 0 {
+		err = errors.New(damage[0] + " (daq export writes what is left)")
+	}
+	return errors.Join(err, reader.Close())
+}
+
+func exportOptions(p *params) (export.Options, error) {
+	o := export.Options{
+		Devices: p.values["device"], Channels: p.values["channel"],
+		Format: cmp.Or(export.Format(p.values.Get("format")), export.CSV), Every: p.duration("every"),
+	}
+	from, to := p.period()
+	if from != 0 {
+		o.From = from.UTC()
+	}
+	if to != 0 {
+		o.To = to.UTC()
+	}
+	return o, p.check("device", "channel", "from", "to", "format", "every")
+}
+
+// attachment sends its headers with the first byte, so that a mistake found before can still be answered.
+type attachment struct {
+	response        http.ResponseWriter
+	options         export.Options
+	headOnly, begun bool
+}
+
+func (a *attachment) begin() {
+	if !a.begun {
+		a.begun = true
+		header := a.response.Header()
+		header.Set("Content-Type", downloadTypes[a.options.Format])
+		header.Set("Content-Disposition", mime.FormatMediaType("attachment", map[string]string{"filename": fileName(a.options)}))
+	}
+}
+
+func (a *attachment) Write(p []byte) (int, error) {
+	if a.begin(); a.headOnly {
+		return 0, errHeadSent
+	}
+	// A slow link is fine as long as it moves, so each piece gets its own deadline.
+	written := 0
+	for piece := range slices.Chunk(p, 32<<10) {
+		_ = http.NewResponseController(a.response).SetWriteDeadline(time.Now().Add(writeTimeout)) // not every writer has one
+		n, err := a.response.Write(piece)
+		if written += n; err != nil {
+			return written, err
+		}
+	}
+	return written, nil
+}
+
+// fileName is safe on every system, whatever the series are called.
+func fileName(o export.Options) string {
+	const longest = 48 // letters, which take up to four bytes each
+	letters := []rune(strings.Join(slices.Concat([]string{"daq"}, o.Devices, o.Channels), "-"))
+	letters = letters[:min(len(letters), longest)]
+	for i, r := range letters {
+		if !unicode.IsLetter(r) && !unicode.IsDigit(r) && r != '-' {
+			letters[i] = '_'
+		}
+	}
+	name := string(letters)
+	if !o.From.IsZero() {
+		name += o.From.Format("-20060102T150405Z")
+	}
+	return name + "." + string(o.Format)
+}

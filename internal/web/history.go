@@ -1,0 +1,119 @@
+package web
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"time"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/store"
+)
+
+const (
+	usualSlices, maxSlices = 1000, 4000
+	// samplesPerSlice is the density up to which single samples cost no more than an envelope.
+	samplesPerSlice = 2
+	usualRange      = daq.Time(time.Hour / time.Microsecond)
+)
+
+// history holds either Samples or Envelope. Both are columns, which keeps a live plot's traffic small.
+type history struct {
+	Device   string         `json:"device"`
+	Channel  string         `json:"channel"`
+	Unit     string         `json:"unit"`
+	From     string         `json:"from"`
+	To       string         `json:"to"`
+	Samples  *sampleColumns `json:"samples,omitempty"`
+	Envelope *envelope      `json:"envelope,omitempty"`
+	Damage   []string       `json:"damage,omitempty"`
+}
+
+type sampleColumns struct {
+	Time   []daq.Time `json:"time_us"`
+	Value  []*float64 `json:"value"`
+	Status []string   `json:"status"`
+}
+
+type envelope struct {
+	Min   []*float64 `json:"min"`
+	Max   []*float64 `json:"max"`
+	Count []int64    `json:"count"`
+}
+
+// plotted picks the one series of a history.
+type plotted struct {
+	device, channel, unit string
+	anyUnit               bool
+	units                 []string // that it has come across
+}
+
+func (p *plotted) matches(s daq.Series) bool {
+	match := s.Device == p.device && s.Channel == p.channel && (p.anyUnit || s.Unit == p.unit)
+	if match && !slices.Contains(p.units, s.Unit) {
+		p.units = append(p.units, s.Unit)
+	}
+	return match
+}
+
+func readHistory(ctx context.Context, reader *store.Reader, p *params) (history, error) {
+	wanted := plotted{device: p.required("device"), channel: p.required("channel"), unit: p.values.Get("unit"), anyUnit: !p.values.Has("unit")}
+	n := p.number("slices", usualSlices, maxSlices)
+	from, to := p.period()
+	if err := p.check("device", "channel", "unit", "from", "to", "slices"); err != nil {
+		return history{}, err
+	}
+	to = cmp.Or(to, max(from, daq.TimeOf(p.now)))
+	from = cmp.Or(from, max(to-usualRange, 1))
+
+	h := history{Device: wanted.device, Channel: wanted.channel, Unit: wanted.unit, From: from.String(), To: to.String()}
+	q := store.Query{Match: wanted.matches, From: from, To: to}
+	var err error
+	if h.Samples, err = readSamples(ctx, reader, q, samplesPerSlice*n); h.Samples == nil && err == nil {
+		h.Envelope, err = readEnvelope(ctx, reader, q, n)
+	}
+	switch {
+	case len(wanted.units) > 1:
+		return history{}, wrongCall("unit", "missing, and the range has values in %q (choose one)", wanted.units)
+	case len(wanted.units) == 1:
+		h.Unit = wanted.units[0]
+	}
+	h.Damage = reader.Damage()
+	return h, err
+}
+
+// readSamples returns nil if there are more than most.
+func readSamples(ctx context.Context, reader *store.Reader, q store.Query, most int) (*sampleColumns, error) {
+	var samples []daq.Sample
+	for block, err := range reader.Blocks(q) {
+		if err = cmp.Or(err, ctx.Err()); err != nil || len(samples)+block.Len() > most {
+			return nil, err
+		}
+		for i := range block.Len() {
+			samples = append(samples, block.At(i))
+		}
+	}
+	// Blocks overlap where the clock was set back.
+	slices.SortStableFunc(samples, func(a, b daq.Sample) int { return cmp.Compare(a.Time, b.Time) })
+
+	n := len(samples)
+	columns := &sampleColumns{make([]daq.Time, n), make([]*float64, n), make([]string, n)}
+	for i, sample := range samples {
+		columns.Time[i], columns.Status[i] = sample.Time, sample.Status.String()
+		if sample.Status.HasValue() {
+			columns.Value[i] = &samples[i].Value
+		}
+	}
+	return columns, nil
+}
+
+func readEnvelope(ctx context.Context, reader *store.Reader, q store.Query, n int) (*envelope, error) {
+	spans, err := reader.Envelope(ctx, q, n)
+	e := &envelope{make([]*float64, n), make([]*float64, n), make([]int64, n)}
+	for i, span := range spans {
+		if span.Count > 0 {
+			e.Min[i], e.Max[i], e.Count[i] = &spans[i].Min, &spans[i].Max, span.Count
+		}
+	}
+	return e, err
+}
