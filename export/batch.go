@@ -21,7 +21,7 @@ type Cursor interface {
 
 // Batch adds the samples that are new to a folder, as a file per date and
 // device. Over crashes, reruns, late data and changes of Devices or Channels,
-// every sample ends up in exactly one file.
+// every sample ends up in exactly one file of the batch's format.
 type Batch struct {
 	Dir string
 	// Options may not ask for Every, Wide or LineProtocol. From and To must stay
@@ -39,7 +39,7 @@ type Batch struct {
 // the files that were completed, and the next run goes on from there.
 func (b Batch) Run(ctx context.Context, r *store.Reader) (Result, error) {
 	run := batchRun{Batch: b, reader: r, fileRows: maxFileRows}
-	if err := run.check(); err != nil {
+	if err := run.prepare(); err != nil {
 		return Result{}, err
 	}
 	if err := run.export(ctx); err != nil {
@@ -65,8 +65,13 @@ type batchRun struct {
 	result     Result
 }
 
-func (b *batchRun) check() error {
+// prepare completes and checks the options.
+func (b *batchRun) prepare() error {
+	if b.Options.Format == "" && b.hasLedger(Parquet) && !b.hasLedger(CSV) {
+		b.Options.Format = Parquet
+	}
 	o, err := b.Options.checked()
+	b.Options = o
 	switch {
 	case err != nil:
 		return err
@@ -86,7 +91,7 @@ func (b *batchRun) export(ctx context.Context) (err error) {
 	if err := b.findTarget(); err != nil {
 		return err
 	}
-	if b.folder, err = openFolder(ctx, b.Dir, b.reader.ID()); err != nil {
+	if b.folder, err = openFolder(ctx, b.Dir, hiddenPrefix(b.reader.ID(), b.Options.Format)); err != nil {
 		return err
 	}
 	defer func() { err = cmp.Or(err, b.folder.close()) }()
@@ -94,9 +99,16 @@ func (b *batchRun) export(ctx context.Context) (err error) {
 		return err
 	}
 	todo := store.Range{From: b.ledger.Marks.of(b.Options.selection()), To: endOf(b.reader.Extent())}
+	if todo.From > todo.To && b.Cursor == nil {
+		b.warn("the folder has been filled from a later state of this store, so nothing is taken from this copy (for all of it, export to another folder)")
+	}
 	if todo.From >= todo.To {
 		return nil
 	}
+	return b.catchUp(ctx, todo)
+}
+
+func (b *batchRun) catchUp(ctx context.Context, todo store.Range) (err error) {
 	if b.Options.Format == Parquet {
 		if b.identities, err = readIdentities(b.reader, b.Options.query()); err != nil {
 			return err

@@ -22,10 +22,9 @@ const (
 	lockPatience  = time.Minute
 )
 
-// ledger is what a folder knows of one store. Saving it commits a round.
+// ledger is what a folder knows of one store and format. Saving it commits a round.
 type ledger struct {
 	Version int      `json:"version"`
-	Format  Format   `json:"format"`
 	From    daq.Time `json:"from,omitempty"`
 	To      daq.Time `json:"to,omitempty"`
 	Marks   marks    `json:"marks"`
@@ -39,7 +38,7 @@ type stagedFile struct {
 	Name      string `json:"name"`
 }
 
-// folder is a batch's target, locked for one store. No name leads out of root,
+// folder is a batch's target, locked for one store and format. No name leads out of root,
 // nor to the mount point beneath it when a disk is pulled.
 type folder struct {
 	root   *os.Root
@@ -49,11 +48,13 @@ type folder struct {
 
 // hiddenPrefix starts the name of everything but the finished files. Spark and
 // pyarrow ignore names with a leading dot, and none ends in .csv or .parquet.
-func hiddenPrefix(storeID string) string { return ".daq-" + storeID }
+func hiddenPrefix(storeID string, format Format) string {
+	return ".daq-" + storeID + "-" + string(format)
+}
 
 func ledgerName(prefix string) string { return prefix + ".json" }
 
-func openFolder(ctx context.Context, dir, storeID string) (*folder, error) {
+func openFolder(ctx context.Context, dir, prefix string) (*folder, error) {
 	if err := os.MkdirAll(dir, 0o777); err != nil {
 		return nil, err
 	}
@@ -61,7 +62,7 @@ func openFolder(ctx context.Context, dir, storeID string) (*folder, error) {
 	if err != nil {
 		return nil, err
 	}
-	f := &folder{root: root, prefix: hiddenPrefix(storeID)}
+	f := &folder{root: root, prefix: prefix}
 	name := f.prefix + ".lock"
 	f.lock, err = root.OpenFile(name, os.O_RDWR|os.O_CREATE, 0o666)
 	if errors.Is(err, fs.ErrPermission) {

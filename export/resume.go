@@ -1,7 +1,6 @@
 package export
 
 import (
-	"cmp"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -31,7 +30,7 @@ type place struct {
 	Mount string `json:"mount"`
 }
 
-func (b *batchRun) noteKey() string { return "export/" + b.Consumer }
+func (b *batchRun) noteKey() string { return "export/" + b.Consumer + "/" + string(b.Options.Format) }
 
 // findTarget refuses to fill the hole that a pulled disk leaves.
 func (b *batchRun) findTarget() error {
@@ -53,8 +52,7 @@ func (b *batchRun) findTarget() error {
 	}
 	was := b.note.place
 	b.note.place = place{Dir: dir, Mount: disk.MountPoint(existing)}
-	hasLedger := exists(filepath.Join(dir, ledgerName(hiddenPrefix(b.reader.ID()))))
-	if accept := filepath.Join(dir, acceptName); !exists(accept) && !b.note.continues(was, existing, hasLedger) {
+	if accept := filepath.Join(dir, acceptName); !exists(accept) && !b.note.continues(was, existing, b.hasLedger(b.Options.Format)) {
 		return fmt.Errorf("the folder that earlier runs filled is not there (put its disk back; or, to go on here without it, create the empty file %s)", accept)
 	}
 	return nil
@@ -75,6 +73,10 @@ func (p place) continues(was place, existing string, hasLedger bool) bool {
 	return p.Mount != "/" && (existing == p.Mount || filepath.Dir(existing) == p.Mount)
 }
 
+func (b *batchRun) hasLedger(format Format) bool {
+	return exists(filepath.Join(b.Dir, ledgerName(hiddenPrefix(b.reader.ID(), format))))
+}
+
 func exists(path string) bool {
 	_, err := os.Stat(path)
 	return err == nil
@@ -86,20 +88,20 @@ func (b *batchRun) resume() error {
 	if err != nil {
 		return err
 	}
-	if err := b.adoptOptions(saved); err != nil {
+	query := b.Options.query()
+	b.ledger = ledger{Version: ledgerVersion, From: query.From, To: query.To}
+	if err := b.checkRange(saved); err != nil {
 		return err
 	}
-	query := b.Options.query()
-	b.ledger = ledger{Version: ledgerVersion, Format: b.Options.Format, From: query.From, To: query.To}
 	switch ours, err := b.holds(saved.Witness); {
 	case err != nil:
 		return err
 	case ours:
 		b.ledger.Marks, b.ledger.Witness = saved.Marks, saved.Witness
 	case b.Cursor == nil:
-		return errors.New("the store is not the one that filled the folder: one of them went on from a backup (export to another folder)")
+		return errors.New("the store is not the one that filled the folder: one of them went on from a copy (export to another folder)")
 	default:
-		b.warn("the store went on from a backup, so the samples just before that backup may now be in two files")
+		b.warn("the store went on from an older copy of itself, so the last samples before that copy may now be in two files")
 	}
 	b.ledger.Marks = b.ledger.Marks.with(b.note.Marks...)
 	if !reflect.DeepEqual(b.ledger, saved) {
@@ -116,24 +118,12 @@ func (b *batchRun) resume() error {
 	return nil
 }
 
-// adoptOptions completes the options from the folder's past, and checks them against it.
-func (b *batchRun) adoptOptions(saved ledger) (err error) {
-	b.Options.Format = cmp.Or(b.Options.Format, saved.Format)
-	if b.Options, err = b.Options.checked(); err != nil || len(saved.Marks) == 0 {
-		return err
+func (b *batchRun) checkRange(saved ledger) error {
+	if len(saved.Marks) == 0 || b.ledger.From == saved.From && b.ledger.To == saved.To {
+		return nil
 	}
-	if query := b.Options.query(); query.From != saved.From || query.To != saved.To {
-		return optionErrorf("the folder was filled from %s to %s, and another range would skip or repeat samples (give the same range, or another folder)",
-			describeBound(saved.From, "the start"), describeBound(saved.To, "the end"))
-	}
-	switch {
-	case b.Options.Format == saved.Format:
-	case b.Cursor == nil:
-		return optionErrorf("the folder holds %s files (leave out --format, or give another folder)", saved.Format)
-	default: // nobody may be there to answer a refusal
-		b.warn(fmt.Sprintf("the folder's earlier samples stay in %s files; new ones go into %s files", saved.Format, b.Options.Format))
-	}
-	return nil
+	return optionErrorf("the folder was filled from %s to %s, and another range would skip or repeat samples (give the same range, or another folder)",
+		describeBound(saved.From, "the start"), describeBound(saved.To, "the end"))
 }
 
 func describeBound(t daq.Time, unbounded string) string {
@@ -162,8 +152,8 @@ func (b *batchRun) tellStore() error {
 	return b.Cursor.Flush()
 }
 
-// witness is a sample near the furthest mark. A store that is restored from a
-// backup keeps its ID but gives used positions to new samples; this shows it.
+// witness is a sample near the furthest mark. A store that goes on from a card's
+// image keeps its ID but gives used positions to new samples; this shows it.
 type witness struct {
 	Position uint64   `json:"position"`
 	Time     daq.Time `json:"time"` // 0: none
@@ -193,7 +183,7 @@ func (b *batchRun) holds(w witness) (bool, error) {
 		t, found, err := timeAt(b.reader, w.Position)
 		return !found || t == w.Time, err
 	case b.Cursor == nil:
-		return true, nil // an older copy, which has nothing new
+		return true, nil // an older copy
 	}
 	// Beyond the view: a run by hand may have had a later one.
 	reached := func(m mark) bool { return m.Position > w.Position }

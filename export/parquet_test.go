@@ -1,0 +1,41 @@
+package export
+
+import (
+	"encoding/json"
+	"reflect"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/parquet-go/parquet-go"
+
+	"github.com/daq/daq"
+)
+
+// The content of Parquet files is checked by an independent reader, in tests/readers.
+
+func TestParquetNamesInstrumentsAndScaling(t *testing.T) {
+	s := newStore(t)
+	connect := func(after time.Duration, identity string) {
+		s.Record(daq.Event{Time: daq.TimeOf(ten.Add(after)), Device: "strain", Kind: daq.KindConnected, Detail: identity})
+	}
+	connect(-48*time.Hour, "replaced long ago")
+	connect(-24*time.Hour, "serial 1")
+	connect(time.Minute, "serial 1")
+	connect(2*time.Minute, "serial 2")
+	connect(time.Hour, "after the last sample")
+	s.stream(bridge, ten, time.Minute, ramp(5)...)
+
+	data := s.text(Options{Format: Parquet, From: ten})
+	text, _ := must(parquet.OpenFile(strings.NewReader(data), int64(len(data)))).Lookup(metadataKey)
+	var got fileMetadata
+	check(json.Unmarshal([]byte(text), &got))
+	want := fileMetadata{Store: s.view().ID(), Series: []seriesMetadata{{
+		Station: "pier", Device: "strain", Channel: "bridge", Unit: "kg",
+		Instruments: []instrument{{"2026-02-28T10:00:00.000000Z", "serial 1"}, {"2026-03-01T10:02:00.000000Z", "serial 2"}},
+		Scales:      []scaleMetadata{{Zero: 32768, Gain: 105.0 / 32768, Max: 65535, Decimals: 3}},
+	}}}
+	if !reflect.DeepEqual(got, want) {
+		t.Errorf("got  %+v\nwant %+v", got, want)
+	}
+}
