@@ -1,7 +1,6 @@
 package store
 
 import (
-	"errors"
 	"fmt"
 	"os"
 	"runtime/debug"
@@ -29,52 +28,65 @@ func createBolt(path string, pageSize int) (*boltFile, error) {
 }
 
 func openBolt(file *os.File, pageSize int) (*boltFile, error) {
-	db, err := bolt.Open(file.Name(), fileMode, &bolt.Options{
-		PageSize:     pageSize,
-		Timeout:      time.Second,
-		NoGrowSync:   true, // grow by writing, not in steps: the file's size counts against the store's
-		NoStatistics: true,
-		OpenFile:     func(string, int, os.FileMode) (*os.File, error) { return file, nil },
+	b := &boltFile{file: file}
+	err := b.guard(func() (err error) {
+		b.db, err = bolt.Open(file.Name(), fileMode, &bolt.Options{
+			PageSize:     pageSize,
+			Timeout:      time.Second,
+			NoGrowSync:   true, // grow by writing, not in steps: the file's size counts against the store's
+			NoStatistics: true,
+			OpenFile:     func(string, int, os.FileMode) (*os.File, error) { return file, nil },
+		})
+		return err
 	})
 	if err != nil {
+		_ = file.Close() // bbolt has, unless it panicked
 		return nil, err
 	}
-	return &boltFile{db: db, file: file}, nil
+	return b, nil
 }
 
-// put commits what fill adds to the end of a bucket.
-func (b *boltFile) put(bucket string, fill func(*bolt.Bucket) error) (err error) {
-	// A failing disk or a file cut short makes bbolt's memory map fault.
+// guard turns a panic of bbolt into an error. A failing disk, or a file cut short, makes its memory map fault.
+func (b *boltFile) guard(use func() error) (err error) {
 	defer debug.SetPanicOnFault(debug.SetPanicOnFault(true))
 	defer func() {
-		if cause := recover(); cause != nil {
+		if recover() != nil {
 			b.broken, err = true, fmt.Errorf("write %s: the file has become unreadable", b.file.Name())
 		}
 	}()
-	err = b.db.Update(func(tx *bolt.Tx) error {
-		target, err := tx.CreateBucketIfNotExists([]byte(bucket))
+	return use()
+}
+
+// put commits what fill adds to the end of a bucket.
+func (b *boltFile) put(bucket string, fill func(*bolt.Bucket) error) error {
+	return b.guard(func() error {
+		err := b.db.Update(func(tx *bolt.Tx) error {
+			target, err := tx.CreateBucketIfNotExists([]byte(bucket))
+			if err != nil {
+				return err
+			}
+			target.FillPercent = 1
+			return fill(target)
+		})
 		if err != nil {
 			return err
 		}
-		target.FillPercent = 1
-		return fill(target)
+		return b.db.View(b.measure)
 	})
-	if err != nil {
-		return err
+}
+
+// measure also gives back mapped pages: they count as the process's memory, and bbolt needs no old one again.
+func (b *boltFile) measure(tx *bolt.Tx) error {
+	if b.size = tx.Size(); b.size-b.released > 512<<10 {
+		releasePages(b.db.Info().Data, b.size)
+		b.released = b.size
 	}
-	return b.db.View(func(tx *bolt.Tx) error {
-		// Mapped pages count as the process's memory, and bbolt needs none of the old ones again.
-		if b.size = tx.Size(); b.size-b.released > 512<<10 {
-			releasePages(b.db.Info().Data, b.size)
-			b.released = b.size
-		}
-		return nil
-	})
+	return nil
 }
 
 func (b *boltFile) close() error {
 	if b.broken {
-		return errors.Join(b.file.Close(), errors.New("the file has become unreadable"))
+		return b.file.Close()
 	}
 	return b.db.Close()
 }

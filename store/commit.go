@@ -2,6 +2,7 @@ package store
 
 import (
 	"fmt"
+	"path/filepath"
 	"sync"
 	"time"
 
@@ -32,11 +33,10 @@ type committer struct {
 	*Writer
 	retime chan struct{}
 
-	mu       sync.Mutex // guards the rest, for a whole round
+	busy     sync.Mutex // guards the rest, for a whole round
 	outbox   *outbox
 	delivery delivery
 	live     *liveFile // nil until there is something to commit
-	segment  *segment  // as of the last commit to live
 	revision uint64    // of the notes in live
 	growth   growth
 
@@ -69,8 +69,8 @@ func (c *committer) loop() {
 
 // round commits all that waits, or keeps it for the next round.
 func (c *committer) round(kind roundKind) error {
-	c.mu.Lock()
-	defer c.mu.Unlock()
+	c.busy.Lock()
+	defer c.busy.Unlock()
 	if c.finished {
 		return errClosed
 	}
@@ -79,7 +79,7 @@ func (c *committer) round(kind roundKind) error {
 	if c.noteOutcome(err, kind) {
 		err = c.commit(kind)
 	}
-	if c.live != nil && (kind != ordinary || c.uptime()-c.segment.born >= c.options.Load().step(maxLiveAge)) {
+	if c.live != nil && (kind != ordinary || c.uptime()-c.liveSegment.born >= c.options.Load().step(maxLiveAge)) {
 		c.roll()
 	}
 	c.finished = kind == final
@@ -89,19 +89,19 @@ func (c *committer) round(kind roundKind) error {
 
 func (c *committer) commit(kind roundKind) error {
 	// The state is taken first, so that a note is never ahead of the samples appended before it.
-	c.Writer.mu.Lock()
+	c.mu.Lock()
 	st, changed, refused := c.state, c.changed, c.refused
 	unsaved := c.uptime() - c.saved.uptime
+	suspected := c.live != nil && c.suspects[filepath.Base(c.live.path)]
 	c.changed = false
 	c.inbox.take(&c.delivery)
 	c.stats.Waiting += c.delivery.samples
 	c.stats.Lost += c.delivery.dropped.samples
-	c.Writer.mu.Unlock()
+	c.mu.Unlock()
 
 	c.outbox.add(&c.delivery, refused)
-	if c.live != nil && !c.live.inPlace() {
-		c.suspect(c.segment)
-		c.roll()
+	if suspected || c.live != nil && !c.live.inPlace() {
+		c.roll() // sealing rescues what the open file still yields
 	}
 	due := changed || !c.failingSince.IsZero() || unsaved >= idleCommit || kind == final && unsaved >= time.Minute
 	for ; due || len(c.outbox.frames) > 0; due = false {
@@ -116,32 +116,21 @@ func (c *committer) commit(kind roundKind) error {
 
 // write commits st and the oldest frames of the outbox.
 func (c *committer) write(st *state) error {
-	options := c.options.Load()
-	frames, positions := c.outbox.peek(min(maxCommitSize, options.segmentSize()/2))
+	frames, positions := c.outbox.peek(min(maxCommitSize, c.segmentSize()/2))
 	records, next := len(frames), *st
 	next.serial, next.next, next.uptime = st.serial+1, st.next+positions, c.uptime()
 	// Even a commit that fails may have reached the disk.
 	st.serial = next.serial
-	c.Writer.mu.Lock()
+	c.mu.Lock()
 	c.state.serial = next.serial
-	c.Writer.mu.Unlock()
+	c.mu.Unlock()
 
 	frames = append(frames, next.progress.encode(c.store))
 	if c.live == nil || c.revision != next.revision {
 		frames = append(frames, next.notes.encode(c.store))
 	}
-	var err error
 	isNew := c.live == nil
-	if isNew {
-		s := &segment{class: classLive, Range: Range{st.next, st.next}, serial: next.serial, born: next.uptime}
-		c.live, err = createLive(c.dir, c.store, s, frames)
-	} else {
-		err = c.live.put(frames)
-	}
-	if err != nil {
-		return err
-	}
-	s, err := c.live.readBack()
+	s, err := c.put(frames, &segment{class: classLive, Range: Range{st.next, st.next}, serial: next.serial, born: next.uptime})
 	if err != nil {
 		return err
 	}
@@ -151,25 +140,37 @@ func (c *committer) write(st *state) error {
 	if isNew {
 		_ = c.writeCatalog() // the upkeep tries again; until then only the file's loss would go unnoticed
 	}
-	if s.size >= options.segmentSize() || len(s.contents.entries) >= maxLiveRecords {
+	if s.size >= c.segmentSize() || len(s.contents.entries) >= maxLiveRecords {
 		c.roll()
 	}
 	return nil
 }
 
+// put commits frames to the live segment, which it starts as blank if there is none.
+func (c *committer) put(frames [][]byte, blank *segment) (s *segment, err error) {
+	if c.live == nil {
+		c.live, s, err = createLive(c.dir, c.store, blank, frames)
+		return s, err
+	}
+	if err := c.live.put(frames); err != nil {
+		return nil, err
+	}
+	return c.live.readBack()
+}
+
 func (c *committer) publish(s *segment, st state) {
-	c.Writer.mu.Lock()
-	defer c.Writer.mu.Unlock()
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	var old []*segment
-	if c.segment != nil {
-		old = append(old, c.segment)
+	if c.liveSegment != nil {
+		old = append(old, c.liveSegment)
 	}
 	c.replace(old, []*segment{s})
 	if st.next > c.state.next {
 		close(c.committed)
 		c.committed = make(chan struct{})
 	}
-	c.segment, c.liveSegment = s, s
+	c.liveSegment = s
 	c.saved, c.state.next, c.state.uptime = st, st.next, st.uptime
 	c.stats.Waiting = c.outbox.samples
 }
@@ -180,10 +181,10 @@ func (c *committer) roll() {
 		return
 	}
 	c.live.close()
-	c.live, c.segment = nil, nil
-	c.Writer.mu.Lock()
+	c.live = nil
+	c.mu.Lock()
 	c.liveSegment = nil
-	c.Writer.mu.Unlock()
+	c.mu.Unlock()
 	signal(c.upkeep.wake)
 }
 
@@ -194,7 +195,7 @@ func (c *committer) noteOutcome(err error, kind roundKind) (again bool) {
 	case err != nil && c.failingSince.IsZero():
 		c.failingSince = now
 		c.report(log.Warn, "the store cannot commit", daq.Event{Kind: daq.KindDisk, Detail: err.Error()})
-		return kind == final
+		return false
 	case err != nil:
 		log.Warn("the store cannot commit", "detail", err.Error())
 		return false
@@ -203,9 +204,9 @@ func (c *committer) noteOutcome(err error, kind roundKind) (again bool) {
 		c.report(log.Info, "the store commits again", daq.Event{Kind: daq.KindDisk, Detail: detail})
 		c.failingSince, again = time.Time{}, true
 	}
-	c.Writer.mu.Lock()
+	c.mu.Lock()
 	refusing := len(c.refused) > 0
-	c.Writer.mu.Unlock()
+	c.mu.Unlock()
 	if refusing && kind != final && now.Sub(c.lastGapEvent) < gapEventEvery {
 		return again
 	}
@@ -220,8 +221,8 @@ func (c *committer) noteOutcome(err error, kind roundKind) (again bool) {
 
 func (c *committer) publishStats(err error) {
 	now := time.Now()
-	c.Writer.mu.Lock()
-	defer c.Writer.mu.Unlock()
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	c.stats.Attempted, c.stats.Fault = now, err
 	c.stats.Waiting, c.stats.Lost = c.outbox.samples, c.reported+c.outbox.dropped.samples
 	c.stats.BytesPerDay = c.growth.perDay(now)

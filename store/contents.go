@@ -10,6 +10,7 @@ import (
 	"sort"
 	"sync/atomic"
 
+	"github.com/daq/daq/store/internal/pages"
 	"github.com/daq/daq/store/internal/record"
 	"github.com/daq/daq/store/internal/wire"
 )
@@ -81,7 +82,7 @@ func (c *contents) read(e *entry, into *loaded) error {
 	if e.inTail {
 		copy(into.frame, c.tailBytes[e.offset:])
 	} else if _, err := c.file.ReadAt(into.frame, e.offset); errors.Is(err, io.EOF) {
-		return errCutShort
+		return pages.ErrCutShort
 	} else if err != nil {
 		return err
 	}
@@ -99,7 +100,7 @@ func (c *contents) read(e *entry, into *loaded) error {
 }
 
 var (
-	errCutShort  = errors.New("it is cut short")
+	errEmpty     = errors.New("it is empty")
 	errMisplaced = errors.New("a record is out of place")
 	errForeign   = errors.New("it belongs to another store")
 )

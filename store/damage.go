@@ -6,11 +6,8 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 	"syscall"
-
-	"github.com/daq/daq/store/internal/wire"
 )
 
 const (
@@ -41,79 +38,6 @@ func isFileFault(err error) bool {
 		}
 	}
 	return true
-}
-
-// loss compares what could be read of a segment with what it should hold.
-type loss struct {
-	segment *segment
-	flaw    error
-
-	found    segment  // only its tallies are used
-	held     []Range  // of a live segment: the positions found
-	skipped  segment  // the tallies of records that were indexed but unreadable
-	channels []string // of those records
-}
-
-func (l *loss) keep(e *entry) {
-	l.found.count(e)
-	if !l.segment.sealed() {
-		l.held = append(l.held, Range{e.From, e.To})
-	}
-}
-
-func (l *loss) skip(e *entry, flaw error) {
-	if l.flaw == nil {
-		l.flaw = flaw
-	}
-	l.skipped.count(e)
-	if name := e.head.Device + "." + e.head.Channel; e.head.Kind != wire.Events && !slices.Contains(l.channels, name) {
-		l.channels = append(l.channels, name)
-	}
-}
-
-func (l *loss) finding() finding {
-	s := l.segment
-	f := finding{file: s.name(), flaw: l.flaw, lost: max(s.samples.n-l.found.samples.n, 0)}
-	var lost []string
-	if f.lost > 0 && f.lost == l.skipped.samples.n {
-		lost = append(lost, fmt.Sprintf("%d samples of %s %v", f.lost, listOf(l.channels), l.skipped.samples))
-	} else if f.lost > 0 {
-		lost = append(lost, fmt.Sprintf("%d of the %d samples %v", f.lost, s.samples.n, s.samples))
-	}
-	events := max(s.events.n-l.found.events.n, 0)
-	if events > 0 {
-		lost = append(lost, fmt.Sprintf("%d of the %d events %v", events, s.events.n, s.events))
-	}
-	if !s.sealed() && (s.contents == nil || s.contents.flaw != nil) {
-		// No index is left to say what the holes held, or how far the file went.
-		if n := length(subtract([]Range{s.Range}, union(l.held))) - f.lost - events; n > 0 {
-			lost = append(lost, fmt.Sprintf("%d samples or events among those %v", n, s.samples))
-			f.lost += n
-		}
-		lost = append(lost, "anything that it held"+s.afterLast())
-	}
-	if f.outcome = "lost are " + strings.Join(lost, ", and "); len(lost) == 0 {
-		f.outcome = "nothing is known to be lost"
-	}
-	if l.found.samples.n > 0 {
-		f.outcome += fmt.Sprintf("; %d samples are intact", l.found.samples.n)
-	}
-	return f
-}
-
-func (s *segment) afterLast() string {
-	if s.samples.n == 0 {
-		return ""
-	}
-	return " after " + s.samples.last.String()
-}
-
-func listOf(names []string) string {
-	const most = 8
-	if len(names) > most {
-		return fmt.Sprintf("%s and %d more channels", strings.Join(names[:most], ", "), len(names)-most)
-	}
-	return strings.Join(names, ", ")
 }
 
 // setAside gives a damaged file a second name in the folder for such files, or

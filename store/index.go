@@ -73,7 +73,7 @@ func decodeIndex(frame wire.Frame) (*segment, []entry, error) {
 		if e.Values = e.Items - int32(d.Below(int(e.Items)+1)); e.Values > 0 {
 			e.Min, e.Max = d.Float(), d.Float()
 		}
-		e.offset, e.size = int64(d.Uint()), int32(d.Below(wire.MaxScanned))
+		e.offset, e.size = int64(d.Uint()), int32(d.Below(wire.MaxRecord))
 	}
 	return s, entries, d.End()
 }
@@ -119,19 +119,16 @@ func (c *contents) readIndex(s *segment, st *state) (*segment, error) {
 	return described, nil
 }
 
-// findIndex returns the index frame and what follows it: with one read if the
-// catalog knows the file, and otherwise as the value of the last bucket.
+// findIndex returns the index frame from where the catalog has it, or else the
+// whole value of the last bucket, in which the state follows the index.
 func (c *contents) findIndex(s *segment) (data []byte, offset int64, err error) {
 	size := c.file.size()
 	if size == 0 {
 		return nil, 0, errEmpty
 	}
-	if size == s.size && s.indexOffset > 0 && s.indexOffset < size {
-		data = make([]byte, size-s.indexOffset)
-		if _, err := c.file.ReadAt(data, s.indexOffset); err == nil {
-			if frame, err := wire.Parse(data); err == nil && frame.Kind == wire.Index {
-				return data, s.indexOffset, nil
-			}
+	if size == s.size && s.indexOffset > 0 {
+		if frame, err := wire.Read(c.file, s.indexOffset, size, &data); err == nil && frame.Kind == wire.Index {
+			return data, s.indexOffset, nil
 		}
 	}
 	walker := pages.Walker{File: c.file, PageSize: sealedPageSize}

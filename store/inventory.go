@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -10,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/daq/daq/store/internal/pages"
 	"github.com/daq/daq/store/internal/wire"
 )
 
@@ -17,7 +19,8 @@ import (
 // Taking it changes nothing.
 type inventory struct {
 	catalog
-	dir string
+	dir      string
+	previous map[class]*segment // the last sealed file that was looked at
 
 	catalogued bool       // the catalog was readable
 	leftovers  []string   // files that a crash kept from being removed
@@ -32,7 +35,7 @@ func takeInventory(dir string) (*inventory, error) {
 	path := filepath.Join(dir, catalogName)
 	for try := 1; ; try++ {
 		before, readErr := os.ReadFile(path)
-		inv := &inventory{dir: dir}
+		inv := &inventory{dir: dir, previous: map[class]*segment{}}
 		err := inv.take(before, readErr)
 		after, _ := os.ReadFile(path)
 		settled := bytes.Equal(before, after) || try == 100
@@ -143,10 +146,11 @@ func identify(path string) (store uint64, err error) {
 }
 
 func (inv *inventory) addSealed(s, expected *segment) error {
-	if i := slices.IndexFunc(inv.segments, func(other *segment) bool { return other.covers(s) }); i >= 0 {
-		inv.addMerged(s, inv.segments[i])
+	if previous := inv.previous[s.class]; previous != nil && previous.covers(s) {
+		inv.addMerged(s, previous)
 		return nil
 	}
+	inv.previous[s.class] = s
 	if expected != nil {
 		inv.segments = append(inv.segments, expected)
 		if s.size != expected.size {
@@ -211,28 +215,29 @@ func (inv *inventory) addLive(s, expected *segment, later []*segment) error {
 	})
 	for e := range c.all() {
 		s.count(e)
-		s.held = union(append(s.held, Range{e.From, e.To}))
+		s.held = append(s.held, Range{e.From, e.To})
 	}
+	s.held, s.contents, s.born, s.closed = slices.Clone(union(s.held)), c, inv.state.uptime, inv.state.uptime
 	if expected != nil && len(sealed) == 0 {
-		s.expect(expected, c)
+		s.expect(expected)
 	}
-	if s.born, s.closed = inv.state.uptime, inv.state.uptime; expected != nil {
-		s.born = expected.born
+	inv.uncertain = inv.uncertain || c.flaw != nil
+	if len(sealed) > 0 {
+		c.flaw = nil // sealing has set the file aside already
 	}
-	s.contents = c
-	inv.uncertain = inv.uncertain || c.flaw != nil && len(later) == 0
 	inv.history.coverAll(c)
 	inv.segments = append(inv.segments, s)
 	return nil
 }
 
-// expect keeps what the catalog knew of a live segment that now holds less, so that the loss can be named.
-func (s *segment) expect(expected *segment, c *contents) {
+// expect keeps what the catalog knew of a live segment, so that a loss can be named.
+func (s *segment) expect(expected *segment) {
+	s.born = expected.born
 	if expected.To > s.To {
-		s.To, s.samples, s.events = expected.To, expected.samples, expected.events
-		if c.flaw == nil {
-			c.flaw = errCutShort
-		}
+		s.contents.flaw = cmp.Or(s.contents.flaw, pages.ErrCutShort)
+	}
+	if expected.To >= s.To {
+		s.To, s.census = expected.To, expected.census
 	}
 }
 

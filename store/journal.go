@@ -132,5 +132,3 @@ func readLive(path string, store uint64, s *segment, st *state) (*contents, erro
 	}
 	return c, nil
 }
-
-var errEmpty = errors.New("it is empty")

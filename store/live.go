@@ -22,24 +22,31 @@ type liveFile struct {
 
 // createLive makes the file of s with frames as its first commit. It gets its
 // name only then, so a crash never leaves a segment half made.
-func createLive(dir string, store uint64, s *segment, frames [][]byte) (_ *liveFile, err error) {
-	l := &liveFile{path: filepath.Join(dir, s.name())}
-	defer func() {
-		if err != nil {
-			_ = os.Remove(l.path + tempSuffix) // or else the next Open does
-			_ = os.Remove(l.path)              // or else the next segment supersedes it
-		}
-	}()
+func createLive(dir string, store uint64, blank *segment, frames [][]byte) (l *liveFile, s *segment, err error) {
+	l = &liveFile{path: filepath.Join(dir, blank.name())}
+	if err = l.create(frames); err == nil {
+		s, err = l.open(store, blank)
+	}
+	if err != nil {
+		_ = os.Remove(l.path + tempSuffix) // or else the next Open does
+		_ = os.Remove(l.path)              // or else the next segment supersedes it
+		return nil, nil, err
+	}
+	return l, s, nil
+}
+
+func (l *liveFile) create(frames [][]byte) (err error) {
 	if l.bolt, err = createBolt(l.path+tempSuffix, livePageSize); err != nil {
-		return nil, err
+		return err
 	}
 	// Windows cannot rename an open file.
 	if err := errors.Join(l.put(frames), l.bolt.close()); err != nil {
-		return nil, err
+		return err
 	}
-	if err := rename(l.path+tempSuffix, l.path); err != nil {
-		return nil, err
-	}
+	return rename(l.path+tempSuffix, l.path)
+}
+
+func (l *liveFile) open(store uint64, blank *segment) (*segment, error) {
 	file, err := os.OpenFile(l.path, os.O_RDWR, 0)
 	if err != nil {
 		return nil, err
@@ -51,8 +58,12 @@ func createLive(dir string, store uint64, s *segment, frames [][]byte) (_ *liveF
 	if err != nil {
 		return nil, errors.Join(err, l.bolt.close())
 	}
-	l.journal = newJournal(shared, store, s)
-	return l, nil
+	l.journal = newJournal(shared, store, blank)
+	s, err := l.readBack()
+	if err != nil {
+		l.close()
+	}
+	return s, err
 }
 
 func (l *liveFile) put(frames [][]byte) error {

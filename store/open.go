@@ -64,6 +64,7 @@ func newWriter(inv *inventory, options Options) *Writer {
 		segments: inv.segments, state: inv.state, saved: inv.state,
 		committed: make(chan struct{}), suspects: map[string]bool{}, stats: Stats{Committed: now, Attempted: now},
 	}
+	_, w.diskSize, _ = diskSpace(w.dir)
 	w.options.Store(options.withDefaults())
 	w.commits = committer{Writer: w, outbox: newOutbox(w.store, w.state.next, w.history), retime: make(chan struct{}, 1), growth: growth{since: now}}
 	w.upkeep = keeper{Writer: w, wake: make(chan struct{}, 1), leftovers: inv.leftovers}
@@ -85,10 +86,10 @@ func (w *Writer) recover(inv *inventory) error {
 		if err == nil {
 			w.upkeep.leftovers = append(w.upkeep.leftovers, f.file)
 		}
-		w.reportDamage(f)
 		errs = append(errs, err)
 	}
 	w.upkeep.removeLeftovers()
+	w.reportDamage(inv.findings)
 	if err := w.writeCatalog(); err != nil {
 		return err
 	}
@@ -105,6 +106,12 @@ func (w *Writer) recover(inv *inventory) error {
 	return nil
 }
 
-func (w *Writer) reportDamage(f finding) {
-	w.report(w.options.Load().Log.Warn, "the store is damaged", daq.Event{Kind: daq.KindDamage, Detail: f.String(), Lost: f.lost})
+// reportDamage commits its events at once, before the catalog forgets what they are about.
+func (w *Writer) reportDamage(findings []finding) {
+	for _, f := range findings {
+		w.report(w.options.Load().Log.Warn, "the store is damaged", daq.Event{Kind: daq.KindDamage, Detail: f.String(), Lost: f.lost})
+	}
+	if len(findings) > 0 {
+		_ = w.Flush() // it reports its own faults
+	}
 }

@@ -10,7 +10,7 @@ import (
 )
 
 // maxOpenSegments bounds the descriptors and indexes that a Reader holds.
-const maxOpenSegments = 4
+const maxOpenSegments = 8
 
 var errRemoved = errors.New("retention removed it during the read")
 
@@ -162,7 +162,7 @@ func (r *Reader) stillListed(s *segment) bool {
 func (r *Reader) noteShortfall(s *segment, c *contents) {
 	l := loss{segment: s, flaw: c.flaw}
 	for e := range c.all() {
-		l.keep(e)
+		l.found.count(e)
 	}
 	if l.flaw == nil && l.found.samples.n+l.found.events.n < s.samples.n+s.events.n {
 		l.flaw = errors.New("it was repaired during the read")

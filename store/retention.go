@@ -21,8 +21,8 @@ type holdings struct {
 }
 
 func (k *keeper) holdings() *holdings {
-	k.Writer.mu.Lock()
-	defer k.Writer.mu.Unlock()
+	k.mu.Lock()
+	defer k.mu.Unlock()
 	h := &holdings{options: k.options.Load(), cursors: k.state.cursors, backlog: k.backlog}
 	if !k.closed {
 		h.segments = k.segments
@@ -80,7 +80,7 @@ func (k *keeper) retain() {
 			continue
 		}
 		s, reason := k.crowdedOut(h)
-		if s != nil && h.options.StopWhenFull && (h.untaken(s) > 0 || len(h.options.Consumers) == 0) {
+		if s != nil && h.options.StopWhenFull && !h.hasCopy(s) {
 			k.refuse(slices.Compact([]class{classStream, s.class}), reason)
 			return
 		}
@@ -96,7 +96,7 @@ func (k *keeper) retain() {
 func (k *keeper) crowdedOut(h *holdings) (*segment, string) {
 	belowFloor := k.measureDisk()
 	// Sealing needs room for a second copy of a segment.
-	if limit := h.options.MaxSize; limit > 0 && h.size > limit-min(h.options.segmentSize(), limit/4) {
+	if limit := h.options.MaxSize; limit > 0 && h.size > limit-min(k.segmentSize(), limit/4) {
 		if s := h.victim(limit / 2); s != nil {
 			return s, "the store reached max_size"
 		}
@@ -108,14 +108,27 @@ func (k *keeper) crowdedOut(h *holdings) (*segment, string) {
 	if k.ceiling == 0 {
 		k.ceiling = max(h.size, 1)
 	}
-	// Whoever fills the disk, the store gives back only what it has written or
-	// waits to write since. Only to save samples in memory does it pay in advance.
-	written := h.size + h.backlog.size - k.ceiling
-	if s := h.victim(slowShareAtFloor); s != nil && (written >= s.size || h.backlog.pressed && h.size >= k.ceiling) {
+	if s := h.victim(slowShareAtFloor); s != nil && h.paysFor(s, h.size-k.ceiling) {
 		return s, "free space on the disk fell below the floor"
 	}
 	return nil, ""
 }
+
+// paysFor reports whether the store, having grown by so much below the floor, may
+// remove s. Whoever fills the disk, the store gives back only what it writes.
+func (h *holdings) paysFor(s *segment, grown int64) bool {
+	if h.backlog.pressed && grown >= 0 {
+		return true // in advance, once, since new samples are about to be dropped
+	}
+	// While memory can wait for the disk, nothing forces out the only copy.
+	if h.backlog.pressed || h.hasCopy(s) {
+		grown += h.backlog.size
+	}
+	return grown >= s.size
+}
+
+// hasCopy reports whether there are consumers, and all have taken s.
+func (h *holdings) hasCopy(s *segment) bool { return len(h.options.Consumers) > 0 && h.untaken(s) == 0 }
 
 // measureDisk updates the statistics, and reports whether free space is below the floor.
 func (k *keeper) measureDisk() (belowFloor bool) {
@@ -124,8 +137,8 @@ func (k *keeper) measureDisk() (belowFloor bool) {
 		return false
 	}
 	floor := k.options.Load().floor(total)
-	k.Writer.mu.Lock()
-	defer k.Writer.mu.Unlock()
+	k.mu.Lock()
+	defer k.mu.Unlock()
 	k.stats.FreeBytes, k.stats.MinFree = free, floor
 	return free < floor
 }
@@ -141,7 +154,7 @@ func (k *keeper) remove(h *holdings, s *segment, reason string) {
 		event.Detail += fmt.Sprintf("; %d of them were not yet synced or exported", event.Lost)
 		k.report(log.Warn, "the store removed data that was not synced", event)
 		// A crash must not leave the loss without its event. On a full disk, though, the file has to go first.
-		_ = k.commits.round(ordinary)
+		_ = k.Flush()
 	} else if s.samples.n > 0 {
 		// Removing events makes no event, or an idle store would never come to rest.
 		k.report(log.Info, "the store removed old data", event)
@@ -151,10 +164,10 @@ func (k *keeper) remove(h *holdings, s *segment, reason string) {
 
 // refuse sets the classes whose new samples are dropped.
 func (k *keeper) refuse(classes []class, reason string) {
-	k.Writer.mu.Lock()
+	k.mu.Lock()
 	before := k.refused
 	k.refused = classes
-	k.Writer.mu.Unlock()
+	k.mu.Unlock()
 	switch log := k.options.Load().Log; {
 	case len(before) == 0 && len(classes) > 0:
 		k.report(log.Warn, "the store is full", daq.Event{Kind: daq.KindDisk, Detail: fmt.Sprintf("%s: %v", reason, errFull)})

@@ -35,9 +35,9 @@ type segment struct {
 	serial uint64 // tells apart live segments that start at the same position
 	size   int64
 
-	samples, events tally
-	held            []Range       // covers its positions, in a few ranges
-	born, closed    time.Duration // the store's uptime when its data began and ceased to arrive
+	census
+	held         []Range       // covers its positions, in a few ranges
+	born, closed time.Duration // the store's uptime when its data began and ceased to arrive
 
 	// Of a sealed segment; 0 if unknown.
 	indexOffset int64
@@ -83,14 +83,6 @@ func (s *segment) covers(other *segment) bool {
 	return s.class == other.class && s.From <= other.From && other.To <= s.To
 }
 
-func (s *segment) count(e *entry) {
-	t := &s.samples
-	if e.head.Kind == wire.Events {
-		t = &s.events
-	}
-	t.add(tally{int64(e.Items), e.First, e.Last})
-}
-
 // byArrival orders segments by position, and a merged one before its parts.
 func byArrival(a, b *segment) int {
 	return cmp.Or(cmp.Compare(a.From, b.From), cmp.Compare(a.serial, b.serial), cmp.Compare(b.To, a.To), cmp.Compare(a.class, b.class))
@@ -102,6 +94,17 @@ func extentOf(segments []*segment) []Range {
 		held = append(held, s.held...)
 	}
 	return union(held)
+}
+
+// census counts what some records hold.
+type census struct{ samples, events tally }
+
+func (c *census) count(e *entry) {
+	t := &c.samples
+	if e.head.Kind == wire.Events {
+		t = &c.events
+	}
+	t.add(tally{int64(e.Items), e.First, e.Last})
 }
 
 // tally counts samples or events, and knows their earliest and latest time.

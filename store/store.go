@@ -59,13 +59,17 @@ func (o Options) withDefaults() *Options {
 	return &o
 }
 
-// segmentSize is where a live segment ends. Retention removes whole segments, so a small store gets small ones.
-func (o *Options) segmentSize() int64 {
-	const smallest, largest = 64 << 10, 16 << 20
-	if o.MaxSize <= 0 {
-		return largest
+// segmentSize is where a live segment ends. Retention removes whole segments and
+// sealing copies one, so a small store or a small disk gets small ones.
+func (o *Options) segmentSize(diskSize int64) int64 {
+	size := int64(16 << 20)
+	if o.MaxSize > 0 {
+		size = min(size, o.MaxSize/8)
 	}
-	return min(max(o.MaxSize/8, smallest), largest)
+	if diskSize > 0 {
+		size = min(size, diskSize/80) // a quarter of the default floor
+	}
+	return max(size, 64<<10)
 }
 
 // step returns how much time one file may cover: limit, or less if data is kept only briefly.

@@ -29,7 +29,7 @@ type keeper struct {
 	*Writer
 	wake chan struct{}
 
-	mu        sync.Mutex // guards the rest, for a whole pass
+	busy      sync.Mutex // guards the rest, for a whole pass
 	leftovers []string   // files to remove
 	ceiling   int64      // the store's size when free space fell below the floor; 0 above it
 }
@@ -39,9 +39,9 @@ func (k *keeper) loop() {
 	for {
 		// Retention does not back off, as it may be what the other steps are waiting for.
 		if !failed.IsZero() && time.Since(failed) < upkeepRetry {
-			k.mu.Lock()
+			k.busy.Lock()
 			k.retain()
-			k.mu.Unlock()
+			k.busy.Unlock()
 		} else if err := k.pass(); err != nil {
 			k.warn(err)
 			failed = time.Now()
@@ -65,8 +65,8 @@ func (k *keeper) warn(err error) {
 
 // pass returns when there is nothing left to do.
 func (k *keeper) pass() error {
-	k.mu.Lock()
-	defer k.mu.Unlock()
+	k.busy.Lock()
+	defer k.busy.Unlock()
 	for {
 		k.retain()
 		parts := k.nextRewrite()
@@ -86,19 +86,24 @@ func (k *keeper) pass() error {
 
 // nextRewrite returns a segment to seal or repair, or several to merge, or nil.
 func (k *keeper) nextRewrite() []*segment {
-	k.Writer.mu.Lock()
-	defer k.Writer.mu.Unlock()
+	k.mu.Lock()
+	defer k.mu.Unlock()
 	if k.closed {
 		return nil
 	}
+	// Sealing goes first and in order, so that no merge ever spans a live segment.
 	for _, s := range k.segments {
-		// Sealing goes in order, so that no merge ever spans a live segment.
-		if s != k.liveSegment && (!s.sealed() || len(k.suspects) > 0 && k.suspects[s.name()]) {
+		if !s.sealed() && s != k.liveSegment {
+			return []*segment{s}
+		}
+	}
+	for _, s := range k.segments {
+		if s.sealed() && len(k.suspects) > 0 && k.suspects[s.name()] {
 			return []*segment{s}
 		}
 	}
 	for _, class := range [...]class{classSlow, classStream} {
-		if parts := mergeable(k.segments, class, k.options.Load()); len(parts) > 1 {
+		if parts := k.mergeable(class); len(parts) > 1 {
 			return parts
 		}
 	}
@@ -107,15 +112,15 @@ func (k *keeper) nextRewrite() []*segment {
 
 // mergeable returns the newest segments of a class that are worth merging. A file
 // joins only younger ones of its own size, so each byte is copied only a few times.
-func mergeable(segments []*segment, class class, options *Options) (parts []*segment) {
-	limit := min(maxMergedSize, options.segmentSize()/2)
+func (k *keeper) mergeable(class class) (parts []*segment) {
+	maxSize, maxAge := min(maxMergedSize, k.segmentSize()/2), k.options.Load().step(maxMergedAge)
 	var size int64
-	for _, s := range slices.Backward(segments) {
+	for _, s := range slices.Backward(k.segments) {
 		if s.class != class {
 			continue
 		}
-		if len(parts) > 0 && (size+s.size > limit || s.size > max(size, tinySegment) ||
-			parts[0].closed-s.born > options.step(maxMergedAge) || parts[len(parts)-1].From-s.To >= positionSkip/2) {
+		if len(parts) > 0 && (size+s.size > maxSize || s.size > max(size, tinySegment) || parts[0].closed-s.born > maxAge ||
+			parts[len(parts)-1].From-s.To >= positionSkip/2) { // a skip is not to count as held
 			break
 		}
 		parts, size = append(parts, s), size+s.size
@@ -125,10 +130,10 @@ func mergeable(segments []*segment, class class, options *Options) (parts []*seg
 }
 
 func (k *keeper) rewrite(parts []*segment) error {
-	k.Writer.mu.Lock()
+	k.mu.Lock()
 	retainFiles(parts)
 	r := newReader(k.dir, k.store, parts, k.saved)
-	k.Writer.mu.Unlock()
+	k.mu.Unlock()
 	w, err := r.rewrite(context.Background(), k.dir, parts...)
 	r.closeFiles()
 	if err != nil {
@@ -144,16 +149,14 @@ func (k *keeper) rewrite(parts []*segment) error {
 	if err != nil {
 		return err
 	}
-	for _, f := range w.findings {
-		k.reportDamage(f)
-	}
+	k.reportDamage(w.findings)
 	k.swap(parts, segments)
 	return nil
 }
 
 // swap replaces segments in the view, the catalog and the folder.
 func (k *keeper) swap(old, with []*segment) {
-	k.Writer.mu.Lock()
+	k.mu.Lock()
 	k.replace(old, with)
 	for _, s := range old {
 		delete(k.suspects, s.name())
@@ -161,7 +164,7 @@ func (k *keeper) swap(old, with []*segment) {
 			k.leftovers = append(k.leftovers, s.name())
 		}
 	}
-	k.Writer.mu.Unlock()
+	k.mu.Unlock()
 	// On a full disk the files must go first, to make room for the catalog. A pass ends with another try.
 	_ = k.writeCatalog()
 	k.removeLeftovers()

@@ -67,7 +67,7 @@ func (l *loss) readAll(ctx context.Context, c *contents, visit func(*loaded) err
 		}
 		switch {
 		case err == nil:
-			l.keep(e)
+			l.found.count(e)
 			err = visit(&rec)
 		case isFileFault(err):
 			l.skip(e, err)

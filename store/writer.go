@@ -23,6 +23,7 @@ const (
 type Writer struct {
 	dir      string
 	store    uint64
+	diskSize int64 // 0 if unknown
 	lock     io.Closer
 	socket   *socket
 	options  atomic.Pointer[Options]
@@ -109,16 +110,16 @@ func (w *Writer) close() error {
 	w.inbox.close()
 	close(w.stop)
 	// Samples first: whoever waits for the upkeep may lose patience. The last round tries again.
-	_ = w.commits.round(ordinary)
+	_ = w.Flush()
 	w.loops.Wait()
 	// Without this, short runs would leave a file each.
 	w.upkeep.warn(w.upkeep.pass())
 	err := w.commits.round(final)
-	if waiting := w.Stats().Waiting; err != nil && waiting > 0 {
-		err = fmt.Errorf("%d samples could not be committed: %w", waiting, err)
+	if outbox := w.commits.outbox; err != nil {
+		err = fmt.Errorf("%d samples and the latest events are lost: %w", outbox.samples+outbox.dropped.samples, err)
 	}
-	w.upkeep.mu.Lock()
-	defer w.upkeep.mu.Unlock()
+	w.upkeep.busy.Lock()
+	defer w.upkeep.busy.Unlock()
 	w.upkeep.warn(w.writeCatalog())
 	w.mu.Lock()
 	defer w.mu.Unlock()
@@ -213,6 +214,8 @@ func (w *Writer) Reader() (*Reader, error) {
 // never accepting, does not affect readers.
 func (w *Writer) Commands() net.Listener { return w.socket }
 
+func (w *Writer) segmentSize() int64 { return w.options.Load().segmentSize(w.diskSize) }
+
 func (w *Writer) uptime() time.Duration { return time.Since(w.started) }
 
 func (w *Writer) view() ([]*segment, state) {
@@ -224,7 +227,9 @@ func (w *Writer) view() ([]*segment, state) {
 func (w *Writer) suspect(s *segment) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.suspects[s.name()] = true
+	if slices.ContainsFunc(w.segments, func(held *segment) bool { return held.From == s.From && held.name() == s.name() }) {
+		w.suspects[s.name()] = true
+	}
 }
 
 // replace changes the view. The caller holds mu.

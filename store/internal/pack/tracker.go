@@ -1,9 +1,6 @@
 package pack
 
-import (
-	"math"
-	"slices"
-)
+import "slices"
 
 const (
 	fractionBits = 16
@@ -21,44 +18,46 @@ type tracker struct {
 	level, slope int64 // level predicts the next count
 }
 
-// gains are the trackers that Append tries. A decoder takes any.
-var gains = [...]struct{ alpha, beta int64 }{
-	{one, 0},   // the previous count
-	{one, one}, // the line through the previous two
-	{one / 2, one / 8},
-	{one / 4, one / 32},
-	{one / 8, one / 256},
-	{one / 24, one / 1024},
-	{one / 64, 0}, // a level under noise
-	{0, 0},        // nothing but noise
+// gains are the trackers that Append tries, besides one that stays in the middle. A decoder takes any.
+var gains = [...]tracker{
+	{alpha: one},            // the previous count
+	{alpha: one, beta: one}, // the line through the previous two
+	{alpha: one / 2, beta: one / 8},
+	{alpha: one / 4, beta: one / 32},
+	{alpha: one / 8, beta: one / 256},
+	{alpha: one / 24, beta: one / 1024},
+	{alpha: one / 64}, // a level under noise
 }
 
 func bestTracker(counts []int32) tracker {
-	var misses [probeSize]uint32
-	best, least := gains[0], uint64(math.MaxUint64)
+	middle := tracker{level: (int64(slices.Min(counts)) + int64(slices.Max(counts)) + 1) * one / 2}
+	best, least := middle, probe(counts, func([]int32) tracker { return middle })
+	least -= least / 16 // its misses are no wider than the counts, which saves a bit on pure noise
 	for _, g := range gains {
-		var sum uint64
-		for stretch := range slices.Chunk(counts, probeStride) {
-			probe := stretch[:min(len(stretch), probeSize)]
-			t := startTracker(g.alpha, g.beta, probe)
-			sum += t.subtract(misses[:len(probe)], probe)
-		}
-		if sum < least {
-			best, least = g, sum
+		if sum := probe(counts, g.startAt); sum < least {
+			best, least = g.startAt(counts), sum
 		}
 	}
-	return startTracker(best.alpha, best.beta, counts)
+	return best
 }
 
-// startTracker guesses where counts begin, which spares a slow tracker a long approach.
-func startTracker(alpha, beta int64, counts []int32) tracker {
-	t := tracker{alpha: alpha, beta: beta, level: int64(counts[0]) * one}
-	switch {
-	case alpha == 0:
-		t.level = (int64(slices.Min(counts)) + int64(slices.Max(counts))) * one / 2
-	case alpha < one/2 && len(counts) >= 2*fitSize:
+// probe returns by how much a tracker misses some stretches of counts.
+func probe(counts []int32, startAt func([]int32) tracker) (sum uint64) {
+	var misses [probeSize]uint32
+	for stretch := range slices.Chunk(counts, probeStride) {
+		stretch = stretch[:min(len(stretch), probeSize)]
+		t := startAt(stretch)
+		sum += t.subtract(misses[:], stretch)
+	}
+	return sum
+}
+
+// startAt guesses where counts begin, which spares a slow tracker a long approach.
+func (t tracker) startAt(counts []int32) tracker {
+	t.level = int64(counts[0]) * one
+	if t.alpha < one/2 && len(counts) >= 2*fitSize {
 		t.level = mean(counts[:fitSize])
-		if beta != 0 {
+		if t.beta != 0 {
 			t.slope = (mean(counts[fitSize:2*fitSize]) - t.level) / fitSize
 			t.level -= t.slope * fitSize / 2
 		}

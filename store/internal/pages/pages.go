@@ -29,10 +29,14 @@ const (
 	maxNodeSize = 256 << 20
 )
 
-// ErrChanged is returned by Walk when a commit came too early in the walk. Try again.
-var ErrChanged = errors.New("the file changed while it was read")
+var (
+	// ErrChanged is returned by Walk when a commit came too early in the walk. Try again.
+	ErrChanged = errors.New("the file changed while it was read")
+	// ErrCutShort is returned for a file that ends before its last page does.
+	ErrCutShort = errors.New("it is cut short")
 
-var errStop = errors.New("stopped")
+	errStop = errors.New("stopped")
+)
 
 // bbolt writes in the machine's order. All machines that daq builds for agree.
 var order = binary.LittleEndian
@@ -66,6 +70,9 @@ func (w *Walker) Walk(visit func(Value) bool) (err error) {
 	if w.meta, err = w.newestMeta(); err != nil {
 		return err
 	}
+	if err := w.read(make([]byte, 1), w.meta.pages-1, w.PageSize-1); err != nil {
+		return err
+	}
 	w.visit, w.budget, w.leaves = visit, w.meta.pages, 0
 	switch err = w.page(w.meta.root, 0); {
 	case errors.Is(err, errStop):
@@ -85,7 +92,7 @@ func (w *Walker) changed() bool {
 func (w *Walker) newestMeta() (newest meta, err error) {
 	var page [headerSize + metaSize]byte
 	for id := range uint64(2) {
-		if err := w.read(page[:], id); err != nil {
+		if err := w.read(page[:], id, 0); err != nil {
 			return meta{}, err
 		}
 		m := page[headerSize:]
@@ -101,10 +108,10 @@ func (w *Walker) newestMeta() (newest meta, err error) {
 	return newest, nil
 }
 
-func (w *Walker) read(buffer []byte, id uint64) error {
-	_, err := w.File.ReadAt(buffer, int64(id)*int64(w.PageSize))
+func (w *Walker) read(buffer []byte, id uint64, offset int) error {
+	_, err := w.File.ReadAt(buffer, int64(id)*int64(w.PageSize)+int64(offset))
 	if errors.Is(err, io.EOF) {
-		return fmt.Errorf("it is cut short at page %d", id)
+		return ErrCutShort
 	}
 	return err
 }
@@ -116,7 +123,7 @@ func (w *Walker) page(id uint64, depth int) error {
 		return damaged(id)
 	}
 	data := slices.Grow(w.buffers[depth][:0], w.PageSize)[:w.PageSize]
-	if err := w.read(data, id); err != nil {
+	if err := w.read(data, id, 0); err != nil {
 		return err
 	}
 	pages := 1 + uint64(order.Uint32(data[12:]))
@@ -126,7 +133,7 @@ func (w *Walker) page(id uint64, depth int) error {
 	w.budget -= pages
 	if size := int(pages) * w.PageSize; pages > 1 {
 		data = slices.Grow(data, size-len(data))[:size]
-		if err := w.read(data[w.PageSize:], id+1); err != nil {
+		if err := w.read(data[w.PageSize:], id+1, 0); err != nil {
 			return err
 		}
 	}

@@ -17,8 +17,8 @@ const Version = 1
 // HeaderSize is the length of magic, checksum, length, version, kind and store ID.
 const HeaderSize = 22
 
-// MaxScanned is more than any record takes, and bounds what a damaged length can make a reader allocate.
-const MaxScanned = 4 << 20
+// MaxRecord is more than any record takes, and bounds what a damaged length can make a reader allocate.
+const MaxRecord = 4 << 20
 
 const magic = "daqF"
 
@@ -93,6 +93,19 @@ func claimedSize(data []byte) int64 {
 	return int64(binary.LittleEndian.Uint32(data[8:]))
 }
 
+// Read checks the frame of at most limit bytes at offset. What cannot be read has the wrong checksum.
+func Read(file io.ReaderAt, offset, limit int64, buffer *[]byte) (Frame, error) {
+	var header [HeaderSize]byte
+	n, _ := file.ReadAt(header[:], offset)
+	size := claimedSize(header[:n])
+	if size > limit {
+		return Frame{}, ErrChecksum
+	}
+	*buffer = append((*buffer)[:0], make([]byte, size)...)
+	n, _ = file.ReadAt(*buffer, offset)
+	return Parse((*buffer)[:n])
+}
+
 // Found is a frame that Scan came across. It is valid until the next.
 type Found struct {
 	Frame
@@ -104,7 +117,7 @@ type Found struct {
 func Scan(file io.ReaderAt, size int64) iter.Seq2[Found, error] {
 	const step = 4096
 	return func(yield func(Found, error) bool) {
-		window := make([]byte, step+HeaderSize)
+		window := make([]byte, step+len(magic))
 		var buffer []byte
 		for offset := int64(0); offset < size; {
 			n, _ := file.ReadAt(window, offset)
@@ -114,13 +127,7 @@ func Scan(file io.ReaderAt, size int64) iter.Seq2[Found, error] {
 				continue
 			}
 			offset += int64(at)
-			length := claimedSize(window[at:n])
-			if length > min(size-offset, MaxScanned) {
-				length = 0
-			}
-			buffer = append(buffer[:0], make([]byte, length)...)
-			n, _ = file.ReadAt(buffer, offset)
-			frame, err := Parse(buffer[:n])
+			frame, err := Read(file, offset, min(size-offset, MaxRecord), &buffer)
 			if errors.Is(err, ErrChecksum) {
 				offset++
 				continue
@@ -128,7 +135,7 @@ func Scan(file io.ReaderAt, size int64) iter.Seq2[Found, error] {
 			if !yield(Found{frame, offset}, err) {
 				return
 			}
-			offset += length
+			offset += int64(len(buffer))
 		}
 	}
 }

@@ -1,0 +1,127 @@
+package store
+
+import (
+	"fmt"
+	"os"
+	"testing"
+	"time"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/store/internal/record"
+	"github.com/daq/daq/store/internal/wire"
+)
+
+func BenchmarkAppend(b *testing.B) {
+	w, block := open(b, b.TempDir(), Options{}), newStream(bridge).next(20)
+	var taken delivery
+	for i := 0; b.Loop(); i++ {
+		w.Append(block)
+		block.StartNanos += 20 * int64(block.Period)
+		if i%61 == 60 {
+			w.inbox.take(&taken)
+			taken.trays[0].taken.recycle()
+		}
+	}
+}
+
+// BenchmarkCommit is one second of logging. On Linux it also reports the bytes handed to the disk, sealing included.
+func BenchmarkCommit(b *testing.B) {
+	for _, n := range []int{1, 16} {
+		b.Run(fmt.Sprint(n, " streams"), func(b *testing.B) {
+			dir := b.TempDir()
+			w, s, before := open(b, dir, Options{}), newStream(bridge), bytesWritten()
+			for b.Loop() {
+				b.StopTimer()
+				block := *s.next(1220)
+				b.StartTimer()
+				for i := range n {
+					block.Device = string(rune('a' + i))
+					w.Append(&block)
+				}
+				finishAll(w, "sync")
+				check(w.Flush())
+			}
+			check(w.Seal())
+			b.ReportMetric(float64(bytesWritten()-before)/float64(n*s.n), "written-B/sample")
+			b.ReportMetric(float64(sizeOf(dir))/float64(n*s.n), "sealed-B/sample")
+		})
+	}
+}
+
+func bytesWritten() (n int64) {
+	var skipped int64
+	counters, _ := os.ReadFile("/proc/self/io")
+	_, _ = fmt.Sscanf(string(counters), "rchar: %d\nwchar: %d\nsyscr: %d\nsyscw: %d\nread_bytes: %d\nwrite_bytes: %d", &skipped, &skipped, &skipped, &skipped, &skipped, &n)
+	return n
+}
+
+func BenchmarkBlocks(b *testing.B) {
+	w, s := open(b, b.TempDir(), Options{}), newStream(bridge)
+	for i := range 3600 {
+		if w.Append(s.next(1220)); i%600 == 0 {
+			check(w.Flush())
+		}
+	}
+	check(w.Seal())
+	r := view(b, w)
+	for b.Loop() {
+		countOf(r, Query{})
+	}
+	b.ReportMetric(float64(b.Elapsed())/float64(b.N*s.n), "ns/sample")
+}
+
+// BenchmarkMonth works on 30 days of a 1220 Hz stream: 3.2 billion samples in 1.6 GB.
+func BenchmarkMonth(b *testing.B) {
+	const month = 30 * 24 * time.Hour
+	dir := b.TempDir()
+	writeLongStore(dir, month)
+	b.Run("Open", func(b *testing.B) {
+		for b.Loop() {
+			check(open(b, dir, Options{}).Close())
+		}
+	})
+	for _, span := range []time.Duration{month, 24 * time.Hour, time.Hour, time.Minute} {
+		b.Run(fmt.Sprint("Envelope of ", span), func(b *testing.B) {
+			for b.Loop() {
+				r := must(OpenReader(dir))
+				spans := must(r.Envelope(b.Context(), Query{From: start, To: start + daq.Time(span.Microseconds())}, 2000))
+				if check(r.Close()); spans[0].Count == 0 || spans[1999].Count == 0 {
+					b.Fatal("the envelope has gaps")
+				}
+			}
+		})
+	}
+}
+
+// writeLongStore packs one record, and repeats it at later positions and times.
+func writeLongStore(dir string, span time.Duration) {
+	const recordsPerSegment = 600
+	head := record.Head{Kind: wire.Counts, Series: bridge, Epoch: 1, Scale: scale}
+	run := record.Run{Len: record.MaxCounts, StartNanos: int64(start) * 1000, Period: period}
+	begin := func() wire.Encoder {
+		e := wire.Begin(nil, wire.Counts, 1)
+		head.Encode(&e)
+		e.Len(1)
+		e.Uint(run.Position)
+		e.Len(run.Len)
+		e.Int(run.StartNanos)
+		e.Int(int64(run.Period))
+		return e
+	}
+	var packed []byte
+	builder := record.Builder{Emit: func(frame []byte, _ *record.Head, _ int) { packed = frame[len(begin()):] }}
+	builder.Add(&head, run, record.Items{Counts: newStream(bridge).next(run.Len).Counts})
+	builder.Flush()
+	c := catalog{store: 1, history: newHistory()}
+	for end := run.StartNanos + int64(span); run.StartNanos < end; {
+		f := newSealedFile(dir, 1, classStream, &segment{Range: Range{run.Position, run.Position + recordsPerSegment*record.MaxCounts}})
+		for range recordsPerSegment {
+			e := append(begin(), packed...)
+			f.add(e.End())
+			run.Position, run.StartNanos = run.End(), run.EndNanos()
+		}
+		check(f.finish(&c.state))
+		c.segments = append(c.segments, must(f.install())...)
+	}
+	check(c.write(dir))
+}

@@ -1,0 +1,75 @@
+package crash
+
+import (
+	"flag"
+	"path/filepath"
+	"strconv"
+	"testing"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/store"
+)
+
+var kills = flag.Int("kills", 15, "how often to kill the logger")
+
+func TestKill(t *testing.T) {
+	dir := t.TempDir()
+	var committed progress
+	halfMade := 0
+	for range *kills {
+		startLogger(t, dir, &committed).kill(t, &committed)
+		halfMade += inspect(t, dir, committed)
+	}
+	t.Logf("%d kills, %d of them with a file in the making; %d samples committed", *kills, halfMade, committed.counts+committed.polls)
+}
+
+// inspect checks that the store is sound and holds, exactly once, all that was
+// committed and that retention had no right to. It returns 1 if a file was in the making.
+func inspect(t *testing.T, dir string, committed progress) (halfMade int) {
+	if committed.counts == 0 {
+		return 0 // there need not be a store yet
+	}
+	r, err := store.OpenReader(dir)
+	check(t, err)
+	defer func() { check(t, r.Close()) }()
+	problems, err := r.Verify(t.Context())
+	if check(t, err); len(problems) > 0 {
+		t.Fatalf("problems: %q", problems)
+	}
+	if first, end := readRun(t, r, bridge); end < committed.counts || first > max(end-lag, 0) {
+		t.Fatalf("the store has counts %d to %d after %+v", first, end, committed)
+	}
+	// Over a long run the polled values outgrow their half of the store.
+	if first, end := readRun(t, r, polled); end < committed.polls || first > max(end-5000, 0) {
+		t.Fatalf("the store has polls %d to %d after %+v", first, end, committed)
+	}
+	note, _ := strconv.ParseInt(r.Note("counts"), 10, 64)
+	if pending := r.Pending(consumer); int64(pending[0].From) < committed.finished || int64(pending[0].From) > max(note-lag, 0) || note < committed.note {
+		t.Fatalf("pending %v and note %d after %+v", pending, note, committed)
+	}
+	for event, err := range r.Events(0, 0) {
+		if check(t, err); event.Kind == daq.KindDamage || event.Lost > 0 {
+			t.Fatalf("event %v", event)
+		}
+	}
+	temporary, err := filepath.Glob(filepath.Join(dir, "*.tmp"))
+	check(t, err)
+	return min(len(temporary), 1)
+}
+
+// readRun checks that a series is one unbroken run of the right values, and returns the numbers of its samples.
+func readRun(t *testing.T, r *store.Reader, series daq.Series) (first, end int64) {
+	for block, err := range r.Blocks(store.Query{Match: func(s daq.Series) bool { return s == series }}) {
+		if check(t, err); end == 0 {
+			first = int64(block.Time(0)-start) / tick
+			end = first
+		}
+		for i := range block.Len() {
+			if want := (daq.Sample{Time: start + daq.Time(end*tick), Value: float64(count(end))}); block.At(i) != want || block.Overlaps {
+				t.Fatalf("%s: sample %d is %v, want %v", series.Device, end, block.At(i), want)
+			}
+			end++
+		}
+	}
+	return first, end
+}
