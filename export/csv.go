@@ -29,7 +29,7 @@ type csvLabel struct {
 func newCSVTable(out *spool, columns []column, p *plan) *csvTable {
 	t := &csvTable{dialect: newDialect(p.Options), out: out}
 	t.clock = newClock(t.dialect, p.Zone)
-	for _, s := range p.series {
+	for _, s := range validNames(p.series) {
 		after := t.fields(s.Unit, "")
 		t.labels = append(t.labels, csvLabel{
 			before: t.fields(s.Station, s.Device, s.Channel, ""), after: after, afterOK: after + daq.OK.String() + t.newline,
@@ -110,7 +110,7 @@ func newDialect(o Options) dialect {
 func (d *dialect) fields(texts ...string) string {
 	var line []byte
 	for _, text := range texts {
-		line = d.appendText(append(line, d.separator), validText(text))
+		line = d.appendText(append(line, d.separator), text)
 	}
 	return string(line)
 }

@@ -23,128 +23,138 @@ const (
 type parquetTable struct {
 	out     *spool
 	writer  *parquet.Writer
-	columns []column
-	labels  []parquetLabel // by series
+	names   []daq.Series
+	labels  []parquetLabel  // by series, for the open row group
+	columns []parquetColumn // the time first
 
-	batch      [][]parquet.Value // by column, the time first
-	batched    int               // rows in batch
-	grouped    int               // rows in the open row group
+	batchRows  int
+	batched    int // rows gathered in columns
+	grouped    int // rows in the open row group
 	groupStart int64
 }
 
-type parquetLabel struct{ station, device, channel, unit parquet.Value }
+// parquetLabel holds a series' names as indexes into their columns' dictionaries.
+type parquetLabel struct {
+	known                          bool
+	station, device, channel, unit int32
+}
+
+// parquetColumn gathers a column's text, or else its values.
+type parquetColumn struct {
+	kind   columnKind
+	text   textBuffer
+	values []parquet.Value
+}
 
 func newParquetTable(out *spool, columns []column, p *plan) *parquetTable {
-	t := &parquetTable{out: out, columns: columns, batch: make([][]parquet.Value, 1+len(columns))}
-	for i := range t.batch {
-		t.batch[i] = make([]parquet.Value, max(16, batchCells/len(t.batch)))
+	columns = append([]column{{"time", timeColumn}}, columns...)
+	t := &parquetTable{
+		out: out, names: validNames(p.series), labels: make([]parquetLabel, len(p.series)),
+		columns: make([]parquetColumn, len(columns)), batchRows: max(16, batchCells/len(columns)),
 	}
-	for _, s := range p.series {
-		t.labels = append(t.labels, parquetLabel{
-			textValue(validText(s.Station)), textValue(validText(s.Device)),
-			textValue(validText(s.Channel)), textValue(validText(s.Unit)),
-		})
+	var group orderedGroup
+	for i, c := range columns {
+		t.columns[i].kind = c.kind
+		group.fields = append(group.fields, parquetField{t.columns[i].node(), c.name})
 	}
 	metadata, err := p.metadata()
 	out.fail(err)
-	t.writer = parquet.NewWriter(out, parquetSchema(columns),
+	t.writer = parquet.NewWriter(out, parquet.NewSchema("daq", group),
 		parquet.Compression(&parquet.Zstd),
-		parquet.PageBufferSize(max(4<<10, pageBytes/len(t.batch))),
+		parquet.PageBufferSize(max(4<<10, pageBytes/len(columns))),
 		parquet.WriteBufferSize(0),
 		parquet.SortingWriterConfig(parquet.SortingColumns(parquet.Ascending("time"))),
 		parquet.KeyValueMetadata(metadataKey, metadata))
 	return t
 }
 
-func textValue(text string) parquet.Value { return parquet.ValueOf(text) }
-
-// numberValue is a value of a column that may be empty. The zero Value is null.
-func numberValue(number float64) parquet.Value { return parquet.DoubleValue(number).Level(0, 1, 0) }
-
-var okValue = textValue(daq.OK.String())
-
-func (t *parquetTable) samples(r run) {
-	label, batch := &t.labels[r.series], t.batch
-	for i := r.from; i < r.to; i++ {
-		sample := r.block.At(i)
-		value, status := numberValue(sample.Value), okValue
-		if sample.Status != daq.OK {
-			status = textValue(sample.Status.String())
-		}
-		if !sample.Status.HasValue() {
-			value = parquet.Value{}
-		}
-		n := t.batched
-		batch[0][n] = parquet.Int64Value(int64(sample.Time))
-		batch[1][n], batch[2][n], batch[3][n] = label.station, label.device, label.channel
-		batch[4][n], batch[5][n], batch[6][n] = value, label.unit, status
-		t.endRow()
-	}
-}
-
-func (t *parquetTable) row(at daq.Time, cells []cell) {
-	t.batch[0][t.batched] = parquet.Int64Value(int64(at))
-	for i, c := range cells {
-		var value parquet.Value
-		switch kind := t.columns[i].kind; {
-		case kind == textColumn:
-			value = textValue(c.text)
-		case kind == countColumn:
-			value = parquet.Int64Value(int64(c.number))
-		case c.hasNumber:
-			value = numberValue(c.number)
-		}
-		t.batch[1+i][t.batched] = value
-	}
-	t.endRow()
-}
-
-func (t *parquetTable) endRow() {
-	if t.batched++; t.batched == len(t.batch[0]) {
-		t.writeBatch()
-	}
-}
-
-func (t *parquetTable) writeBatch() {
-	rows := t.batched
-	t.batched = 0
-	if t.out.err != nil {
-		return
-	}
-	for i, column := range t.writer.ColumnWriters() {
-		_, err := column.WriteRowValues(t.batch[i][:rows])
-		t.out.fail(err)
-	}
-	if t.grouped += rows; t.grouped >= groupRows || t.writer.Size()-t.groupStart >= groupBytes {
-		t.out.fail(t.writer.Flush())
-		t.grouped, t.groupStart = 0, t.writer.Size()
-	}
-}
-
-func (t *parquetTable) finish() {
-	t.writeBatch()
-	t.out.fail(t.writer.Close())
-}
-
-func parquetSchema(columns []column) *parquet.Schema {
-	// Spark refuses nanoseconds.
-	fields := []parquet.Field{parquetField{parquet.Encoded(parquet.Timestamp(parquet.Microsecond), &parquet.DeltaBinaryPacked), "time"}}
-	for _, c := range columns {
-		fields = append(fields, parquetField{parquetNode(c.kind), c.name})
-	}
-	return parquet.NewSchema("daq", orderedGroup{fields: fields})
-}
-
-func parquetNode(kind columnKind) parquet.Node {
-	switch kind {
+func (c *parquetColumn) node() parquet.Node {
+	switch c.kind {
+	case timeColumn: // Spark refuses nanoseconds
+		return parquet.Encoded(parquet.Timestamp(parquet.Microsecond), &parquet.DeltaBinaryPacked)
 	case textColumn:
-		return parquet.Encoded(parquet.String(), &parquet.RLEDictionary)
+		return c.text.node()
 	case valueColumn:
 		return parquet.Optional(parquet.Encoded(parquet.Leaf(parquet.DoubleType), &parquet.RLEDictionary))
 	case statisticColumn:
 		return parquet.Optional(parquet.Leaf(parquet.DoubleType))
 	}
 	return parquet.Int(64)
+}
+
+func (c *parquetColumn) addInteger(n int64) { c.values = append(c.values, parquet.Int64Value(n)) }
+
+// addNumber adds to a column that may be empty.
+func (c *parquetColumn) addNumber(number float64, present bool) {
+	if present {
+		c.values = append(c.values, parquet.DoubleValue(number).Level(0, 1, 0))
+	} else {
+		c.values = append(c.values, parquet.NullValue())
+	}
+}
+
+func (t *parquetTable) samples(r run) {
+	name, label, c := &t.names[r.series], &t.labels[r.series], t.columns
+	at, station, device, channel, value, unit, status := &c[0], &c[1], &c[2], &c[3], &c[4], &c[5], &c[6]
+	for r.from < r.to {
+		if !label.known {
+			*label = parquetLabel{true, station.text.index(name.Station), device.text.index(name.Device), channel.text.index(name.Channel), unit.text.index(name.Unit)}
+		}
+		rows := min(r.to-r.from, t.batchRows-t.batched)
+		station.text.add(label.station, rows)
+		device.text.add(label.device, rows)
+		channel.text.add(label.channel, rows)
+		unit.text.add(label.unit, rows)
+		for end := r.from + rows; r.from < end; r.from++ {
+			sample := r.block.At(r.from)
+			at.addInteger(int64(sample.Time))
+			value.addNumber(sample.Value, sample.Status.HasValue())
+			status.text.add(status.text.index(sample.Status.String()), 1)
+		}
+		t.added(rows)
+	}
+}
+
+func (t *parquetTable) row(at daq.Time, cells []cell) {
+	t.columns[0].addInteger(int64(at))
+	for i, cell := range cells {
+		switch c := &t.columns[1+i]; c.kind {
+		case textColumn:
+			c.text.add(c.text.index(cell.text), 1)
+		case countColumn:
+			c.addInteger(int64(cell.number))
+		default:
+			c.addNumber(cell.number, cell.hasNumber)
+		}
+	}
+	t.added(1)
+}
+
+func (t *parquetTable) added(rows int) {
+	if t.batched += rows; t.batched == t.batchRows {
+		t.writeBatch()
+	}
+}
+
+func (t *parquetTable) writeBatch() {
+	for i, writer := range t.writer.ColumnWriters() {
+		// Text is in the writer's buffer already: for it, this only ends a full page.
+		c := &t.columns[i]
+		_, err := writer.WriteRowValues(c.values)
+		t.out.fail(err)
+		c.values = c.values[:0]
+	}
+	t.grouped, t.batched = t.grouped+t.batched, 0
+	if t.grouped >= groupRows || t.writer.Size()-t.groupStart >= groupBytes {
+		t.out.fail(t.writer.Flush())
+		t.grouped, t.groupStart = 0, t.writer.Size()
+		clear(t.labels)
+	}
+}
+
+func (t *parquetTable) finish() {
+	t.writeBatch()
+	t.out.fail(t.writer.Close())
 }
 
 // orderedGroup keeps its columns in order, where a parquet.Group sorts them by name.

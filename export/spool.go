@@ -22,10 +22,11 @@ type spool struct {
 
 func newSpool(ctx context.Context, w io.Writer) *spool { return &spool{ctx: ctx, w: w} }
 
+// Write never fails: check and close report errors.
 func (s *spool) Write(p []byte) (int, error) {
 	s.buffer = append(s.buffer, p...)
 	s.spill()
-	return len(p), s.err
+	return len(p), nil
 }
 
 func (s *spool) spill() {

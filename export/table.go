@@ -5,6 +5,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/lineproto"
+	"github.com/daq/daq/store"
 )
 
 // Samples pass through three stages, so that any shape goes with any format:
@@ -42,9 +43,10 @@ type column struct {
 type columnKind int
 
 const (
-	textColumn      columnKind = iota
-	valueColumn                // measured values, which repeat; may be empty
-	statisticColumn            // computed values, which do not; may be empty
+	timeColumn columnKind = iota
+	textColumn
+	valueColumn     // measured values, which repeat; may be empty
+	statisticColumn // computed values, which do not; may be empty
 	countColumn
 )
 
@@ -59,6 +61,14 @@ func numberCell(number float64) cell { return cell{number: number, hasNumber: tr
 
 // validText makes a name UTF-8, without which readers reject a whole file.
 func validText(text string) string { return strings.ToValidUTF8(text, "\uFFFD") }
+
+func validNames(series []store.Summary) []daq.Series {
+	names := make([]daq.Series, len(series))
+	for i, s := range series {
+		names[i] = daq.Series{Station: validText(s.Station), Device: validText(s.Device), Channel: validText(s.Channel), Unit: validText(s.Unit)}
+	}
+	return names
+}
 
 // sampleShape has a row per sample.
 type sampleShape struct{}

@@ -19,14 +19,7 @@ func (windowShape) columns() []column {
 }
 
 func (s windowShape) into(t table) rowMaker {
-	rows := &windowRows{table: t}
-	for _, one := range s.series {
-		rows.names = append(rows.names, daq.Series{
-			Station: validText(one.Station), Device: validText(one.Device),
-			Channel: validText(one.Channel), Unit: validText(one.Unit),
-		})
-	}
-	return newWindows(s.plan, rows)
+	return newWindows(s.plan, &windowRows{table: t, names: validNames(s.series)})
 }
 
 type windowRows struct {

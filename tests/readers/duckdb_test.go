@@ -145,6 +145,8 @@ func TestFilesHoldTheSameTimesValuesAndNulls(t *testing.T) {
 		l.expectColumns("'"+name+"'", sampleColumns)
 		l.expectTruth("'" + name + "'")
 	}
+	l.expect(`SELECT string_agg(stats_min_value || '..' || stats_max_value, ' ' ORDER BY column_id) FROM parquet_metadata('a.parquet') WHERE column_id > 0`,
+		`north-pier..north-pier meteo, "roof"..track bridge..temperature -105.0..104.997 ..°C clipped..timeout`)
 	l.export("german.csv", r, export.Options{Excel: true, DecimalComma: true})
 	l.expectTruth("(SELECT * REPLACE (replace(time, ',', '.')::TIMESTAMP AS time) FROM read_csv('german.csv', delim = ';', decimal_separator = ','))")
 
@@ -204,10 +206,13 @@ func TestRowGroupsCanBeSkipped(t *testing.T) {
 	for i := range long.Counts {
 		long.Counts[i] = int32(i / 20)
 	}
-	l.export("a.parquet", l.storeOf(long.Slice(0, rows/2), long.Slice(rows/2, rows)), export.Options{})
+	// The series that comes first in one row group is missing from the next.
+	first, second := long.Slice(0, rows/2), long.Slice(rows/2, rows)
+	first.Device = "early"
+	l.export("a.parquet", l.storeOf(first, second), export.Options{})
 	l.expect(fmt.Sprintf(`SELECT count(*) FROM read_parquet('a.parquet', file_row_number = true)
-		WHERE epoch_ms(time) = %d + file_row_number AND value = file_row_number // 20 AND device = 'strain' AND status = 'ok'`,
-		start.UnixMilli()), fmt.Sprint(rows))
+		WHERE epoch_ms(time) = %d + file_row_number AND value = file_row_number // 20 AND status = 'ok'
+		AND device = if(file_row_number < %d, 'early', 'strain')`, start.UnixMilli(), rows/2), fmt.Sprint(rows))
 	l.expect(`SELECT count(*) = 2 AND max(stats_min_value) > min(stats_max_value) FROM parquet_metadata('a.parquet')
 		WHERE path_in_schema = 'time'`, "true")
 }
