@@ -1,0 +1,114 @@
+package influx
+
+import (
+	"context"
+	"time"
+
+	"github.com/daq/daq/store"
+)
+
+// A chunk is a range of positions that is sent and then finished as a whole.
+// Large ones spare decoding the store's long records twice; small ones lose
+// little to a failure and keep fresh data moving. So their size follows the link.
+const (
+	minChunk, maxChunk = 1 << 8, 1 << 21
+	firstChunk         = 1 << 14
+	chunkTime          = 2 * time.Second
+
+	// maxHoles bounds the unfinished ranges that overtaking leaves in the cursor.
+	maxHoles = 32
+)
+
+// choice picks the next chunk of at most size positions. It may be empty.
+type choice func(view *store.Reader, size uint64) store.Range
+
+// oldestBefore picks the start of the backlog, up to the position end.
+func oldestBefore(end uint64) choice {
+	return func(view *store.Reader, size uint64) store.Range {
+		pending := view.Pending(Consumer)
+		if len(pending) == 0 || pending[0].From >= end {
+			return store.Range{}
+		}
+		return store.Range{From: pending[0].From, To: min(pending[0].To, pending[0].From+size, end)}
+	}
+}
+
+// newest picks what arrived last, so that it overtakes a backlog.
+func newest(view *store.Reader, size uint64) store.Range {
+	pending, extent := view.Pending(Consumer), view.Extent()
+	if len(pending) == 0 || endOf(pending) < endOf(extent) {
+		return store.Range{}
+	}
+	last := pending[len(pending)-1]
+	size = min(size, last.To-last.From)
+	if len(pending)-len(extent) >= maxHoles {
+		return store.Range{From: last.From, To: last.From + size}
+	}
+	return store.Range{From: last.To - size, To: last.To}
+}
+
+func endOf(ranges []store.Range) uint64 {
+	if len(ranges) == 0 {
+		return 0
+	}
+	return ranges[len(ranges)-1].To
+}
+
+// sendChunk sends and finishes one chunk, and the windows that are due. With
+// patience, windows that are still filling wait.
+func (s *Sync) sendChunk(ctx context.Context, choose choice, patience bool) (result outcome, err error) {
+	err = s.inTurn(ctx, func() error {
+		var chunk store.Range
+		var plan windowPlan
+		var viewEnd uint64
+		deliver := func(body string) error {
+			batch, err := s.sender.deliver(ctx, body)
+			result.add(batch)
+			return err
+		}
+		began := time.Now()
+		err := s.withPass(deliver, func(p *pass) error {
+			chunk, viewEnd = choose(p.reader, s.chunkSize), endOf(p.reader.Extent())
+			touched, err := p.samples(ctx, store.Query{Positions: []store.Range{chunk}})
+			if err != nil {
+				return err
+			}
+			plan = s.book.plan(touched, chunk, patience)
+			return p.windows(ctx, plan.send)
+		})
+		s.resizeChunks(chunk.To-chunk.From, time.Since(began), err)
+		if err != nil {
+			return err
+		}
+		// Events and the note come first, so that no commit has the cursor without them.
+		s.ledger.count(result)
+		s.book.commit(s.store, plan, viewEnd)
+		s.store.Finish(Consumer, chunk)
+		return nil
+	})
+	return result, err
+}
+
+func (s *Sync) resizeChunks(size uint64, took time.Duration, err error) {
+	switch {
+	case err != nil:
+		s.chunkSize = max(min(s.chunkSize/2, firstChunk), minChunk)
+	case took > 2*chunkTime:
+		s.chunkSize = max(s.chunkSize/2, minChunk)
+	case size == s.chunkSize && took < chunkTime/8:
+		s.chunkSize = min(4*size, maxChunk)
+	case size == s.chunkSize && took < chunkTime:
+		s.chunkSize = min(2*size, maxChunk)
+	}
+}
+
+// inTurn runs work while nothing else uses the sender, the window book or the cursor.
+func (s *Sync) inTurn(ctx context.Context, work func() error) error {
+	select {
+	case <-ctx.Done():
+		return ctx.Err()
+	case s.turn <- struct{}{}:
+	}
+	defer func() { <-s.turn }()
+	return work()
+}

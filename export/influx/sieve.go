@@ -1,0 +1,147 @@
+package influx
+
+import (
+	"context"
+	"slices"
+)
+
+// A run of like lines counts as refused when so many of them were, each alone.
+const (
+	fewProbes  = 5
+	manyProbes = 16 // once others like them have been accepted
+)
+
+// sieve finds the lines of one batch that the server will not take.
+//
+// A 400 proves little: some servers then store the other lines and some do not,
+// and some answer it to everything while they stop. So a refusal stands only if
+// the server accepts another line afterwards, or names its retention as the reason.
+type sieve struct {
+	*sender
+	refused []refusal
+}
+
+type refusal struct {
+	lines []line
+	why   *fault
+}
+
+func (s *sieve) run(ctx context.Context, body string) error {
+	body, suspects := s.setApart(body)
+	if err := s.sift(ctx, suspects, fewProbes); err != nil {
+		return err
+	}
+	if err := s.send(ctx, body); err != nil {
+		return err
+	}
+	unproven := slices.IndexFunc(s.refused, func(r refusal) bool { return !r.why.expired })
+	if unproven >= 0 && !s.accepting {
+		return s.vouch(ctx, nil, s.refused[unproven].why)
+	}
+	return nil
+}
+
+// send is the usual way of a batch, on which it is never taken apart.
+func (s *sieve) send(ctx context.Context, body string) error {
+	if body == "" {
+		return nil
+	}
+	why, err := s.offer(ctx, body)
+	if why == nil {
+		return err
+	}
+	lines := splitLines(body)
+	if expired, err := s.allExpired(ctx, lines, why); expired || err != nil {
+		return err
+	}
+	if !s.accepting {
+		if err := s.vouch(ctx, pick(lines, fewProbes), why); err != nil {
+			return err
+		}
+	}
+	return s.sift(ctx, lines, fewProbes)
+}
+
+// offer returns why the server refused body, or an error if it failed in another way.
+func (s *sieve) offer(ctx context.Context, body string) (*fault, error) {
+	f := s.post(ctx, body)
+	if f != nil && !f.blamesLines() {
+		return nil, f
+	}
+	return f, nil
+}
+
+// sift sends lines, and halves them for as long as that can save some.
+func (s *sieve) sift(ctx context.Context, lines []line, probes int) error {
+	if len(lines) == 0 {
+		return nil
+	}
+	if len(lines) > 1 && int64(sizeOf(lines)) > s.limit.Load() {
+		return s.siftHalves(ctx, [2][]line{lines[:len(lines)/2], lines[len(lines)/2:]}, probes)
+	}
+	why, err := s.offer(ctx, joinLines(lines))
+	if why == nil {
+		return err
+	}
+	if expired, err := s.allExpired(ctx, lines, why); expired || err != nil {
+		return err
+	}
+	if len(lines) == 1 || why.dropped == len(lines) {
+		s.refused = append(s.refused, refusal{lines, why})
+		return nil
+	}
+	halves, oneShape := halve(lines)
+	if oneShape && !why.tooLarge() {
+		accepted, err := s.acceptsAny(ctx, pick(lines, probes))
+		if !accepted {
+			s.refused = append(s.refused, refusal{lines, why})
+			return err
+		}
+		probes = manyProbes
+	}
+	return s.siftHalves(ctx, halves, probes)
+}
+
+func (s *sieve) siftHalves(ctx context.Context, halves [2][]line, probes int) error {
+	if err := s.sift(ctx, halves[0], probes); err != nil {
+		return err
+	}
+	return s.sift(ctx, halves[1], probes)
+}
+
+// allExpired notes the lines as refused if even the newest is past the server's retention.
+func (s *sieve) allExpired(ctx context.Context, lines []line, why *fault) (expired bool, err error) {
+	if why.expired && len(lines) > 1 && why.dropped != len(lines) {
+		why, err = s.offer(ctx, string(slices.MaxFunc(lines, byTime)))
+	}
+	if why == nil || !why.expired {
+		return false, err
+	}
+	s.refused = append(s.refused, refusal{lines, why})
+	return true, nil
+}
+
+func (s *sieve) acceptsAny(ctx context.Context, lines []line) (bool, error) {
+	for _, l := range lines {
+		if why, err := s.offer(ctx, string(l)); why == nil {
+			return err == nil, err
+		}
+	}
+	return false, nil
+}
+
+// vouch returns nil if the server accepts some line now. It tries the last one
+// accepted, then those given, then some from the store. Writing a point twice is harmless.
+func (s *sieve) vouch(ctx context.Context, lines []line, why *fault) error {
+	if s.witness != "" {
+		lines = append([]line{s.witness}, lines...)
+	}
+	accepted, err := s.acceptsAny(ctx, lines)
+	if !accepted && err == nil {
+		accepted, err = s.acceptsAny(ctx, s.candidates(ctx))
+	}
+	if accepted || err != nil {
+		return err
+	}
+	return &fault{cause: why.cause, remedy: "it refuses every line, so all are kept; " + why.remedy, retryAfter: why.retryAfter}
+}

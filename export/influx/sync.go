@@ -1,0 +1,181 @@
+// Package influx copies a store to InfluxDB, through the v2 write API of any edition.
+//
+// Progress is kept in the store, and only what the server has answered with 204,
+// or has refused for a fault of the point's own, counts as finished. After a
+// failure or a crash some points are written twice, which changes nothing.
+package influx
+
+import (
+	"cmp"
+	"context"
+	"log/slog"
+	"maps"
+	"math"
+	"sync"
+	"time"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/store"
+)
+
+// Consumer is the name under which the store keeps the sync's progress.
+const Consumer = "influxdb"
+
+// idleLook is how often a sync without new data looks for windows and events that have come due.
+const idleLook = 5 * time.Second
+
+// Sync sends the samples of one store to one bucket. It is safe for concurrent use.
+type Sync struct {
+	store   *store.Writer
+	log     *slog.Logger
+	widths  map[string]time.Duration // of the windows, by device
+	ledger  ledger
+	buffers sync.Pool
+	wake    chan struct{} // ends Run's pause after a failure
+
+	turn      chan struct{} // guards the rest; a channel, so that waiting can be cancelled
+	sender    sender
+	book      windowBook
+	chunkSize uint64
+}
+
+// Status describes a sync. A point is a sample or, if downsampled, a window.
+type Status struct {
+	// Backlog is the number of samples and events that the sync has yet to go through.
+	Backlog int64
+	// Sent and Refused count points since New.
+	Sent, Refused int64
+	// Delivered is when the server last accepted a request. FailingSince and
+	// Fault are zero unless the sync is failing now.
+	Delivered, FailingSince time.Time
+	Fault                   error
+}
+
+// New checks config and returns a sync for the store. It does not use the network.
+func New(config Config, w *store.Writer) (*Sync, error) {
+	client, err := newClient(config)
+	if err != nil {
+		return nil, err
+	}
+	log := cmp.Or(config.Log, slog.Default())
+	s := &Sync{
+		store: w, log: log, widths: maps.Clone(config.Downsample),
+		ledger:  ledger{store: w, log: log},
+		buffers: sync.Pool{New: func() any { return new([]byte) }},
+		wake:    make(chan struct{}, 1), turn: make(chan struct{}, 1),
+		book: openWindowBook(w), chunkSize: firstChunk,
+	}
+	s.sender.client, s.sender.candidates = client, s.candidates
+	s.sender.resize(maxBatch)
+	return s, nil
+}
+
+// Run sends each commit, and any backlog, until ctx ends. It outlasts every fault.
+func (s *Sync) Run(ctx context.Context) {
+	defer s.rest()
+	var pauses backoff
+	for ctx.Err() == nil {
+		committed := s.store.Committed()
+		result, err := s.round(ctx)
+		s.judge(ctx, result, err)
+		if err == nil && !result.isEmpty() {
+			pauses = backoff{}
+		}
+		switch {
+		case err != nil:
+			sleep(ctx, pauses.after(err), s.wake)
+		case len(s.store.Pending(Consumer)) == 0:
+			sleep(ctx, idleLook, committed)
+		}
+	}
+}
+
+// round sends a chunk of the newest data, and then one of the oldest.
+func (s *Sync) round(ctx context.Context) (outcome, error) {
+	result, err := s.sendChunk(ctx, newest, true)
+	if err != nil || len(s.store.Pending(Consumer)) == 0 {
+		return result, err
+	}
+	older, err := s.sendChunk(ctx, oldestBefore(math.MaxUint64), true)
+	result.add(older)
+	return result, err
+}
+
+// Once sends the backlog as of now, windows that are still filling included, and
+// gives up after a few failures in a row. It returns the number of points that
+// the server accepted meanwhile. It may be called beside Run, whose back-off it ends.
+func (s *Sync) Once(ctx context.Context) (sent int64, err error) {
+	defer s.rest()
+	_ = s.store.Flush() // the store reports its own faults, and what is committed can still be sent
+	before, end := s.ledger.snapshot().Sent, endOf(s.store.Pending(Consumer))
+	for more := true; more && err == nil; {
+		_, err = s.insist(ctx, func() (outcome, error) { return s.sendChunk(ctx, oldestBefore(end), false) })
+		pending := s.store.Pending(Consumer)
+		more = len(pending) > 0 && pending[0].From < end
+	}
+	if err == nil {
+		select {
+		case s.wake <- struct{}{}:
+		default:
+		}
+	}
+	return s.ledger.snapshot().Sent - before, err
+}
+
+// Resend sends the samples from from (inclusive) to to (exclusive) whether or not
+// they were sent before; 0 is unbounded. Windows at the ends go whole. It leaves
+// the backlog as it is, and may be called beside Run.
+func (s *Sync) Resend(ctx context.Context, from, to daq.Time) (sent int64, err error) {
+	defer s.rest()
+	_ = s.store.Flush() // as in Once
+	deliver := func(body string) error {
+		result, err := s.insist(ctx, func() (result outcome, err error) {
+			err = s.inTurn(ctx, func() error {
+				result, err = s.sender.deliver(ctx, body)
+				return err
+			})
+			return result, err
+		})
+		s.ledger.count(result)
+		sent += result.sent
+		return err
+	}
+	err = s.withPass(deliver, func(p *pass) error { return p.everything(ctx, store.Query{From: from, To: to}) })
+	return sent, err
+}
+
+// Status never waits for the network or the disk.
+func (s *Sync) Status() Status {
+	status := s.ledger.snapshot()
+	for _, pending := range s.store.Pending(Consumer) {
+		status.Backlog += int64(pending.To - pending.From)
+	}
+	if delivered := s.sender.delivered.Load(); delivered != nil {
+		status.Delivered = *delivered
+	}
+	return status
+}
+
+// judge begins or ends an outage. A try that was cancelled, or had nothing to send, does neither.
+func (s *Sync) judge(ctx context.Context, result outcome, err error) {
+	switch {
+	case err != nil && ctx.Err() == nil:
+		s.ledger.fail(err)
+	case err == nil && !result.isEmpty():
+		s.ledger.succeed()
+	}
+}
+
+// rest leaves nothing behind, since the caller may be about to exit.
+func (s *Sync) rest() {
+	s.ledger.close()
+	s.sender.client.transport.CloseIdleConnections()
+}
+
+func sleep(ctx context.Context, pause time.Duration, wake <-chan struct{}) {
+	select {
+	case <-ctx.Done():
+	case <-wake:
+	case <-time.After(pause):
+	}
+}

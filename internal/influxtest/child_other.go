@@ -1,0 +1,8 @@
+//go:build !linux
+
+package influxtest
+
+import "syscall"
+
+// dieWithParent has no means here: only Stop ends the server.
+func dieWithParent() *syscall.SysProcAttr { return nil }
