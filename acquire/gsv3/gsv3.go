@@ -1,0 +1,190 @@
+// Package gsv3 is the driver for ME-Meßsysteme's GSV-3 strain gauge amplifier.
+//
+// The amplifier is stopped whenever the driver is not streaming, because its
+// replies can be told from its values only on a quiet line.
+package gsv3
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/acquire/internal/sampleclock"
+	"github.com/daq/daq/codec/gsv3"
+)
+
+// Model describes the GSV-3.
+var Model = acquire.Model{
+	Name:   "gsv3",
+	Title:  "ME-Meßsysteme GSV-3 strain gauge amplifier",
+	Line:   acquire.Line{Baud: usualBaud, DataBits: 8, Parity: 'N', StopBits: 1},
+	New:    newDriver,
+	Decode: decode,
+}
+
+const (
+	usualBaud = 38400
+
+	valueChannel   = "bridge"
+	maximumChannel = "bridge_max"
+)
+
+type driver struct {
+	config config
+	line   line
+	clock  sampleclock.Clock
+
+	// wanted is the config's choices, until a command changes them or the amplifier refuses them.
+	wanted choices
+	// state is what the amplifier said at the time checked.
+	state   state
+	checked time.Time
+	// keepStopped has Release leave the amplifier silent.
+	keepStopped bool
+	lastReading time.Time
+}
+
+func newDriver(settings acquire.Settings) (acquire.Driver, error) {
+	c, err := readConfig(settings)
+	if err != nil {
+		return nil, err
+	}
+	return &driver{config: c, line: newLine(settings, c.can != nil), wanted: c.choices}, nil
+}
+
+func (d *driver) Channels() []acquire.Channel {
+	maximum := d.state.inMaximumMode()
+	if d.wanted.mode != nil {
+		maximum = d.wanted.mode.bits&gsv3.ModeMax != 0
+	}
+	return []acquire.Channel{
+		{Name: valueChannel, Unit: d.config.unit, Optional: maximum},
+		{Name: maximumChannel, Unit: d.config.unit, Optional: !maximum},
+	}
+}
+
+func (d *driver) Connect(ctx context.Context, port *acquire.Port, sink acquire.Sink) (string, error) {
+	d.line.port = port
+	if err := d.line.silence(ctx); err != nil {
+		return "", err
+	}
+	before := d.state
+	if err := d.readState(ctx); err != nil {
+		return "", err
+	}
+	if d.state.serial != before.serial && before != (state{}) {
+		d.wanted = d.config.choices // what held for one amplifier does not for the next
+	}
+	if err := d.configure(ctx, sink); err != nil {
+		return "", err
+	}
+	return d.state.identity(), nil
+}
+
+// configure writes the wanted settings that differ. One that the amplifier
+// will not take is no reason to stop logging, nor to wear its EEPROM with more tries.
+func (d *driver) configure(ctx context.Context, sink acquire.Sink) error {
+	before := d.state
+	changed, err := d.apply(ctx, d.wanted)
+	if err != nil || !changed {
+		return err
+	}
+	if refused := d.wanted.unmet(d.state); refused != "" {
+		sink.Event(daq.KindInstrument, "the amplifier does not take "+refused+"; it is logged as it is: "+d.state.String())
+		d.wanted.follow(d.state)
+	}
+	if before.settings() != d.state.settings() {
+		detail := fmt.Sprintf("set by the config: %v (it was %v)", d.state, before)
+		if before.unipolar() != d.state.unipolar() {
+			detail += "; " + zeroAdvice
+		}
+		sink.Event(daq.KindInstrument, detail)
+	}
+	return nil
+}
+
+// attach readies the amplifier for a poll or a stream. While daq was not
+// looking it may have been switched off, which starts it, or exchanged.
+func (d *driver) attach(ctx context.Context, port *acquire.Port, sink acquire.Sink) error {
+	d.line.port = port
+	spoke, err := d.line.hasSpoken(ctx)
+	if err != nil || !spoke && time.Since(d.checked) < time.Second {
+		return err
+	}
+	if !spoke {
+		if same, err := d.glanceAtState(ctx); same || err != nil {
+			return err
+		}
+	}
+	before := d.state.identity()
+	identity, err := d.Connect(ctx, port, sink)
+	if err == nil && identity != before {
+		sink.Event(daq.KindConnected, identity)
+	}
+	return err
+}
+
+func (d *driver) Poll(ctx context.Context, port *acquire.Port, sink acquire.Sink) error {
+	if err := d.attach(ctx, port, sink); err != nil {
+		return err
+	}
+	v, err := d.fetch(ctx)
+	if err == nil {
+		d.deliver(sink, v)
+	}
+	return err
+}
+
+// fetch asks for one value. A line of text that has lost a digit is still a
+// number, so it must match the next in form.
+func (d *driver) fetch(ctx context.Context) (value, error) {
+	var before value
+	for range attempts {
+		v, err := d.line.value(ctx, d.state.inTextMode(), d.state.rate().Period())
+		if err != nil || v.line == "" || sameForm(v.line, before.line) {
+			return v, err
+		}
+		before = v
+	}
+	return value{}, errGarbled
+}
+
+func (d *driver) Release(_ context.Context, port *acquire.Port) error {
+	if d.keepStopped {
+		return nil
+	}
+	d.line.port = port
+	return d.line.start()
+}
+
+// value is a count or, in text mode, a line.
+type value struct {
+	count int32
+	line  string
+	at    time.Time
+}
+
+func (d *driver) reading(v value) acquire.Reading {
+	r := acquire.Reading{Channel: d.state.channel(), Unit: d.config.unit, Time: v.at}
+	if v.line == "" {
+		scale := d.config.scale(d.state.unipolar())
+		r.Value, r.Resolution = scale.Value(v.count), max(scale.Gain, -scale.Gain)
+		if scale.Clips(v.count) {
+			r.Status = daq.Clipped
+		}
+		return r
+	}
+	r.Value, r.Resolution, r.Unit = d.config.scaleText(v.line)
+	return r
+}
+
+// deliver keeps the times of readings rising, also for those of one read.
+func (d *driver) deliver(sink acquire.Sink, v value) {
+	if earliest := d.lastReading.Add(time.Microsecond); v.at.Before(earliest) {
+		v.at = earliest
+	}
+	d.lastReading = v.at
+	sink.Reading(d.reading(v))
+}

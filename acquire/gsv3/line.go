@@ -1,0 +1,194 @@
+package gsv3
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/codec/gsv3"
+)
+
+const (
+	defaultTimeout = 500 * time.Millisecond
+	// A line is quiet when nothing has come for this long. USB adapters keep bytes back for 16 ms.
+	serialQuiet  = 40 * time.Millisecond
+	networkQuiet = 150 * time.Millisecond
+	// stopPatience is how long values may keep coming before the stop command is sent again.
+	stopPatience = 400 * time.Millisecond
+	attempts     = 4
+)
+
+var (
+	errSilent  = fmt.Errorf("%w (check its power, the cable and the baud rate)", acquire.ErrSilent)
+	errGarbled = errors.New("the replies are not those of a GSV-3 (check the driver, the baud rate and the cable)")
+	errBusy    = errors.New("the amplifier does not stop sending (check the wire to it, the driver and the baud rate)")
+)
+
+// line sends commands and reads replies.
+type line struct {
+	port    *acquire.Port // of the call in progress
+	timeout time.Duration
+	quiet   time.Duration
+	onCAN   bool
+	buffer  [512]byte
+}
+
+func newLine(settings acquire.Settings, onCAN bool) line {
+	l := line{timeout: cmp.Or(settings.Timeout, defaultTimeout), quiet: serialQuiet, onCAN: onCAN}
+	if strings.HasPrefix(settings.Port, "tcp://") {
+		l.quiet = networkQuiet
+	}
+	return l
+}
+
+// send writes one command at a time, as CAN needs.
+func (l *line) send(command gsv3.Command, parameter uint64) error {
+	return l.port.Write(command.Append(l.buffer[:0], parameter))
+}
+
+func (l *line) start() error {
+	if err := l.send(gsv3.ClearBuffer, 0); err != nil {
+		return err
+	}
+	return l.send(gsv3.StartTransmission, 0)
+}
+
+// stop stops the amplifier, and calls listen until that hears nothing within its wait.
+func (l *line) stop(listen func(wait time.Duration) (n int, err error)) error {
+	for range attempts {
+		if err := l.send(gsv3.StopTransmission, 0); err != nil {
+			return err
+		}
+		for deadline := time.Now().Add(stopPatience); time.Now().Before(deadline); {
+			if n, err := listen(l.quiet); n == 0 || err != nil {
+				return err
+			}
+		}
+	}
+	return errBusy
+}
+
+// silence stops the amplifier and discards what it has sent.
+func (l *line) silence(ctx context.Context) error {
+	return l.stop(func(wait time.Duration) (int, error) { return l.port.Read(ctx, l.buffer[:], wait) })
+}
+
+// hasSpoken reports whether anything has arrived unasked, and discards some of it.
+func (l *line) hasSpoken(ctx context.Context) (bool, error) {
+	n, err := l.port.Read(ctx, l.buffer[:], 0)
+	return n > 0, err
+}
+
+// ask sends a command and returns what arrives until that is complete. The
+// reply is valid until the next call.
+func (l *line) ask(ctx context.Context, command gsv3.Command, timeout time.Duration, complete func([]byte) bool) ([]byte, error) {
+	if err := l.send(command, 0); err != nil {
+		return nil, err
+	}
+	reply := l.buffer[:0]
+	for wait := timeout; !complete(reply); wait = min(l.timeout, 3*l.quiet) {
+		n, err := l.port.Read(ctx, l.buffer[len(reply):], wait)
+		switch {
+		case err != nil:
+			return nil, err
+		case n == 0 && len(reply) == 0:
+			return nil, errSilent
+		case n == 0:
+			return nil, errGarbled
+		}
+		reply = reply[:len(reply)+n]
+	}
+	return reply, nil
+}
+
+// retry repeats an exchange that changes nothing, on a line made quiet again.
+func (l *line) retry(ctx context.Context, exchange func() error) error {
+	silences := 0
+	for attempt := 1; ; attempt++ {
+		err := exchange()
+		if errors.Is(err, errSilent) {
+			silences++
+		} else if !errors.Is(err, errGarbled) {
+			return err
+		}
+		if attempt == attempts || silences == 2 {
+			return err
+		}
+		if err := l.silence(ctx); err != nil {
+			return err
+		}
+	}
+}
+
+func (l *line) readOnce(ctx context.Context, command gsv3.Command) (uint64, error) {
+	reply, err := l.ask(ctx, command, l.timeout, func(reply []byte) bool { return len(reply) > command.RegisterSize() })
+	if err != nil {
+		return 0, err
+	}
+	register, ok := command.ParseReply(reply)
+	if !ok {
+		return 0, errGarbled
+	}
+	return register, nil
+}
+
+// read returns a register that has read the same twice, for want of a checksum.
+func (l *line) read(ctx context.Context, command gsv3.Command) (register uint64, err error) {
+	err = l.retry(ctx, func() (err error) {
+		if register, err = l.readOnce(ctx, command); err != nil {
+			return err
+		}
+		again, err := l.readOnce(ctx, command)
+		if err == nil && again != register {
+			return errGarbled
+		}
+		return err
+	})
+	return register, err
+}
+
+// write sends a setting, once. Nothing acknowledges it, and some settings
+// start the amplifier or make it send a value, so it is silenced afterwards.
+func (l *line) write(ctx context.Context, command gsv3.Command, parameter uint64) error {
+	if err := l.send(command, parameter); err != nil {
+		return err
+	}
+	if _, err := l.port.Read(ctx, l.buffer[:], l.quiet); err != nil { // time for the EEPROM
+		return err
+	}
+	return l.silence(ctx)
+}
+
+// value asks for one value. A stray byte inside it would leave one over, so
+// the line must be quiet after it.
+func (l *line) value(ctx context.Context, asText bool, period time.Duration) (v value, err error) {
+	complete := func(reply []byte) bool { return len(reply) >= gsv3.FrameSize }
+	if asText {
+		complete = func(reply []byte) bool { return len(reply) > gsv3.MaxTextSize || bytes.HasSuffix(reply, []byte("\n")) }
+	}
+	err = l.retry(ctx, func() error {
+		// The amplifier may first finish the mean that it is taking.
+		reply, err := l.ask(ctx, gsv3.GetValue, l.timeout+period, complete)
+		if err != nil {
+			return err
+		}
+		var ok bool
+		if v = (value{at: time.Now()}); asText {
+			_, ok = gsv3.ParseText(reply)
+			v.line = string(reply)
+		} else {
+			v.count, ok = gsv3.ParseFrame(reply)
+		}
+		n, err := l.port.Read(ctx, l.buffer[:], serialQuiet/2)
+		if err == nil && (n > 0 || !ok) {
+			return errGarbled
+		}
+		return err
+	})
+	return v, err
+}

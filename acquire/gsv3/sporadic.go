@@ -1,0 +1,224 @@
+package gsv3
+
+import (
+	"bytes"
+	"context"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/codec/gsv3"
+)
+
+// probeInterval is the time from one register's check to the next's.
+const probeInterval = 500 * time.Millisecond
+
+// sporadic receives in the modes where values are not evenly spaced or come as
+// text; each gets the time of its arrival. Silence may be normal, so it reads
+// the registers in turn to see that the amplifier is there and unchanged.
+type sporadic struct {
+	*driver
+	sink acquire.Sink
+
+	decoder gsv3.Decoder
+	text    textFilter
+	counts  []int32
+	pending []byte
+	stamps  []time.Time // when each pending byte arrived
+	unsure  bool
+
+	damaged   int // bytes since the last good value
+	damagedAt time.Time
+	lastValue time.Time
+
+	probes int
+	probed time.Time
+	reply  []byte // that the last probe should get
+	due    int    // how many more times
+}
+
+func newSporadic(d *driver, sink acquire.Sink) *sporadic {
+	return &sporadic{driver: d, sink: sink, counts: make([]int32, 2*gsv3.MaxHeld)}
+}
+
+func (s *sporadic) begin(seed value) {
+	if !s.lastValue.IsZero() {
+		s.sink.Gap(s.lastValue, 0, errUnsure.Error())
+	}
+	s.decoder.Align(seed.count)
+	s.text = textFilter{last: seed.line, good: seed.line}
+	s.unsure, s.due, s.probed, s.lastValue = false, 0, time.Now(), time.Now()
+}
+
+func (s *sporadic) listen(ctx context.Context) error {
+	for {
+		wait := probeInterval / 2
+		if len(s.pending) > 0 {
+			wait = s.line.quiet
+		}
+		before := time.Now()
+		n, err := s.receive(ctx, wait)
+		if err != nil {
+			return err
+		}
+		if n == 0 {
+			s.flush(len(s.pending))
+		}
+		// A pause of the process proves nothing until a read has begun after it.
+		overdue := s.due > 0 && before.Sub(s.probed) > s.line.timeout && n < len(s.line.buffer)
+		stalled := s.state.sending().continuous() && before.Sub(s.lastValue) > stallTime+3*s.state.rate().Period()
+		if s.unsure || overdue || stalled || s.damaged > longestSearch {
+			return errUnsure
+		}
+		if s.due == 0 && time.Since(s.probed) >= probeInterval {
+			registers := s.state.registers(s.line.onCAN)
+			s.probes, s.probed, s.due = s.probes+1, time.Now(), probeRepeats
+			if s.reply, err = s.line.probe(registers[s.probes%len(registers)]); err != nil {
+				return err
+			}
+		}
+	}
+}
+
+func (s *sporadic) receive(ctx context.Context, wait time.Duration) (int, error) {
+	n, err := s.line.port.Read(ctx, s.line.buffer[:], wait)
+	s.take(s.line.buffer[:n])
+	return n, err
+}
+
+func (s *sporadic) end(last []byte) {
+	s.take(last)
+	s.flush(len(s.pending))
+}
+
+// take adds bytes that have just arrived, and uses all that is complete.
+func (s *sporadic) take(data []byte) {
+	s.pending = append(s.pending, data...)
+	for now := time.Now(); len(s.stamps) < len(s.pending); {
+		s.stamps = append(s.stamps, now)
+	}
+	for ; s.due > 0; s.due-- {
+		at := s.find(s.reply)
+		if at < 0 {
+			// A reply that has only begun must not be taken for damage.
+			if start := s.find(s.reply[:1]); start >= 0 && bytes.HasPrefix(s.reply, s.pending[start:]) {
+				return
+			}
+			break
+		}
+		s.flush(at)
+		s.drop(len(s.reply))
+	}
+	s.decode(len(s.pending), s.decoder.Decode)
+}
+
+// find returns where reply stands between two values of the pending bytes, or -1.
+func (s *sporadic) find(reply []byte) int {
+	if s.state.inTextMode() {
+		return bytes.Index(s.pending, reply)
+	}
+	for at := 0; at < len(s.pending); at += gsv3.FrameSize {
+		if bytes.HasPrefix(s.pending[at:], reply) {
+			return at
+		}
+	}
+	return -1
+}
+
+// flush settles the first n pending bytes, after which no value continues.
+func (s *sporadic) flush(n int) {
+	n = s.decode(s.decode(n, s.decoder.Decode), s.decoder.Flush)
+	s.skip(n)
+	s.reportDamage()
+}
+
+// decode uses what it can of the first n pending bytes, and returns how many of them are left.
+func (s *sporadic) decode(n int, next func(dst []int32, src []byte) gsv3.Step) int {
+	if s.state.inTextMode() {
+		return s.decodeText(n)
+	}
+	for {
+		step := next(s.counts, s.pending[:n])
+		if step.Size() == 0 {
+			return n
+		}
+		n -= step.Size()
+		if s.unsure = s.unsure || step.Ambiguous; s.unsure {
+			s.skip(step.Size())
+			continue
+		}
+		s.skip(step.Skipped)
+		for _, count := range s.counts[:step.Frames] {
+			s.use(value{count: count}, gsv3.FrameSize)
+		}
+	}
+}
+
+func (s *sporadic) decodeText(n int) int {
+	for {
+		size := bytes.IndexByte(s.pending[:n], '\n') + 1
+		if size == 0 {
+			excess := max(n-gsv3.MaxTextSize, 0)
+			s.skip(excess)
+			return n - excess
+		}
+		if line := string(s.pending[:size]); s.text.passes(line) {
+			s.use(value{line: line}, size)
+		} else {
+			s.skip(size)
+		}
+		n -= size
+	}
+}
+
+// use delivers the value in the first size pending bytes.
+func (s *sporadic) use(v value, size int) {
+	s.reportDamage()
+	// Values that came in one read were at least a period apart.
+	v.at = s.stamps[size-1]
+	together, _ := slices.BinarySearchFunc(s.stamps, v.at.Add(1), time.Time.Compare)
+	v.at = v.at.Add(-min(time.Duration(together/size-1)*s.state.rate().Period(), v.at.Sub(s.lastValue)))
+	s.lastValue = v.at
+	s.deliver(s.sink, v)
+	s.drop(size)
+}
+
+func (s *sporadic) skip(n int) {
+	if n > 0 && s.damaged == 0 {
+		s.damagedAt = s.stamps[0]
+	}
+	s.damaged += n
+	s.drop(n)
+}
+
+func (s *sporadic) drop(n int) { s.pending, s.stamps = s.pending[n:], s.stamps[n:] }
+
+func (s *sporadic) reportDamage() {
+	if s.damaged > 0 {
+		size := max(len(s.text.good), gsv3.FrameSize)
+		s.sink.Gap(s.damagedAt, valuesIn(s.damaged, size), "bytes were damaged, lost or added on the line")
+		s.damaged = 0
+	}
+}
+
+// textFilter keeps out lines that have lost or gained a character and still
+// read as a number. The amplifier's lines are all of one width.
+type textFilter struct{ last, good string }
+
+func (f *textFilter) passes(line string) bool {
+	if _, ok := gsv3.ParseText([]byte(line)); !ok {
+		return false
+	}
+	passes := f.good == "" || sameForm(line, f.good) || sameForm(line, f.last)
+	if f.last = line; passes {
+		f.good = line
+	}
+	return passes
+}
+
+// sameForm reports whether two lines differ only in their signs and digits.
+func sameForm(a, b string) bool {
+	const number = "+-.0123456789"
+	return len(a) == len(b) && strings.TrimLeft(a, number) == strings.TrimLeft(b, number)
+}

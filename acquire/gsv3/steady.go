@@ -1,0 +1,145 @@
+package gsv3
+
+import (
+	"context"
+	"fmt"
+	"time"
+
+	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/codec/gsv3"
+)
+
+const (
+	// readSize is as much as a terminal returns at once.
+	readSize = 4096
+	// longestSearch is how many bytes may pass without a frame before the amplifier is restarted.
+	longestSearch = 300
+)
+
+// steady receives frames that come at the data rate, and has the sample clock time them.
+type steady struct {
+	*driver
+	sink   acquire.Sink
+	run    acquire.Run // all but times and counts
+	period time.Duration
+	begun  bool
+
+	decoder gsv3.Decoder
+	pending []byte // read, and not yet decided on
+	counts  []int32
+	skipped int // bytes since the last good frame
+	unsure  bool
+}
+
+func newSteady(d *driver, sink acquire.Sink) *steady {
+	return &steady{
+		driver: d, sink: sink, period: d.state.rate().Period(),
+		run:     acquire.Run{Channel: d.state.channel(), Unit: d.config.unit, Scale: d.config.scale(d.state.unipolar())},
+		pending: make([]byte, 0, readSize+2*gsv3.MaxHeld*gsv3.FrameSize),
+		counts:  make([]int32, 4*gsv3.MaxHeld),
+	}
+}
+
+// Run implements the sample clock's Output.
+func (s *steady) Run(start time.Time, period time.Duration, counts []int32, doubtful bool) {
+	s.run.Start, s.run.Period, s.run.Counts, s.run.Doubtful = start, period, counts, doubtful
+	s.sink.Run(s.run)
+}
+
+// Gap implements the sample clock's Output.
+func (s *steady) Gap(at time.Time, lost int64, why string) { s.sink.Gap(at, lost, why) }
+
+func (s *steady) begin(seed value) {
+	s.decoder.Align(seed.count)
+	s.unsure = false
+	if s.begun {
+		s.clock.Resume(time.Now(), errUnsure.Error())
+	} else {
+		s.clock.Start(s, s.period, time.Now())
+	}
+	s.begun = true
+}
+
+func (s *steady) listen(ctx context.Context) error {
+	// Adding up the waits, and not reading the clock, keeps a paused process from blaming the amplifier.
+	for silent := time.Duration(0); ; {
+		wait := s.line.quiet
+		if len(s.pending) == 0 {
+			wait = max(wait, s.period/4)
+		}
+		n, err := s.receive(ctx, wait)
+		switch {
+		case err != nil:
+			return err
+		case s.unsure || s.skipped > longestSearch || s.clock.Suspect():
+			return errUnsure
+		case n > 0:
+			silent = 0
+			continue
+		}
+		if silent += wait; silent > stallTime+3*s.period {
+			return fmt.Errorf("no value for %v: %w", silent.Round(time.Second), errSilent)
+		}
+		// Silence after whole frames vouches for them. The rest of a broken one is
+		// given up only where frames are far apart; elsewhere the line has stalled.
+		whole := s.decoder.Aligned() && len(s.pending)%gsv3.FrameSize == 0
+		if len(s.pending)+s.skipped > 0 && (whole || s.period >= 2*s.line.quiet) {
+			s.flush()
+			s.clock.Arrived(time.Now(), 0)
+		}
+	}
+}
+
+func (s *steady) receive(ctx context.Context, wait time.Duration) (int, error) {
+	n, err := s.line.port.Read(ctx, s.pending[len(s.pending):cap(s.pending)], wait)
+	if n == 0 {
+		return 0, err
+	}
+	now := time.Now()
+	s.pending = s.pending[:len(s.pending)+n]
+	s.decode(s.decoder.Decode)
+	if s.decoder.Aligned() {
+		s.noteSkipped()
+		s.clock.Arrived(now, len(s.pending)/gsv3.FrameSize)
+	}
+	return n, err
+}
+
+func (s *steady) end(last []byte) {
+	s.pending = append(s.pending, last...)
+	s.decode(s.decoder.Decode)
+	s.flush()
+	s.clock.Finish()
+}
+
+func (s *steady) flush() {
+	s.decode(s.decoder.Flush)
+	s.noteSkipped()
+}
+
+// decode takes steps through the pending bytes for as long as they get anywhere.
+func (s *steady) decode(next func(dst []int32, src []byte) gsv3.Step) {
+	rest := s.pending
+	for {
+		step := next(s.counts, rest)
+		if step.Size() == 0 {
+			break
+		}
+		rest = rest[step.Size():]
+		s.skipped += step.Skipped
+		if s.unsure = s.unsure || step.Ambiguous; s.unsure {
+			s.skipped += step.Frames * gsv3.FrameSize
+		} else if step.Frames > 0 {
+			s.noteSkipped()
+			s.clock.Add(s.counts[:step.Frames])
+		}
+	}
+	s.pending = s.pending[:copy(s.pending, rest)]
+}
+
+func (s *steady) noteSkipped() {
+	if s.skipped > 0 {
+		s.clock.Skip(valuesIn(s.skipped, gsv3.FrameSize))
+		s.skipped = 0
+	}
+}

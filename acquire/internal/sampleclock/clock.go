@@ -1,0 +1,181 @@
+// Package sampleclock gives times to the frames of an instrument that samples
+// evenly but sends neither times nor numbers, over a line that delivers in
+// batches, late, or not at all.
+//
+// The clock numbers the frames and fits a line under their earliest arrivals.
+// Frames that arrive well above that line are held back, because a delay and a
+// loss look the same at first: after a delay the arrivals return to the line,
+// and after a loss they stay above it by the time of the missing frames.
+//
+// It reads no clock of its own, and does not allocate in steady running.
+package sampleclock
+
+import (
+	"slices"
+	"time"
+)
+
+// Output takes the timed frames.
+type Output interface {
+	// Run gets counts that are period apart. They are valid only during the call.
+	Run(start time.Time, period time.Duration, counts []int32, doubtful bool)
+	Gap(at time.Time, lost int64, why string)
+}
+
+const (
+	// batch is a little more than a USB adapter keeps bytes back.
+	batch = 20 * time.Millisecond
+	// glance is how long arrivals are watched to place a stream's start, or to size a break in its framing.
+	glance = 150 * time.Millisecond
+	// maxHeld bounds the frames that wait: a quarter of an hour of the fastest stream.
+	maxHeld = 1 << 20
+	// maxMarks bounds the reads that wait.
+	maxMarks = 1 << 13
+)
+
+// Clock times one instrument's stream. Call Start, then for each read Add and
+// Skip in the order of the bytes and Arrived after them, and at last Finish.
+// The zero value is ready, and remembers the crystal's drift from one stream to the next.
+type Clock struct {
+	out     Output
+	nominal time.Duration
+	origin  time.Time // all durations below count from here
+
+	// A frame's index counts the frames added before it. Its number also counts the lost ones.
+	held    []int32
+	sent    int64  // the index of held[0]
+	cleared int64  // frames before this index have no unknown loss before them
+	lost    int64  // a cleared frame's number minus its index
+	marks   []mark // what has happened since
+
+	line     envelope
+	arrivals arrivals
+	stretch  stretch
+	pen      pen
+	suspect  bool
+}
+
+// mark is a read, or a break in the framing.
+type mark struct {
+	index int64         // of the first frame after it
+	at    time.Duration // when the read returned
+	broke bool
+	lost  int64 // what the break seems to have cost
+}
+
+// Start begins a stream that has the given nominal period.
+func (c *Clock) Start(out Output, period time.Duration, now time.Time) {
+	line := envelope{history: c.line.history[:0]}
+	if period == c.nominal {
+		line.slope, line.evidence = c.line.slope, c.line.evidence
+	}
+	// No frame is older than the stream, however much its first arrivals differ.
+	earliest := -period
+	if c.out != nil {
+		earliest = max(earliest, c.origin.Add(c.pen.earliest).Sub(now))
+	}
+	*c = Clock{
+		out: out, nominal: period, origin: now, held: c.held[:0], marks: c.marks[:0], line: line,
+		pen: pen{earliest: earliest},
+	}
+}
+
+// Resume is Start for a stream that follows the last one. The time between them is a gap.
+func (c *Clock) Resume(now time.Time, why string) {
+	next, known := c.origin.Add(c.pen.next), c.pen.placed || c.pen.pause != ""
+	c.Start(c.out, c.nominal, now)
+	if known {
+		c.pen.next, c.pen.pause = next.Sub(now), why
+	}
+}
+
+// Add takes the next frames.
+func (c *Clock) Add(counts []int32) { c.held = append(c.held, counts...) }
+
+// Skip notes a break in the framing that seems to have cost lost frames. The
+// arrivals that follow correct the number.
+func (c *Clock) Skip(lost int64) {
+	c.cleared = min(c.cleared, c.added())
+	c.marks = append(c.marks, mark{index: c.added(), broke: true, lost: lost})
+}
+
+// Arrived notes that the frames so far, and undecoded more that will be added
+// later, had been read by now. It passes on all that can be timed.
+func (c *Clock) Arrived(now time.Time, undecoded int) {
+	read := mark{index: c.added() + int64(undecoded), at: now.Sub(c.origin)}
+	if c.arrivals.note(read) {
+		c.marks = append(c.marks, read)
+		if c.arrivals.reads == 1 {
+			c.line.moveTo(c.point(read, c.lostInBreaks()))
+		}
+	}
+	if c.arrivals.reads > 0 && (c.sparse() || read.at-c.arrivals.first >= glance) {
+		c.settle(len(c.held) > maxHeld || len(c.marks) > maxMarks)
+	}
+}
+
+// Suspect reports whether the stream has behaved like that of an instrument
+// that was switched off, or now has another rate. The clock then passes on
+// nothing more until Finish.
+func (c *Clock) Suspect() bool { return c.suspect }
+
+// Finish passes on all that is held back.
+func (c *Clock) Finish() {
+	if c.arrivals.reads == 0 && len(c.held) > 0 {
+		c.line.moveTo(point{}) // all that is known is when the stream started
+	}
+	for len(c.held) > 0 || len(c.marks) > 0 {
+		c.suspect = false
+		c.settle(true)
+	}
+	if cap(c.held) > maxHeld/16 {
+		c.held = nil
+	}
+}
+
+// settle works through the marks as far as the evidence allows or, if final, with what there is.
+func (c *Clock) settle(final bool) {
+	for len(c.marks) > 0 && !c.suspect {
+		settleFirst := c.settleRead
+		if c.marks[0].broke {
+			settleFirst = c.settleBreak
+		}
+		done, wait := settleFirst(final)
+		if wait {
+			break
+		}
+		c.marks = slices.Delete(c.marks, 0, done)
+	}
+	if final && len(c.marks) == 0 {
+		c.cleared = c.added()
+	}
+	if !c.suspect {
+		c.deliver()
+	}
+}
+
+// sparse reports whether frames are so far apart that one arrival tells which frame it is.
+func (c *Clock) sparse() bool { return c.nominal >= 2*batch }
+
+func (c *Clock) added() int64 { return c.sent + int64(len(c.held)) }
+
+func (c *Clock) lostInBreaks() (lost int64) {
+	for _, m := range c.marks {
+		lost += m.lost
+	}
+	return lost
+}
+
+// point returns a read as an arrival, if another lost frames came before it.
+func (c *Clock) point(read mark, lost int64) point {
+	frame := read.index - 1 + c.lost + lost
+	return point{frame, read.at - time.Duration(frame)*c.nominal}
+}
+
+// clear lets the frames before index go, but none that lie beyond a break.
+func (c *Clock) clear(index int64) {
+	if i := slices.IndexFunc(c.marks, func(m mark) bool { return m.broke }); i >= 0 {
+		index = min(index, c.marks[i].index)
+	}
+	c.cleared = max(c.cleared, index)
+}
