@@ -95,7 +95,7 @@ func BenchmarkMonth(b *testing.B) {
 
 // writeLongStore packs one record, and repeats it at later positions and times.
 func writeLongStore(dir string, span time.Duration) {
-	const recordsPerSegment = 600
+	const recordsPerSegment = 230 // as when logging
 	head := record.Head{Kind: wire.Counts, Series: bridge, Epoch: 1, Scale: scale}
 	run := record.Run{Len: record.MaxCounts, StartNanos: int64(start) * 1000, Period: period}
 	begin := func() wire.Encoder {

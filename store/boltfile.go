@@ -57,6 +57,8 @@ func (b *boltFile) guard(use func() error) (err error) {
 	return use()
 }
 
+func dataBucket(number int) string { return fmt.Sprintf("data-%06d", number) }
+
 // put commits what fill adds to the end of a bucket.
 func (b *boltFile) put(bucket string, fill func(*bolt.Bucket) error) error {
 	return b.guard(func() error {

@@ -10,9 +10,8 @@ import (
 )
 
 const (
-	maxCommitSize  = 1 << 20 // bbolt holds a commit in memory twice
-	maxLiveRecords = 16384   // each has an entry in memory
-	maxLiveAge     = 24 * time.Hour
+	maxCommitSize = 1 << 20 // bbolt holds a commit in memory twice
+	maxLiveAge    = 24 * time.Hour
 	// idleCommit is how often a store with nothing else to save saves its uptime.
 	idleCommit = time.Hour
 	// gapEventEvery is how long samples may be refused before an event says how many.
@@ -37,7 +36,6 @@ type committer struct {
 	outbox   *outbox
 	delivery delivery
 	live     *liveFile // nil until there is something to commit
-	revision uint64    // of the notes in live
 	growth   growth
 
 	failingSince time.Time // zero while commits succeed
@@ -126,25 +124,31 @@ func (c *committer) write(st *state) error {
 	c.mu.Unlock()
 
 	frames = append(frames, next.progress.encode(c.store))
-	if c.live == nil || c.revision != next.revision {
-		frames = append(frames, next.notes.encode(c.store))
-	}
 	isNew := c.live == nil
+	if isNew {
+		frames = append(frames, next.notes.encode(c.store, nil))
+	} else if next.revision != c.saved.revision {
+		frames = append(frames, next.notes.encode(c.store, &c.saved.notes))
+	}
 	s, err := c.put(frames, &segment{class: classLive, Range: Range{st.next, st.next}, serial: next.serial, born: next.uptime})
 	if err != nil {
 		return err
 	}
-	*st, c.revision, s.closed = next, next.revision, next.uptime
+	*st, s.closed = next, next.uptime
 	c.growth.bytes += float64(c.outbox.remove(records))
 	c.publish(s, next)
 	if isNew {
 		_ = c.writeCatalog() // the upkeep tries again; until then only the file's loss would go unnoticed
 	}
-	if s.size >= c.segmentSize() || len(s.contents.entries) >= maxLiveRecords {
+	if s.size >= c.segmentSize() || len(s.contents.entries) >= maxLiveRecords(len(c.delivery.trays)) {
 		c.roll()
 	}
 	return nil
 }
+
+// maxLiveRecords bounds a live segment's index, which is in memory. Many series
+// get more, or their sealed records would be short and their files many.
+func maxLiveRecords(series int) int { return 1024 * min(max(series, 6), 24) }
 
 // put commits frames to the live segment, which it starts as blank if there is none.
 func (c *committer) put(frames [][]byte, blank *segment) (s *segment, err error) {

@@ -67,7 +67,7 @@ func TestFormat1StaysReadable(t *testing.T) {
 			t.Errorf("events %v", events)
 		}
 		if pending := r.Pending("influxdb"); !slices.Equal(pending, []Range{{5000, 6000}, {7000, 10257}}) ||
-			r.Note("greeting") != "grüß Gott" || r.ID() != "83fde831e6752030" {
+			r.Note("greeting") != "grüß Gott" || r.ID() != "b74dce1711ef2575" {
 			t.Errorf("pending %v, note %q, ID %s", pending, r.Note("greeting"), r.ID())
 		}
 		wantSound(t, r)

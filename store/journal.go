@@ -3,6 +3,7 @@ package store
 import (
 	"encoding/binary"
 	"errors"
+	"io"
 	"slices"
 
 	"github.com/daq/daq/store/internal/pages"
@@ -11,7 +12,7 @@ import (
 
 const livePageSize = 4096
 
-// journal reads a live segment: one bucket of frames under the keys 0, 1, 2 and so on.
+// journal reads a live segment: frames under the keys 0, 1, 2 and so on, through all buckets.
 type journal struct {
 	indexer
 	walker pages.Walker
@@ -113,6 +114,8 @@ func readLive(path string, store uint64, s *segment, st *state) (*contents, erro
 	if err != nil {
 		return nil, err
 	}
+	// The walk goes backwards, which a memory card would serve page by page.
+	_, _ = io.Copy(io.Discard, io.NewSectionReader(file, 0, file.size()))
 	j := newJournal(file, store, s)
 	read, flaw := j.refresh(st)
 	// A meta page that is being written looks damaged, so any failure gets a second look.

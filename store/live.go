@@ -10,14 +10,18 @@ import (
 	bolt "go.etcd.io/bbolt"
 )
 
-const liveBucket = "frames"
+// bucketSize is about how much of the file a bucket takes. One branch page then
+// reaches all its leaves, which keeps a commit to the fewest pages.
+const bucketSize = 512 << 10
 
 // liveFile is the segment that commits go to.
 type liveFile struct {
-	path    string
-	bolt    *boltFile
-	journal *journal
-	keys    uint64
+	path        string
+	bolt        *boltFile
+	journal     *journal
+	keys        uint64
+	bucket      int
+	bucketStart int64 // the file's size when the bucket began
 }
 
 // createLive makes the file of s with frames as its first commit. It gets its
@@ -51,6 +55,7 @@ func (l *liveFile) open(store uint64, blank *segment) (*segment, error) {
 	if err != nil {
 		return nil, err
 	}
+	cacheByPage(file)
 	if l.bolt, err = openBolt(file, livePageSize); err != nil {
 		return nil, err
 	}
@@ -58,6 +63,7 @@ func (l *liveFile) open(store uint64, blank *segment) (*segment, error) {
 	if err != nil {
 		return nil, errors.Join(err, l.bolt.close())
 	}
+	cacheByPage(shared.File)
 	l.journal = newJournal(shared, store, blank)
 	s, err := l.readBack()
 	if err != nil {
@@ -67,7 +73,10 @@ func (l *liveFile) open(store uint64, blank *segment) (*segment, error) {
 }
 
 func (l *liveFile) put(frames [][]byte) error {
-	return l.bolt.put(liveBucket, func(bucket *bolt.Bucket) error {
+	if l.bolt.size-l.bucketStart >= bucketSize {
+		l.bucket, l.bucketStart = l.bucket+1, l.bolt.size
+	}
+	return l.bolt.put(dataBucket(l.bucket), func(bucket *bolt.Bucket) error {
 		var key [8]byte
 		for _, frame := range frames {
 			binary.BigEndian.PutUint64(key[:], l.keys)

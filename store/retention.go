@@ -2,13 +2,9 @@ package store
 
 import (
 	"fmt"
-	"slices"
 
 	"github.com/daq/daq"
 )
-
-// slowShareAtFloor is how much slow data a filling disk cannot touch.
-const slowShareAtFloor = 64 << 20
 
 // holdings is the store as retention sees it.
 type holdings struct {
@@ -54,11 +50,10 @@ func (k *keeper) expired(h *holdings) *segment {
 	return nil
 }
 
-// victim returns the segment to remove for space, or nil: the oldest that is
-// synced, else the oldest. Slow data is spared while it stays within slowShare.
-func (h *holdings) victim(slowShare int64) (oldest *segment) {
+// victim returns the segment to remove for space, or nil: the oldest that is synced, else the oldest.
+func (h *holdings) victim(limit spaceLimit) (oldest *segment) {
 	for _, s := range h.segments {
-		if !s.sealed() || s.class == classSlow && h.slowSize <= slowShare {
+		if !s.sealed() || s.class == classSlow && h.slowSize <= limit.slowShare {
 			continue
 		}
 		if h.untaken(s) == 0 {
@@ -79,39 +74,51 @@ func (k *keeper) retain() {
 			k.remove(h, s, "it was older than keep")
 			continue
 		}
-		s, reason := k.crowdedOut(h)
-		if s != nil && h.options.StopWhenFull && !h.hasCopy(s) {
-			k.refuse(slices.Compact([]class{classStream, s.class}), reason)
-			return
-		}
-		if s == nil {
+		s, limit := k.crowdedOut(h)
+		switch {
+		case s == nil:
 			k.refuse(nil, "")
 			return
+		case !h.options.StopWhenFull || h.hasCopy(s):
+			k.remove(h, s, limit.reason)
+		case h.slowSize > limit.slowShare:
+			k.refuse([]class{classStream, classSlow}, limit.reason)
+			return
+		default:
+			k.refuse([]class{classStream}, limit.reason)
+			return
 		}
-		k.remove(h, s, reason)
 	}
 }
 
-// crowdedOut returns the segment that has to make room, and why, or nil.
-func (k *keeper) crowdedOut(h *holdings) (*segment, string) {
+// spaceLimit is a limit that the store has reached. Slow data is spared while it stays within its share.
+type spaceLimit struct {
+	reason    string
+	slowShare int64
+}
+
+// crowdedOut returns the segment that has to make room, or nil.
+func (k *keeper) crowdedOut(h *holdings) (*segment, spaceLimit) {
 	belowFloor := k.measureDisk()
 	// Sealing needs room for a second copy of a segment.
-	if limit := h.options.MaxSize; limit > 0 && h.size > limit-min(k.segmentSize(), limit/4) {
-		if s := h.victim(limit / 2); s != nil {
-			return s, "the store reached max_size"
+	if size := h.options.MaxSize; size > 0 && h.size > size-min(k.segmentSize(), size/4) {
+		limit := spaceLimit{"the store reached max_size", size / 2}
+		if s := h.victim(limit); s != nil {
+			return s, limit
 		}
 	}
 	if !belowFloor {
 		k.ceiling = 0
-		return nil, ""
+		return nil, spaceLimit{}
 	}
 	if k.ceiling == 0 {
 		k.ceiling = max(h.size, 1)
 	}
-	if s := h.victim(slowShareAtFloor); s != nil && h.paysFor(s, h.size-k.ceiling) {
-		return s, "free space on the disk fell below the floor"
+	limit := spaceLimit{"free space on the disk fell below the floor", 64 << 20}
+	if s := h.victim(limit); s != nil && h.paysFor(s, h.size-k.ceiling) {
+		return s, limit
 	}
-	return nil, ""
+	return nil, spaceLimit{}
 }
 
 // paysFor reports whether the store, having grown by so much below the floor, may

@@ -2,7 +2,6 @@ package store
 
 import (
 	"errors"
-	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -16,7 +15,7 @@ import (
 const (
 	// chunkSize is how many bytes of records share a bucket. bbolt writes a
 	// value with a bucket of its own once, and never moves it.
-	chunkSize = 256 << 10
+	chunkSize = 128 << 10
 	// maxHeld bounds the catalog: how many ranges say where a slow segment's positions lie among the streams'.
 	maxHeld = 32
 )
@@ -81,7 +80,7 @@ func (f *sealedFile) hold(e *entry) {
 }
 
 func (f *sealedFile) writeChunk() {
-	offset := f.put(fmt.Sprintf("data-%06d", f.chunks), f.chunk)
+	offset := f.put(dataBucket(f.chunks), f.chunk)
 	for i := f.written; i < len(f.entries); i++ {
 		f.entries[i].offset += offset
 	}
@@ -101,7 +100,7 @@ func (f *sealedFile) put(bucket string, value []byte) (offset int64) {
 	}
 	// bbolt keeps a bucket of up to a quarter page inside its parent, which moves.
 	value = append(value, make([]byte, max(sealedPageSize/2-len(value), 0))...)
-	f.err = f.bolt.put(bucket, func(b *bolt.Bucket) error { return b.Put([]byte(liveBucket), value) })
+	f.err = f.bolt.put(bucket, func(b *bolt.Bucket) error { return b.Put([]byte("frames"), value) })
 	if f.err == nil {
 		f.err = f.walker.Walk(func(v pages.Value) bool {
 			offset = v.Offset

@@ -9,8 +9,8 @@ import (
 )
 
 // state is all that a store remembers besides records. It is written with
-// commits, sealed segments and the catalog; of all copies, the highest serial
-// wins. Its maps are replaced, never changed, so a copy is a snapshot.
+// commits, sealed segments and the catalog; of all copies, the newest wins.
+// Once it is loaded its maps are replaced, never changed, so a copy is a snapshot.
 type state struct {
 	progress
 	notes
@@ -23,12 +23,6 @@ type progress struct {
 	epoch   uint32             // the highest in use
 	uptime  time.Duration      // for how long Writers have been open, in all
 	cursors map[string][]Range // what each consumer has finished
-}
-
-// notes are written only when they change.
-type notes struct {
-	revision uint64
-	values   map[string]string
 }
 
 func (p *progress) encode(store uint64) []byte {
@@ -45,47 +39,35 @@ func (p *progress) encode(store uint64) []byte {
 	return e.End()
 }
 
-func (n *notes) encode(store uint64) []byte {
-	e := wire.Begin(nil, wire.Notes, store)
-	e.Uint(n.revision)
-	e.Len(len(n.values))
-	for _, key := range slices.Sorted(maps.Keys(n.values)) {
-		e.Text(key)
-		e.Text(n.values[key])
-	}
-	return e.End()
-}
-
 func (st *state) encode(store uint64) []byte {
-	return append(st.progress.encode(store), st.notes.encode(store)...)
+	return append(st.progress.encode(store), st.notes.encode(store, nil)...)
 }
 
-// absorb takes over a frame's progress or notes if they are newer. A nil state takes nothing.
+// absorb takes over what is newer in a frame of progress or notes. A nil state takes nothing.
 func (st *state) absorb(frame wire.Frame) error {
-	d := frame.Body()
-	switch serial := d.Uint(); {
-	case st == nil:
-	case frame.Kind == wire.Progress && serial > st.serial:
-		p := progress{serial, d.Uint(), uint32(d.Uint()), time.Duration(d.Int()), map[string][]Range{}}
-		for range d.Len() {
-			consumer := d.Text()
-			p.cursors[consumer] = decodeRanges(&d)
-		}
-		if err := d.End(); err != nil {
-			return err
-		}
-		st.progress = p
-	case frame.Kind == wire.Notes && serial > st.revision:
-		n := notes{serial, map[string]string{}}
-		for range d.Len() {
-			key := d.Text()
-			n.values[key] = d.Text()
-		}
-		if err := d.End(); err != nil {
-			return err
-		}
-		st.notes = n
+	switch {
+	case st != nil && frame.Kind == wire.Progress:
+		return st.progress.absorb(frame.Body())
+	case st != nil && frame.Kind == wire.Notes:
+		return st.notes.absorb(frame.Body())
 	}
+	return nil
+}
+
+func (p *progress) absorb(d wire.Decoder) error {
+	serial := d.Uint()
+	if serial <= p.serial {
+		return nil
+	}
+	newer := progress{serial, d.Uint(), uint32(d.Uint()), time.Duration(d.Int()), map[string][]Range{}}
+	for range d.Len() {
+		consumer := d.Text()
+		newer.cursors[consumer] = decodeRanges(&d)
+	}
+	if err := d.End(); err != nil {
+		return err
+	}
+	*p = newer
 	return nil
 }
 

@@ -2,7 +2,13 @@
 
 package store
 
-import "syscall"
+import (
+	"os"
+	"syscall"
+)
+
+// cacheByPage has nothing to do here.
+func cacheByPage(*os.File) {}
 
 // releasePages leaves a mapping to the system, which drops clean pages when it needs the room.
 func releasePages(uintptr, int64) {}

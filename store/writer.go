@@ -173,12 +173,8 @@ func (w *Writer) SetNote(key, value string) {
 	}
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	if w.state.values[key] == value {
-		return
-	}
-	w.state.notes, w.changed = notes{w.state.revision + 1, edited(w.state.values)}, true
-	if w.state.values[key] = value; value == "" {
-		delete(w.state.values, key)
+	if w.state.values[key] != value {
+		w.state.notes, w.changed = w.state.with(key, value), true
 	}
 }
 

@@ -224,3 +224,17 @@ func TestCommandsReachTheWriter(t *testing.T) {
 		})
 	}
 }
+
+func TestALargeNoteIsNotRewrittenWithItsNeighbours(t *testing.T) {
+	dir, large := t.TempDir(), strings.Repeat("x", maxNoteSize)
+	w := open(t, dir, Options{})
+	w.SetNote("large", large)
+	w.SetNote("too large", large+"x")
+	for i := range 20 {
+		w.SetNote("small", strings.Repeat("y", 19-i))
+		check(w.Flush())
+	}
+	if r := read(t, dir); r.Note("large") != large || r.Note("small") != "" || r.Note("too large") != "" || sizeOf(dir) > 8*maxNoteSize {
+		t.Errorf("%d bytes, or wrong notes", sizeOf(dir))
+	}
+}

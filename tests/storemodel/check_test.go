@@ -32,8 +32,13 @@ func (m *model) checkFolder(t *rapid.T, dir string) {
 		check(t, err)
 		gotEvents = append(gotEvents, event)
 	}
-	if !slices.Equal(r.Pending("sync"), pending) || !slices.Equal(gotEvents, events) || r.Note("note") != m.note {
-		t.Fatalf("pending %v, events %v, note %q; want %v, %v, %q", r.Pending("sync"), gotEvents, r.Note("note"), pending, events, m.note)
+	if !slices.Equal(r.Pending("sync"), pending) || !slices.Equal(gotEvents, events) {
+		t.Fatalf("pending %v, events %v; want %v, %v", r.Pending("sync"), gotEvents, pending, events)
+	}
+	for key, value := range m.notes {
+		if r.Note(key) != value {
+			t.Fatalf("note %s is %q, want %q", key, r.Note(key), value)
+		}
 	}
 	problems, err := r.Verify(t.Context())
 	if check(t, err); len(problems)+len(r.Damage()) > 0 {

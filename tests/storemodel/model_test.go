@@ -57,7 +57,7 @@ type model struct {
 	committed []item
 	waiting   []item
 	eras      map[era][2]daq.Time
-	note      string
+	notes     map[string]string
 
 	// A view taken earlier, and how many positions it holds.
 	oldView *store.Reader
@@ -74,13 +74,13 @@ func TestStoreAgainstModel(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		root, err := os.MkdirTemp("", "storemodel")
 		check(t, err)
-		m := &model{root: root, dir: filepath.Join(root, "store"), clock: 1772359200_000000, eras: map[era][2]daq.Time{}}
+		m := &model{root: root, dir: filepath.Join(root, "store"), clock: 1772359200_000000, eras: map[era][2]daq.Time{}, notes: map[string]string{}}
 		m.open(t)
 		defer m.close(t)
 		t.Repeat(map[string]func(*rapid.T){
 			"counts": m.appendCounts, "more counts": m.appendCounts, "samples": m.appendSamples, "event": m.record,
-			"clock step": m.stepClock, "flush": m.flush, "seal": m.seal, "restart": m.restart, "restore": m.restore,
-			"finish": m.finish, "note": m.setNote, "view": m.keepView, "query": m.query,
+			"clock step": m.stepClock, "flush": m.flush, "seal": m.seal, "restart": m.restart, "backup": m.backUp,
+			"finish": m.finish, "note": m.setNote, "another note": m.setNote, "view": m.keepView, "query": m.query,
 		})
 		m.flush(t)
 		m.query(t)
@@ -194,8 +194,8 @@ func (m *model) restart(t *rapid.T) {
 	m.open(t)
 }
 
-// restore checks a backup as it would the store.
-func (m *model) restore(t *rapid.T) {
+// backUp checks a backup as it would the store.
+func (m *model) backUp(t *rapid.T) {
 	m.flush(t)
 	target, err := os.MkdirTemp(m.root, "backup")
 	check(t, err)
@@ -220,8 +220,9 @@ func (m *model) finish(t *rapid.T) {
 }
 
 func (m *model) setNote(t *rapid.T) {
-	m.note = rapid.String().Draw(t, "note")
-	m.writer.SetNote("note", m.note)
+	key := rapid.SampledFrom([]string{"a", "b", "c"}).Draw(t, "key")
+	m.notes[key] = rapid.SampledFrom([]string{"", "one", "two"}).Draw(t, "value")
+	m.writer.SetNote(key, m.notes[key])
 }
 
 func (m *model) keepView(t *rapid.T) {
