@@ -1,0 +1,76 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+
+	"github.com/daq/daq/internal/survey"
+)
+
+// weather is a sensor's "device.channel", or a constant.
+type weather struct {
+	channel  string
+	constant *float64
+}
+
+func (w *weather) set(value any) error {
+	if text, ok := value.(string); ok && text != "" {
+		w.channel = text
+		return nil
+	}
+	number, err := asNumber(value)
+	if err != nil {
+		return errors.New(`must be a channel or a number (write "meteo.temperature" or 12.5)`)
+	}
+	w.constant = &number
+	return nil
+}
+
+func (c *Config) readAtmosphere(t *table) (*survey.Atmosphere, error) {
+	air := survey.DefaultAtmosphere()
+	keys := struct {
+		Temperature          weather `toml:"temperature"`
+		Pressure             weather `toml:"pressure"`
+		Humidity             weather `toml:"humidity"`
+		Wavelength           float64 `toml:"wavelength"`
+		ReferenceTemperature float64 `toml:"reference_temperature"`
+		ReferencePressure    float64 `toml:"reference_pressure"`
+		ReferenceHumidity    float64 `toml:"reference_humidity"`
+	}{
+		Wavelength:           air.Wavelength,
+		ReferenceTemperature: air.Reference.Temperature,
+		ReferencePressure:    air.Reference.Pressure,
+		ReferenceHumidity:    air.Reference.Humidity,
+	}
+	if err := cmp.Or(
+		t.decodeAll(&keys),
+		t.require("temperature", `"meteo.temperature"`),
+		t.require("pressure", `"meteo.pressure"`),
+		c.resolveWeather(t, "temperature", keys.Temperature, &air.Temperature),
+		c.resolveWeather(t, "pressure", keys.Pressure, &air.Pressure),
+		c.resolveWeather(t, "humidity", keys.Humidity, &air.Humidity),
+	); err != nil {
+		return nil, err
+	}
+	air.Wavelength = keys.Wavelength
+	air.Reference = survey.Air{
+		Temperature: keys.ReferenceTemperature, Pressure: keys.ReferencePressure, Humidity: keys.ReferenceHumidity,
+	}
+	if err := air.Check(); err != nil {
+		return nil, t.blame("temperature", err)
+	}
+	return &air, nil
+}
+
+func (c *Config) resolveWeather(t *table, key string, given weather, source *survey.Source) error {
+	source.Constant = given.constant
+	if given.channel == "" {
+		return nil
+	}
+	device, channel, err := c.channel(given.channel, measuredChannels)
+	if err != nil {
+		return t.blame(key, err)
+	}
+	source.DeviceName, source.Channel = device.Name, channel
+	return nil
+}

@@ -1,0 +1,148 @@
+// Package config reads and checks a station's TOML file. What it returns is
+// ready to run: drivers are made, schedules parsed and paths absolute.
+package config
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"time"
+
+	"github.com/daq/daq/export/influx"
+	"github.com/daq/daq/internal/alarm"
+	"github.com/daq/daq/internal/web"
+	"github.com/daq/daq/store"
+)
+
+// Config is one station.
+type Config struct {
+	File    string
+	Station string
+	Zone    *time.Location
+
+	StorePath string
+	Store     store.Options
+	Influx    *influx.Config // nil: local only
+	HTTP      *web.Config    // nil: no web page
+	Alarms    alarm.Config
+
+	Devices []*Device
+	Jobs    []*Job
+	Exports []*Export
+
+	// Warnings are about things that work, but may not do what the user means.
+	Warnings []string
+	// NotReady is what keeps the station from running although the file is
+	// sound, such as an unset token. Commands that only read do not mind.
+	NotReady error
+}
+
+// Load reads the config at path. Its errors are of type [*Error].
+func Load(path string) (*Config, error) {
+	text, err := readText(path)
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, &Error{File: path, Problem: `no such file (name the config with -c FILE; "daq probe PORT" writes a first one)`}
+	}
+	if err != nil {
+		return nil, &Error{File: path, Problem: err.Error()}
+	}
+	return Parse(path, text)
+}
+
+// Parse is Load for UTF-8 text that stands for the file at path.
+func Parse(path string, text []byte) (*Config, error) {
+	root, err := parseDocument(path, text)
+	if err != nil {
+		return nil, err
+	}
+	c := &Config{File: path}
+	sections := []struct {
+		key  string
+		list bool
+		read func(*table) error
+	}{
+		// In the order in which they refer to each other.
+		{"store", false, c.readStore},
+		{"device", true, c.readDevice},
+		{"job", true, c.readJob},
+		{"influxdb", false, c.readInflux},
+		{"export", true, c.readExport},
+		{"http", false, c.readHTTP},
+		{"alarm", true, c.readAlarm},
+		{"notify", false, c.readNotify},
+	}
+	for _, section := range sections {
+		root.known = append(root.known, section.key)
+	}
+	if err := c.readTop(root); err != nil {
+		return nil, err
+	}
+	for _, section := range sections {
+		tables, err := root.tables(section.key, section.list)
+		for i := 0; err == nil && i < len(tables); i++ {
+			err = section.read(tables[i])
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	if len(c.Devices) == 0 {
+		return nil, root.fail("device", "missing (add a [[device]] with name, driver and port)")
+	}
+	if len(c.Jobs) == 0 {
+		c.notReady(root.fail("job", "missing, so nothing would be logged (add a [[job]] with device = %q)", c.Devices[0].Name))
+	}
+	return c, nil
+}
+
+func (c *Config) readTop(root *table) error {
+	keys := struct {
+		Station  string `toml:"station"`
+		Timezone zone   `toml:"timezone"`
+	}{Timezone: zone{time.UTC}}
+	if err := root.decodeAll(&keys); err != nil {
+		return err
+	}
+	if !root.has("station") {
+		host, err := os.Hostname()
+		if err != nil {
+			return root.fail("station", `the host has no name: %v (add a line such as station = "north-pier")`, err)
+		}
+		keys.Station = host
+	}
+	if err := checkName(keys.Station); err != nil {
+		return root.blame("station", err)
+	}
+	c.Station, c.Zone, c.StorePath = keys.Station, keys.Timezone.Location, root.doc.path("data")
+	c.Alarms.Station = c.Station
+	return nil
+}
+
+func (c *Config) notReady(err error) {
+	if c.NotReady == nil {
+		c.NotReady = err
+	}
+}
+
+func (c *Config) warn(err error) { c.Warnings = append(c.Warnings, err.Error()) }
+
+// Device returns the device of that name.
+func (c *Config) Device(name string) (*Device, error) {
+	return find("device", name, c.Devices, func(d *Device) string { return d.Name })
+}
+
+// Job returns the job of that name.
+func (c *Config) Job(name string) (*Job, error) {
+	return find("job", name, c.Jobs, func(j *Job) string { return j.Name })
+}
+
+func find[T any](kind, name string, items []*T, nameOf func(*T) string) (*T, error) {
+	names := make([]string, len(items))
+	for i, item := range items {
+		if names[i] = nameOf(item); names[i] == name {
+			return item, nil
+		}
+	}
+	return nil, fmt.Errorf("no %s %q (%s)", kind, name, suggest(name, names))
+}

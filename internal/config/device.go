@@ -1,0 +1,265 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"net"
+	"path/filepath"
+	"regexp"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/drivers"
+)
+
+// SimPort is the port on which a device finds its simulator.
+const SimPort = "sim"
+
+const (
+	maxDevices = 1000
+	// maxSerialPorts follows from the serial library: it fails at descriptor
+	// 1024, and a port takes four.
+	maxSerialPorts = 220
+)
+
+// Device is one instrument.
+type Device struct {
+	Name     string
+	Entry    drivers.Entry
+	Settings acquire.Settings
+	Driver   acquire.Driver
+	// Bus is equal for devices that take turns on one port.
+	Bus string
+	// Serial is true of a local serial port.
+	Serial bool
+
+	Capture     string // a file for the raw bytes, or empty
+	CaptureSize int64
+
+	// Fingerprint changes when a reload must restart the device.
+	Fingerprint string
+}
+
+type deviceKeys struct {
+	Name        string   `toml:"name"`
+	Driver      string   `toml:"driver"`
+	Port        string   `toml:"port"`
+	Baud        int      `toml:"baud"`
+	Parity      choice   `toml:"parity"`
+	DataBits    choice   `toml:"data_bits"`
+	StopBits    choice   `toml:"stop_bits"`
+	Flow        choice   `toml:"flow"`
+	Terminator  choice   `toml:"terminator"`
+	Timeout     duration `toml:"timeout"`
+	Capture     string   `toml:"capture"`
+	CaptureSize size     `toml:"capture_size"`
+}
+
+func (c *Config) readDevice(t *table) error {
+	keys := deviceKeys{CaptureSize: 64 << 20}
+	if err := t.decode(&keys); err != nil {
+		return err
+	}
+	if err := t.require("driver", fmt.Sprintf("%q", drivers.All[0].Name)); err != nil {
+		return err
+	}
+	entry, err := drivers.Find(keys.Driver)
+	if err != nil {
+		return t.blame("driver", err)
+	}
+	settings, err := readSettings(t, keys, entry.Line)
+	if err != nil {
+		return err
+	}
+	driver, err := entry.New(settings)
+	// A mistyped key is the likelier cause of whatever else is wrong.
+	if unknown := t.rejectUnknown(); unknown != nil {
+		return unknown
+	}
+	if err != nil {
+		return t.blame("driver", err)
+	}
+
+	d := &Device{
+		Name: keys.Name, Entry: entry, Settings: settings, Driver: driver,
+		Capture: t.doc.path(keys.Capture), CaptureSize: int64(keys.CaptureSize),
+		Fingerprint: c.Station + t.fingerprint(),
+	}
+	if err := cmp.Or(c.checkNames(t, d), c.placeOnBus(t, d)); err != nil {
+		return err
+	}
+	c.Devices = append(c.Devices, d)
+	return c.checkLimits(t)
+}
+
+var terminators = map[string]string{"cr": "\r", "lf": "\n", "crlf": "\r\n", "\r": "\r", "\n": "\n", "\r\n": "\r\n"}
+
+func readSettings(t *table, keys deviceKeys, line acquire.Line) (acquire.Settings, error) {
+	s := acquire.Settings{Port: keys.Port, Line: line, Timeout: time.Duration(keys.Timeout), Decode: t.decode}
+	if strings.EqualFold(s.Port, SimPort) {
+		s.Port = SimPort
+	} else if !strings.Contains(s.Port, "://") && !windowsPort.MatchString(s.Port) {
+		s.Port = t.doc.path(s.Port)
+	}
+	if t.has("baud") {
+		if s.Line.Baud = keys.Baud; keys.Baud < 50 || keys.Baud > 4_000_000 {
+			return s, t.fail("baud", "%d is no baud rate (the instrument's own is %d)", keys.Baud, line.Baud)
+		}
+	}
+	if s.Timeout > 10*time.Minute {
+		return s, t.fail("timeout", "%v is too long (allow at most 10m)", s.Timeout)
+	}
+	var errs [5]error
+	s.Line.Parity, errs[0] = choose(t, "parity", line.Parity,
+		map[string]byte{"none": 'N', "even": 'E', "odd": 'O', "n": 'N', "e": 'E', "o": 'O'})
+	s.Line.DataBits, errs[1] = choose(t, "data_bits", line.DataBits, map[string]int{"7": 7, "8": 8})
+	s.Line.StopBits, errs[2] = choose(t, "stop_bits", line.StopBits, map[string]int{"1": 1, "2": 2})
+	s.Line.RTSCTS, errs[3] = choose(t, "flow", line.RTSCTS,
+		map[string]bool{"none": false, "off": false, "false": false, "rtscts": true, "rts/cts": true, "true": true})
+	s.Terminator, errs[4] = choose(t, "terminator", "", terminators)
+	return s, cmp.Or(errs[:]...)
+}
+
+func (c *Config) checkNames(t *table, d *Device) error {
+	if err := t.require("name", `"strain"`); err != nil {
+		return err
+	}
+	if err := checkName(d.Name); err != nil {
+		return t.blame("name", err)
+	}
+	if strings.ContainsAny(d.Name[:1], "#_") {
+		return t.fail("name", "InfluxDB reserves names that begin with %s (start with a letter)", d.Name[:1])
+	}
+	for _, other := range c.Devices {
+		if other.Name == d.Name {
+			return t.fail("name", "another device has this name (give each its own)")
+		}
+		if d.Capture != "" && other.Capture == d.Capture {
+			return t.fail("capture", "device %q writes this file too (give each its own)", other.Name)
+		}
+	}
+	for _, channel := range d.Driver.Channels() {
+		if err := checkName(channel.Name); err != nil {
+			return t.blame("channels", err)
+		}
+		if err := checkName(channel.Unit); channel.Unit != "" && err != nil {
+			return t.blame("unit", err)
+		}
+	}
+	return nil
+}
+
+var (
+	windowsPort  = regexp.MustCompile(`(?i)^(\\\\\.\\.*|COM\d+)$`)
+	unstablePort = regexp.MustCompile(`/dev/tty(USB|ACM)\d+$`)
+)
+
+func (c *Config) placeOnBus(t *table, d *Device) error {
+	if err := t.require("port", `"/dev/ttyS0"`); err != nil {
+		return err
+	}
+	port := d.Settings.Port
+	scheme, address, isURL := strings.Cut(port, "://")
+	dialer, _ := d.Driver.(acquire.Dialer)
+	switch {
+	case port == SimPort || dialer != nil && dialer.Dial() != nil:
+		d.Bus = "\x00" + d.Name // its own
+	case isURL && scheme == "tcp":
+		host, service, err := net.SplitHostPort(address)
+		if number, _ := strconv.ParseUint(service, 10, 17); err != nil || host == "" || number == 0 || number > 65535 {
+			return t.fail("port", "%q lacks a host or port number (write tcp://host:4001)", port)
+		}
+		d.Bus = strings.ToLower(port)
+	case isURL:
+		return t.fail("port", "the driver %s cannot use %s:// (name a serial port, tcp://host:port or sim)", d.Entry.Name, scheme)
+	default:
+		d.Bus, d.Serial = port, true
+		if target, err := filepath.EvalSymlinks(port); err == nil {
+			d.Bus = target
+		}
+	}
+	if unstablePort.MatchString(port) {
+		c.warn(t.fail("port", "%s can come to mean another instrument after a restart (use its name in /dev/serial/by-id/)", port))
+	}
+	for _, other := range c.Devices {
+		if other.Bus == d.Bus {
+			if err := checkSharing(t, d, other); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func checkSharing(t *table, d, other *Device) error {
+	mine, theirs := d.Settings, other.Settings
+	if mine.Line != theirs.Line {
+		return t.fail("port", "needs %v, but device %q shares the port and needs %v (give them the same baud, parity, "+
+			"data_bits, stop_bits and flow, or a port each)", mine.Line, other.Name, theirs.Line)
+	}
+	if d.Entry.Name != other.Entry.Name {
+		return t.fail("port", "device %q speaks %s on this port, and one protocol's bytes can be commands in another "+
+			"(give each a port)", other.Name, other.Entry.Name)
+	}
+	var myKeys, theirKeys struct {
+		Address *int `toml:"address"`
+	}
+	if mine.Decode(&myKeys) == nil && theirs.Decode(&theirKeys) == nil && (myKeys.Address == nil) != (theirKeys.Address == nil) {
+		return t.fail("address", "only one of this device and %q has an address on their port, so both instruments would "+
+			"answer the other (give each an address)", other.Name)
+	}
+	return nil
+}
+
+func (c *Config) checkLimits(t *table) error {
+	if len(c.Devices) > maxDevices {
+		return t.fail("name", "more than %d devices (spread them over several stations)", maxDevices)
+	}
+	var serial []string
+	for _, d := range c.Devices {
+		if d.Serial {
+			serial = append(serial, d.Bus)
+		}
+	}
+	if slices.Sort(serial); len(slices.Compact(serial)) > maxSerialPorts {
+		return t.fail("port", "more than %d serial ports, which is all that the serial library can take "+
+			"(spread them over several stations, or use tcp://)", maxSerialPorts)
+	}
+	return nil
+}
+
+// channel resolves "device.channel". Both names may hold dots.
+func (c *Config) channel(reference string, channelsOf func(*Device) []string) (*Device, string, error) {
+	var failure error
+	for _, d := range c.Devices {
+		name, ok := strings.CutPrefix(reference, d.Name+".")
+		if !ok {
+			continue
+		}
+		names := channelsOf(d)
+		if slices.Contains(names, name) {
+			return d, name, nil
+		}
+		failure = fmt.Errorf("device %q has no channel %q (%s)", d.Name, name, suggest(name, names))
+	}
+	if failure != nil {
+		return nil, "", failure
+	}
+	device, _, ok := strings.Cut(reference, ".")
+	if !ok {
+		return nil, "", fmt.Errorf(`%q names no channel (write "device.channel")`, reference)
+	}
+	_, err := c.Device(device)
+	return nil, "", err
+}
+
+func measuredChannels(d *Device) []string {
+	var names []string
+	for _, channel := range d.Driver.Channels() {
+		names = append(names, channel.Name)
+	}
+	return names
+}

@@ -1,0 +1,236 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/export"
+	"github.com/daq/daq/internal/survey"
+	"github.com/daq/daq/schedule"
+)
+
+const maxRepeat = 1000
+
+// Job is what a device is to do, and when.
+type Job struct {
+	Name   string
+	Device *Device
+	Timing
+	// Duration is how long each run streams; zero means a poll or a round.
+	Duration time.Duration
+	// Plan is complete but for its Pollers. Weather sources carry their device's name.
+	Plan survey.Plan
+
+	// Fingerprint changes when a reload must restart the job.
+	Fingerprint string
+}
+
+// Timing is when a job or an export runs.
+type Timing struct {
+	Schedule *schedule.Schedule // nil: stream for as long as daq runs
+	Text     string
+	Zone     *time.Location
+	CatchUp  bool
+}
+
+// Continuous reports whether the job streams for as long as daq runs.
+func (j *Job) Continuous() bool { return j.Schedule == nil }
+
+// Devices returns the names of the job's own device and of its weather sensors.
+func (j *Job) Devices() []string {
+	names := []string{j.Device.Name}
+	if air := j.Plan.Atmosphere; air != nil {
+		names = append(names, air.Temperature.DeviceName, air.Pressure.DeviceName, air.Humidity.DeviceName)
+	}
+	return slices.DeleteFunc(names, func(name string) bool { return name == "" })
+}
+
+func (j *Job) derivedChannels() []string { return j.Plan.DerivedChannels(j.Device.Driver.Channels()) }
+
+type timingKeys struct {
+	Schedule string `toml:"schedule"`
+	Timezone zone   `toml:"timezone"`
+	First    moment `toml:"first"`
+	Last     moment `toml:"last"`
+}
+
+func (c *Config) readJob(t *table) error {
+	var keys struct {
+		Name   string `toml:"name"`
+		Device string `toml:"device"`
+		timingKeys
+		CatchUp   bool     `toml:"catch_up"`
+		Duration  duration `toml:"duration"`
+		Repeat    int      `toml:"repeat"`
+		Prefix    string   `toml:"prefix"`
+		Reference *float64 `toml:"reference"`
+	}
+	if device, ok := t.values["device"].(string); ok && !t.has("name") {
+		t.title = fmt.Sprintf("job %.100q", device)
+	}
+	air, err := t.child("atmosphere")
+	if err := cmp.Or(err, t.decodeAll(&keys), t.require("device", `"strain"`)); err != nil {
+		return err
+	}
+	j := &Job{
+		Name: keys.Name, Duration: time.Duration(keys.Duration),
+		Plan:        survey.Plan{Repeat: keys.Repeat, Prefix: keys.Prefix, Reference: keys.Reference},
+		Fingerprint: c.Zone.String() + t.fingerprint(),
+	}
+	if j.Device, err = c.Device(keys.Device); err != nil {
+		return t.blame("device", err)
+	}
+	if j.Timing, err = c.readTiming(t, keys.timingKeys); err != nil {
+		return err
+	}
+	j.CatchUp = keys.CatchUp
+	if air != nil {
+		if j.Plan.Atmosphere, err = c.readAtmosphere(air); err != nil {
+			return err
+		}
+	}
+	if err := cmp.Or(c.nameJob(t, j), checkStreaming(t, j), checkRound(t, j), c.checkNeighbours(t, j)); err != nil {
+		return err
+	}
+	c.Jobs = append(c.Jobs, j)
+	return nil
+}
+
+func (c *Config) readTiming(t *table, keys timingKeys) (timing Timing, err error) {
+	timing = Timing{Text: keys.Schedule, Zone: cmp.Or(keys.Timezone.Location, c.Zone)}
+	if !t.has("schedule") {
+		return timing, nil
+	}
+	spec := schedule.Spec{Text: keys.Schedule, Zone: timing.Zone}
+	if keys.First != "" {
+		if spec.First, err = export.ParseTime(string(keys.First), spec.Zone, time.Time{}); err != nil {
+			return timing, t.blame("first", err)
+		}
+	}
+	if keys.Last != "" {
+		if spec.Last, err = export.ParseTime(string(keys.Last), spec.Zone, time.Time{}); err != nil {
+			return timing, t.blame("last", err)
+		}
+		if keys.Last.isDate() { // the last day counts whole
+			year, month, day := spec.Last.In(spec.Zone).Date()
+			spec.Last = time.Date(year, month, day, 23, 59, 59, 999_999_999, spec.Zone)
+		}
+	}
+	if timing.Schedule, err = schedule.Parse(spec); err != nil {
+		return timing, t.blame("schedule", err)
+	}
+	// No error: a station must still start on the day after a campaign has ended.
+	if timing.Schedule.Next(time.Now()).IsZero() {
+		c.warn(t.fail("last", "has passed, so this will not run again (change or remove it)"))
+	}
+	return timing, nil
+}
+
+// nameJob numbers the second and later unnamed jobs of a device.
+func (c *Config) nameJob(t *table, j *Job) error {
+	taken := func(name string) bool {
+		return slices.ContainsFunc(c.Jobs, func(other *Job) bool { return other.Name == name })
+	}
+	if len(c.Jobs) >= maxDevices {
+		return t.fail("device", "more than %d jobs (spread them over several stations)", maxDevices)
+	}
+	if !t.has("name") {
+		j.Name = j.Device.Name
+		for n := 2; taken(j.Name); n++ {
+			j.Name = fmt.Sprintf("%s-%d", j.Device.Name, n)
+		}
+		return nil
+	}
+	if err := checkName(j.Name); err != nil {
+		return t.blame("name", err)
+	}
+	if taken(j.Name) {
+		return t.fail("name", "another job has this name (give each its own)")
+	}
+	return nil
+}
+
+var roundKeys = []string{"repeat", "atmosphere", "reference", "prefix"}
+
+func checkStreaming(t *table, j *Job) error {
+	_, streams := j.Device.Driver.(acquire.Streamer)
+	if j.Continuous() {
+		for _, key := range append([]string{"duration", "timezone", "first", "last", "catch_up"}, roundKeys...) {
+			if t.has(key) {
+				return t.fail(key, `needs a schedule (add a line such as schedule = "@hourly")`)
+			}
+		}
+		if !streams {
+			return t.fail("schedule", `missing, and a %s only answers when asked (add a line such as schedule = "@every 10s")`, j.Device.Entry.Name)
+		}
+	}
+	if j.Duration == 0 {
+		return nil
+	}
+	if !streams {
+		return t.fail("duration", "a %s cannot stream (use repeat for several readings)", j.Device.Entry.Name)
+	}
+	if i := slices.IndexFunc(roundKeys, t.has); i >= 0 {
+		return t.fail(roundKeys[i], "is for rounds of single readings, but duration makes a stream (remove one of them)")
+	}
+	return nil
+}
+
+func checkRound(t *table, j *Job) error {
+	plan := &j.Plan
+	if t.has("repeat") && (plan.Repeat < 1 || plan.Repeat > maxRepeat) {
+		return t.fail("repeat", "%d is out of range (take 1 to %d readings)", plan.Repeat, maxRepeat)
+	}
+	if plan.Reference != nil && *plan.Reference <= 0 {
+		return t.fail("reference", "must be above zero (give the distance in metres)")
+	}
+	for _, key := range []string{"atmosphere", "reference"} {
+		if t.has(key) && !slices.Contains(measuredChannels(j.Device), "slope_distance") {
+			return t.fail(key, "device %q measures no distance (remove this key)", j.Device.Name)
+		}
+	}
+	if plan.Prefix != "" {
+		if err := checkName(plan.Prefix); err != nil {
+			return t.blame("prefix", err)
+		}
+		plan.Prefix = strings.TrimSuffix(plan.Prefix, "_") + "_"
+	}
+	return nil
+}
+
+// checkNeighbours holds a job against those before it.
+func (c *Config) checkNeighbours(t *table, j *Job) error {
+	writers := map[string]string{}
+	for _, name := range measuredChannels(j.Device) {
+		writers[name] = "the device itself"
+	}
+	for _, other := range c.Jobs {
+		for _, pair := range [][2]*Job{{j, other}, {other, j}} {
+			if stream, user := pair[0], pair[1]; stream.Continuous() && c.usesBus(user, stream.Device.Bus) {
+				return t.fail("device", "job %q streams on the port of %q all the time, so job %q would never get its turn "+
+					"(give it a schedule and a duration)", stream.Name, stream.Device.Name, user.Name)
+			}
+		}
+		if other.Device == j.Device {
+			for _, name := range other.derivedChannels() {
+				writers[name] = fmt.Sprintf("job %q", other.Name)
+			}
+		}
+	}
+	for _, name := range j.derivedChannels() {
+		if writer, taken := writers[name]; taken {
+			return t.fail("prefix", `%s writes the channel %q too (add a line such as prefix = "night")`, writer, name)
+		}
+	}
+	return nil
+}
+
+func (c *Config) usesBus(j *Job, bus string) bool {
+	return slices.ContainsFunc(c.Devices, func(d *Device) bool {
+		return d.Bus == bus && slices.Contains(j.Devices(), d.Name)
+	})
+}

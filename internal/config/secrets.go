@@ -1,0 +1,78 @@
+package config
+
+import (
+	"crypto/x509"
+	"net/url"
+	"os"
+	"regexp"
+	"strings"
+	"unicode"
+)
+
+// No error in this file quotes a value. What the environment or another file
+// fails to supply only makes the station NotReady, since the user who exports
+// data need not know the token.
+
+var variable = regexp.MustCompile(`\$\{(\w+)\}`)
+
+// expand replaces each ${NAME} by that environment variable.
+func (c *Config) expand(t *table, key, text string) string {
+	return variable.ReplaceAllStringFunc(text, func(reference string) string {
+		name := reference[2 : len(reference)-1]
+		value := strings.TrimSpace(os.Getenv(name))
+		if value == "" {
+			c.notReady(t.fail(key, "the environment variable %s is not set (set it, or write the value here)", name))
+		}
+		return value
+	})
+}
+
+// secret returns the value of key, or the contents of the file that key_file names.
+func (c *Config) secret(t *table, key, value, file string) (string, error) {
+	switch fileKey := key + "_file"; {
+	case file == "":
+		value = c.expand(t, key, value)
+	case value != "":
+		return "", t.fail(fileKey, "%s is given too (remove one of them)", key)
+	default:
+		key = fileKey
+		path := t.doc.path(c.expand(t, key, file))
+		text, err := readText(path)
+		if value = strings.TrimSpace(string(text)); err != nil {
+			c.notReady(t.fail(key, "%s: %v (make it readable for the user that runs daq)", path, err))
+		} else if value == "" {
+			c.notReady(t.fail(key, "%s is empty (put the secret in it)", path))
+		}
+	}
+	if strings.ContainsFunc(value, unicode.IsControl) {
+		c.notReady(t.fail(key, "holds a line break or other control character (keep it to one line)"))
+	}
+	return value, nil
+}
+
+// webAddress expands and checks an http or https URL. An empty one stays empty.
+func (c *Config) webAddress(t *table, key, text string) (string, error) {
+	address := c.expand(t, key, text)
+	parsed, err := url.Parse(address)
+	if text == "" || err == nil && parsed.Hostname() != "" && (parsed.Scheme == "http" || parsed.Scheme == "https") {
+		return address, nil
+	}
+	err = t.fail(key, "is no web address (begin it with http:// or https://)")
+	if variable.MatchString(text) {
+		c.notReady(err)
+		return address, nil
+	}
+	return "", err
+}
+
+func (c *Config) checkCertificates(t *table, key, path string) {
+	if path == "" {
+		return
+	}
+	text, err := readText(path)
+	if err != nil {
+		c.notReady(t.fail(key, "%s: %v (name the CA's certificate file)", path, err))
+	} else if !x509.NewCertPool().AppendCertsFromPEM(text) {
+		c.notReady(t.fail(key, "%s holds no certificate (export the CA's certificate in PEM form)", path))
+	}
+}

@@ -1,0 +1,66 @@
+package config
+
+import (
+	"bytes"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"unicode/utf8"
+
+	"golang.org/x/text/encoding"
+	"golang.org/x/text/encoding/charmap"
+	"golang.org/x/text/encoding/unicode"
+)
+
+// maxFileSize bounds a config, and a file that holds a secret.
+const maxFileSize = 256 << 10
+
+// readText returns a file as UTF-8, however an editor has saved it.
+func readText(path string) ([]byte, error) {
+	file, err := os.Open(path)
+	if err != nil {
+		return nil, withoutPath(err)
+	}
+	defer func() { _ = file.Close() }()
+	raw, err := io.ReadAll(io.LimitReader(file, maxFileSize+1))
+	if err != nil {
+		return nil, withoutPath(err)
+	}
+	if len(raw) > maxFileSize {
+		return nil, fmt.Errorf("larger than %d KiB (is it the right file?)", maxFileSize>>10)
+	}
+	return toUTF8(raw)
+}
+
+func withoutPath(err error) error {
+	if pathErr, ok := errors.AsType[*fs.PathError](err); ok {
+		return pathErr.Err
+	}
+	return err
+}
+
+func toUTF8(raw []byte) ([]byte, error) {
+	var from encoding.Encoding
+	switch {
+	// Without a mark, UTF-16 shows by the zero half of its first character.
+	case bytes.HasPrefix(raw, []byte{0xFF, 0xFE}) || len(raw) > 1 && raw[0] != 0 && raw[1] == 0:
+		from = unicode.UTF16(unicode.LittleEndian, unicode.UseBOM)
+	case bytes.HasPrefix(raw, []byte{0xFE, 0xFF}) || len(raw) > 1 && raw[0] == 0 && raw[1] != 0:
+		from = unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
+	case utf8.Valid(raw):
+		from = encoding.Nop
+	default:
+		from, raw = charmap.Windows1252, bytes.TrimPrefix(raw, byteOrderMark)
+	}
+	text, err := from.NewDecoder().Bytes(raw)
+	if err != nil {
+		return nil, fmt.Errorf("%w (save it as UTF-8)", err)
+	}
+	text = bytes.TrimRight(bytes.TrimLeft(text, string(byteOrderMark)), "\x1a")
+	text = bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n"))
+	return bytes.ReplaceAll(text, []byte("\r"), []byte("\n")), nil
+}
+
+var byteOrderMark = []byte("\uFEFF")
