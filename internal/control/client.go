@@ -1,0 +1,90 @@
+package control
+
+import (
+	"context"
+	"encoding/base64"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io"
+	"net"
+	"net/http"
+	"time"
+
+	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/store"
+)
+
+const (
+	statusTimeout = 10 * time.Second
+	maxReply      = 64 << 20
+)
+
+// Client is the [Station] of the process that holds the store in Dir. Its
+// calls fail with [store.ErrNotRunning] if there is none.
+type Client struct{ Dir string }
+
+// Status implements [Station].
+func (c Client) Status(ctx context.Context) (health.Report, error) {
+	ctx, cancel := context.WithTimeout(ctx, statusTimeout)
+	defer cancel()
+	return call[health.Report](ctx, c, "status", struct{}{}, nil)
+}
+
+// Measure implements [Station].
+func (c Client) Measure(ctx context.Context, job string) (Measurement, error) {
+	return call[Measurement](ctx, c, "measure", job, nil)
+}
+
+// Command implements [Station].
+func (c Client) Command(ctx context.Context, request Command) (string, error) {
+	return call[string](ctx, c, "command", request, nil)
+}
+
+// Sync implements [Station].
+func (c Client) Sync(ctx context.Context, request Sync) (int64, error) {
+	return call[int64](ctx, c, "sync", request, nil)
+}
+
+// Import implements [Station].
+func (c Client) Import(ctx context.Context, request Import, capture io.Reader) (Imported, error) {
+	return call[Imported](ctx, c, "import", request, io.NopCloser(capture))
+}
+
+func call[R, A any](ctx context.Context, c Client, name string, arguments A, body io.Reader) (R, error) {
+	var answer reply[R]
+	text, err := json.Marshal(arguments)
+	if err != nil {
+		return answer.Result, err
+	}
+	conn, err := store.Dial(ctx, c.Dir)
+	if err != nil {
+		return answer.Result, err
+	}
+	defer func() { _ = conn.Close() }()
+	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://logger/"+name, body)
+	if err != nil {
+		return answer.Result, err
+	}
+	request.Header.Set(argumentsHeader, base64.StdEncoding.EncodeToString(text))
+
+	transport := &http.Transport{
+		DisableKeepAlives: true,
+		DialContext:       func(context.Context, string, string) (net.Conn, error) { return conn, nil },
+	}
+	response, err := transport.RoundTrip(request)
+	if err == nil {
+		defer func() { _ = response.Body.Close() }()
+		err = json.NewDecoder(io.LimitReader(response.Body, maxReply)).Decode(&answer)
+	}
+	switch {
+	case err != nil:
+		return answer.Result, fmt.Errorf("the logger of %s did not answer: %w (see its log)", c.Dir, err)
+	case answer.Usage:
+		return answer.Result, acquire.UsageError(answer.Error)
+	case answer.Error != "":
+		return answer.Result, errors.New(answer.Error)
+	}
+	return answer.Result, nil
+}

@@ -1,0 +1,75 @@
+// Package control lets a command reach the process that holds a store, by
+// HTTP over the store's local socket. Both ends are the same program, so the
+// messages are no public API.
+package control
+
+import (
+	"context"
+	"io"
+	"time"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/internal/health"
+)
+
+// Station is what commands do with a station, in this process or another. A
+// wrong call is an acquire.UsageError.
+type Station interface {
+	Status(ctx context.Context) (health.Report, error)
+	// Measure runs a scheduled job now and commits the result.
+	Measure(ctx context.Context, job string) (Measurement, error)
+	Command(ctx context.Context, request Command) (string, error)
+	// Sync returns the number of samples that it sent.
+	Sync(ctx context.Context, request Sync) (int64, error)
+	Import(ctx context.Context, request Import, capture io.Reader) (Imported, error)
+}
+
+// Measurement is the result of one run of a job.
+type Measurement struct {
+	Rows     []Row
+	Streamed int64 // samples, for a job with a duration
+	OK       bool
+	Fault    string // why the device was not reached
+}
+
+// Row is a raw or derived reading.
+type Row struct {
+	Device  string
+	Channel health.Channel
+	Note    string
+}
+
+// Command is a call of "daq ctl".
+type Command struct {
+	Device, Name string
+	Args         []string
+}
+
+// Sync asks for the backlog to be sent, or with Again for a span of time.
+type Sync struct {
+	Again    bool
+	From, To daq.Time
+}
+
+// Import describes a raw capture.
+type Import struct {
+	Device string
+	Name   string // of the file, for messages
+	Start  time.Time
+}
+
+// Imported is what a capture held.
+type Imported struct {
+	Samples, Gaps, Lost int64
+	First, Last         daq.Time
+	Overlaps            bool // the store already had samples of these times
+}
+
+// A request's arguments travel in a header, which leaves the body to a capture.
+const argumentsHeader = "Daq-Arguments"
+
+type reply[T any] struct {
+	Result T
+	Error  string
+	Usage  bool
+}

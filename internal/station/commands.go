@@ -1,0 +1,89 @@
+package station
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/control"
+	"github.com/daq/daq/internal/health"
+)
+
+// Status implements [control.Station].
+func (s *Station) Status(context.Context) (health.Report, error) { return s.Report(), nil }
+
+// Measure implements [control.Station].
+func (s *Station) Measure(ctx context.Context, name string) (control.Measurement, error) {
+	p := s.parts.Load()
+	settings, err := p.config.Job(name)
+	if err != nil {
+		return control.Measurement{}, s.unknown(err)
+	}
+	if settings.Continuous() {
+		return control.Measurement{}, acquire.UsageError(fmt.Sprintf(
+			`job %q streams for as long as daq runs (see its latest value with "daq status", or give it a schedule)`, name))
+	}
+	j := p.jobs[slices.Index(p.config.Jobs, settings)]
+	for _, d := range j.uses {
+		var done func()
+		ctx, done = until(ctx, d.port.open)
+		defer done()
+	}
+
+	round, streamed := j.runOnce(ctx)
+	result := control.Measurement{Streamed: streamed, OK: streamed > 0 || settings.Duration == 0 && round.OK()}
+	for _, row := range round.Rows {
+		sample := daq.Sample{Time: s.clock.stamp(row.Time).time(), Value: row.Value, Status: row.Status}
+		result.Rows = append(result.Rows, control.Row{
+			Device: cmp.Or(row.Device, settings.Device.Name), Channel: describeSample(row.Channel, row.Unit, sample), Note: row.Note,
+		})
+	}
+	if _, _, fault := j.device.State(); fault != nil {
+		result.Fault = settings.Device.Name + ": " + fault.Error()
+	}
+	return result, cmp.Or(ctx.Err(), s.journal.Flush())
+}
+
+// Command implements [control.Station].
+func (s *Station) Command(ctx context.Context, request control.Command) (string, error) {
+	p := s.parts.Load()
+	if _, err := p.config.Device(request.Device); err != nil {
+		return "", s.unknown(err)
+	}
+	d := p.devices[request.Device]
+	ctx, done := until(ctx, d.port.open)
+	defer done()
+	text, err := d.Command(ctx, request.Name, request.Args)
+	if s.running() && !s.parts.Load().inUse(d.port) {
+		d.port.release()
+	}
+	if err != nil {
+		return text, fmt.Errorf("%s: %w", request.Device, err)
+	}
+	_ = s.journal.Flush() // the command has worked; a failing disk reports itself
+	return text, nil
+}
+
+// Sync implements [control.Station].
+func (s *Station) Sync(ctx context.Context, request control.Sync) (int64, error) {
+	p := s.parts.Load()
+	if p.sync == nil {
+		return 0, cmp.Or(p.config.NotReady, s.unknown(errors.New("the config has no [influxdb] (add it, with url and bucket)")))
+	}
+	if request.Again {
+		return p.sync.Resend(ctx, request.From, request.To)
+	}
+	return p.sync.Once(ctx)
+}
+
+// unknown is the error for something that the station's config lacks.
+func (s *Station) unknown(err error) error {
+	if s.running() {
+		err = fmt.Errorf("%w; the running logger reads a changed config on SIGHUP", err)
+	}
+	return acquire.UsageError(err.Error())
+}

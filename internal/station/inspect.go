@@ -1,0 +1,60 @@
+package station
+
+import (
+	"slices"
+	"time"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/export/influx"
+	"github.com/daq/daq/internal/config"
+	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/store"
+)
+
+// Inspect describes a station that is not running, from its store. The config
+// needs no more than a StorePath, and reader is nil if there is no store yet.
+func Inspect(c *config.Config, version string, reader *store.Reader) (health.Report, error) {
+	r := describeConfig(c, version, time.Now())
+	r.Store.Path = c.StorePath
+	judge(&r, 0)
+	if reader == nil {
+		return r, nil
+	}
+	r.Store = describeStore(c, reader.Stats())
+	if c.Influx != nil {
+		r.Sync = &health.Sync{Backlog: total(reader.Pending(influx.Consumer))}
+	}
+	for i, e := range c.Exports {
+		r.Exports[i].Backlog = total(reader.Pending(e.Batch.Consumer))
+	}
+	for _, summary := range reader.Series(store.Query{}) {
+		if r.Station == "" {
+			r.Station = summary.Station
+		}
+		i := slices.IndexFunc(r.Devices, func(d health.Device) bool { return d.Name == summary.Device })
+		if i < 0 {
+			i, r.Devices = len(r.Devices), append(r.Devices, health.Device{Name: summary.Device, State: health.Idle})
+		}
+		last, err := lastSample(reader, summary)
+		if err != nil {
+			return r, err
+		}
+		d := &r.Devices[i]
+		d.Identity, d.Samples = reader.Note(identityNote(d.Name)), d.Samples+summary.Samples
+		d.Channels = append(d.Channels, describeSample(summary.Channel, summary.Unit, last))
+	}
+	return r, nil
+}
+
+func lastSample(reader *store.Reader, summary store.Summary) (daq.Sample, error) {
+	last := daq.Sample{Time: summary.Last, Status: daq.Missing}
+	for block, err := range reader.Blocks(store.Query{
+		Match: func(series daq.Series) bool { return series == summary.Series }, From: summary.Last,
+	}) {
+		if err != nil {
+			return last, err
+		}
+		last = block.At(block.Len() - 1)
+	}
+	return last, nil
+}

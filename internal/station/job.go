@@ -1,0 +1,85 @@
+package station
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/internal/config"
+	"github.com/daq/daq/internal/survey"
+)
+
+type job struct {
+	config *config.Job
+	device *device
+	uses   []*device // the job's own and its weather sensors
+	plan   survey.Plan
+	turn   chan struct{} // keeps a run by hand from overlapping a scheduled one
+	next   nextRun
+	task   *task
+}
+
+func newJob(settings *config.Job, devices map[string]*device) *job {
+	j := &job{config: settings, device: devices[settings.Device.Name], plan: settings.Plan, turn: make(chan struct{}, 1)}
+	for _, name := range settings.Devices() {
+		j.uses = append(j.uses, devices[name])
+	}
+	j.plan.Device = j.device
+	if settings.Plan.Atmosphere != nil {
+		air := *settings.Plan.Atmosphere
+		for _, source := range []*survey.Source{&air.Temperature, &air.Pressure, &air.Humidity} {
+			if source.DeviceName != "" {
+				source.Device = devices[source.DeviceName]
+			}
+		}
+		j.plan.Atmosphere = &air
+	}
+	return j
+}
+
+func (j *job) usesPort(p *port) bool {
+	return slices.ContainsFunc(j.uses, func(d *device) bool { return d.port == p })
+}
+
+func (s *Station) startJob(j *job) {
+	if j.config.Continuous() {
+		j.task = startTask(func(ctx context.Context) { j.device.Stream(ctx, 0) })
+		return
+	}
+	loop := s.loop("job/"+j.config.Name, j.config.Timing, &j.next, func(ctx context.Context) { j.runOnce(ctx) })
+	loop.Missed = func(first, last time.Time, count int, why string) {
+		format := func(t time.Time) string { return t.In(j.config.Zone).Format(time.RFC3339Nano) }
+		runs := "the run at " + format(first)
+		if count > 1 {
+			runs = fmt.Sprintf("%d runs from %s to %s", count, format(first), format(last))
+		}
+		j.device.sink.Event(daq.KindMissedRun, fmt.Sprintf("job %q missed %s: %s", j.config.Name, runs, why))
+	}
+	j.task = startTask(loop.Run)
+}
+
+// runOnce does one run of a scheduled job. A stream has no round, only a count.
+func (j *job) runOnce(ctx context.Context) (round survey.Round, samples int64) {
+	select {
+	case j.turn <- struct{}{}:
+		defer func() { <-j.turn }()
+	case <-ctx.Done():
+		return round, 0
+	}
+	if j.config.Duration == 0 {
+		return j.plan.Measure(ctx, j.device.sink), 0
+	}
+	before := j.device.sink.count()
+	j.device.Stream(ctx, j.config.Duration)
+	samples = j.device.sink.count() - before
+	if _, _, fault := j.device.State(); samples == 0 && ctx.Err() == nil {
+		why := "nothing arrived"
+		if fault != nil {
+			why = fault.Error()
+		}
+		j.device.sink.Event(daq.KindMissedRun, fmt.Sprintf("job %q got no samples: %s", j.config.Name, why))
+	}
+	return round, samples
+}

@@ -1,0 +1,170 @@
+// Package station wires a config into a running logger: devices and jobs on
+// one side of the store, and the sync, exports, alarms and web page on the other.
+package station
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/internal/alarm"
+	"github.com/daq/daq/internal/config"
+	"github.com/daq/daq/internal/control"
+	"github.com/daq/daq/store"
+)
+
+// Station holds a store open for writing. Opened, it serves commands; started, it logs.
+type Station struct {
+	env     environment
+	log     *slog.Logger
+	version string
+	journal journal
+	clock   *clock
+	alarms  *alarm.Monitor
+
+	// parts is replaced as a whole, so readers never wait for a reload.
+	parts   atomic.Pointer[parts]
+	started atomic.Pointer[time.Time]
+	// doubtful is the clock's state at the last round of upkeep.
+	doubtful atomic.Bool
+
+	changing   sync.Mutex // serialises Start, Reload and Close
+	control    *task
+	background []*task
+	watchdog   watchdog
+}
+
+// environment is the world outside, which tests replace.
+type environment struct {
+	timeSource
+	dialer func(*config.Device) dialFunc
+}
+
+// Open opens the store, and touches no instrument yet. If another process has
+// the store, the error is [store.ErrLocked].
+func Open(c *config.Config, version string, log *slog.Logger) (*Station, error) {
+	s, err := open(c, version, log, environment{timeSource{time.Now, systemSynchronised}, systemDialer})
+	if err == nil {
+		s.control = startTask(func(ctx context.Context) { control.Serve(ctx, s.journal.Commands(), s) })
+	}
+	return s, err
+}
+
+func open(c *config.Config, version string, log *slog.Logger, env environment) (*Station, error) {
+	writer, err := store.Open(c.StorePath, storeOptions(c, log))
+	if err != nil {
+		return nil, err
+	}
+	s := &Station{env: env, log: log, version: version, journal: journal{writer, log}}
+	s.clock = newClock(env.timeSource, s.journal, writer.Stats().Newest)
+	s.alarms = alarm.New(c.Alarms, s.journal, log)
+	fresh, err := s.assemble(c, &parts{config: &config.Config{}})
+	if err != nil {
+		return nil, errors.Join(err, writer.Close())
+	}
+	s.parts.Store(fresh)
+	return s, nil
+}
+
+func storeOptions(c *config.Config, log *slog.Logger) store.Options {
+	options := c.Store
+	options.Log = log
+	return options
+}
+
+// Start begins logging. It fails only if another program holds a serial port.
+func (s *Station) Start() error {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	p := s.parts.Load()
+	for _, port := range p.ports {
+		if p.inUse(port) {
+			if err := port.claim(); err != nil {
+				return fmt.Errorf("%s: %w", port.devices[0].config.Name, err)
+			}
+		}
+	}
+
+	now := time.Now()
+	s.started.Store(&now)
+	if s.journal.Note(runningNote) != "" {
+		s.accountForCrash(p)
+	}
+	s.journal.SetNote(runningNote, "yes")
+	s.record(daq.KindStart, "daq "+s.version)
+	s.run(p)
+	s.background = append(s.background,
+		startTask(s.upkeep),
+		startTask(func(ctx context.Context) { s.alarms.Run(ctx, s.Report) }))
+	return nil
+}
+
+// Reload changes a started station to c. What is unchanged runs on undisturbed,
+// and after an error everything does.
+func (s *Station) Reload(c *config.Config) error {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	old := s.parts.Load()
+	if c.StorePath != old.config.StorePath {
+		return fmt.Errorf("%s: the store's path has changed (restart daq to move to another store)", c.File)
+	}
+	fresh, err := s.assemble(c, old)
+	if err != nil {
+		return err
+	}
+	s.parts.Store(fresh)
+	old.stopAllBut(fresh)
+	s.journal.Reconfigure(storeOptions(c, s.log))
+	s.alarms.Reconfigure(c.Alarms)
+	s.record(daq.KindReload, "loaded "+c.File)
+	s.run(fresh)
+	return nil
+}
+
+// RefuseReload records why a reload did not take place.
+func (s *Station) RefuseReload(err error) {
+	s.record(daq.KindReload, "refused, the old config runs on: "+err.Error())
+}
+
+// Close stops everything and commits all that was measured.
+func (s *Station) Close() error {
+	s.changing.Lock()
+	defer s.changing.Unlock()
+	stopTasks(append(s.background, s.control)...)
+	s.parts.Load().stopAllBut(&parts{})
+	s.alarms.Save()
+	if s.running() {
+		s.record(daq.KindStop, "daq "+s.version)
+		s.journal.SetNote(runningNote, "")
+	}
+	return s.journal.Close()
+}
+
+// Reader returns a view of the store.
+func (s *Station) Reader() (*store.Reader, error) { return s.journal.Reader() }
+
+func (s *Station) running() bool { return s.started.Load() != nil }
+
+func (s *Station) record(kind daq.Kind, detail string) {
+	s.journal.Record(daq.Event{Time: s.clock.now(), Kind: kind, Detail: detail})
+}
+
+// upkeep does the little that no sample sets off.
+func (s *Station) upkeep(ctx context.Context) {
+	s.doubtful.Store(s.clock.review())
+	for sleep(ctx, eventInterval) {
+		s.doubtful.Store(s.clock.review())
+		p := s.parts.Load()
+		for _, d := range p.devices {
+			d.sink.releaseEvents(func(t *throttle) (daq.Event, bool) { return t.due(time.Now()) })
+			if _, _, fault := d.State(); fault != nil && p.needs(d) {
+				s.log.Warn(string(daq.KindDisconnected), "device", d.config.Name, "detail", fault.Error())
+			}
+		}
+	}
+}
