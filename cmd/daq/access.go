@@ -1,0 +1,159 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/export"
+	"github.com/daq/daq/internal/config"
+	"github.com/daq/daq/internal/control"
+	"github.com/daq/daq/internal/station"
+	"github.com/daq/daq/store"
+)
+
+// addStoreFlag marks cmd as one that only reads.
+func (a *app) addStoreFlag(cmd *cobra.Command) *cobra.Command {
+	cmd.Flags().StringVar(&a.storePath, "store", "", "read the store in `DIR`, without a config")
+	return cmd
+}
+
+// readerConfig returns the config, or with --store one that has only the store's path.
+func (a *app) readerConfig() (*config.Config, error) {
+	if a.storePath != "" {
+		return &config.Config{StorePath: a.storePath}, nil
+	}
+	return config.Load(a.configPath)
+}
+
+// runnableConfig returns the config if a station can run on it.
+func (a *app) runnableConfig() (*config.Config, error) {
+	c, err := config.Load(a.configPath)
+	if err != nil {
+		return nil, err
+	}
+	return c, c.NotReady
+}
+
+func (a *app) openReader() (*store.Reader, error) {
+	c, err := a.readerConfig()
+	if err != nil {
+		return nil, err
+	}
+	return store.OpenReader(c.StorePath)
+}
+
+// withReader runs read on the store. Damage that read had to skip fails the
+// command, after all that was readable has come out.
+func (a *app) withReader(read func(*store.Reader) error) error {
+	reader, err := a.openReader()
+	if err != nil {
+		return err
+	}
+	err = read(reader)
+	damage := reader.Damage()
+	for _, problem := range damage {
+		a.tell("daq: %s", problem)
+	}
+	if err == nil && len(damage) > 0 {
+		err = errors.New(`the store is damaged, and the result lacks what could not be read (run "daq verify")`)
+	}
+	return errors.Join(err, reader.Close())
+}
+
+// withStation runs use on the running logger, or else on a station opened for the purpose.
+func (a *app) withStation(c *config.Config, use func(control.Station) error) error {
+	if err := use(control.Client{Dir: c.StorePath}); !errors.Is(err, store.ErrNotRunning) {
+		return err
+	}
+	s, err := station.Open(c, version(), newLog(a.stderr, slog.LevelError))
+	if err != nil {
+		return err
+	}
+	return errors.Join(use(s), s.Close(), handBack(c.StorePath))
+}
+
+// openInput opens a file, or standard input for "-".
+func (a *app) openInput(ctx context.Context, name string) (io.ReadCloser, error) {
+	source := io.NopCloser(a.stdin)
+	if name != "-" {
+		file, err := os.Open(name)
+		if err != nil {
+			return nil, fmt.Errorf("%w (name a file, or - for standard input)", err)
+		}
+		if info, err := file.Stat(); err == nil && info.Mode().IsRegular() {
+			return file, nil
+		}
+		source = file
+	}
+	// A read from a pipe or terminal cannot be interrupted, but one from an io.Pipe can.
+	reader, writer := io.Pipe()
+	context.AfterFunc(ctx, func() { writer.CloseWithError(ctx.Err()) })
+	go func() {
+		_, err := io.Copy(writer, source)
+		writer.CloseWithError(errors.Join(err, source.Close()))
+	}()
+	return reader, nil
+}
+
+// span is the flags --from, --to and --tz.
+type span struct {
+	fromText, toText, zoneName string
+
+	from, to time.Time // zero: unbounded
+	zone     *time.Location
+}
+
+const timeForms = `RFC 3339, "2026-03-01", "2026-03-01 14:00" or "-2h"`
+
+func (s *span) addFlags(cmd *cobra.Command) {
+	cmd.Flags().StringVar(&s.fromText, "from", "", "begin at `TIME`, inclusive: "+timeForms)
+	cmd.Flags().StringVar(&s.toText, "to", "", "end at `TIME`, exclusive")
+	cmd.Flags().StringVar(&s.zoneName, "tz", "UTC", "the time `ZONE` of input and output, such as Europe/Berlin")
+}
+
+func (s *span) parse() (err error) {
+	if s.zone, err = config.ParseZone(s.zoneName); err != nil {
+		return usage("--tz: %v", err)
+	}
+	now := time.Now()
+	if s.from, err = parseTimeFlag("from", s.fromText, s.zone, now); err != nil {
+		return err
+	}
+	if s.to, err = parseTimeFlag("to", s.toText, s.zone, now); err != nil {
+		return err
+	}
+	if !s.to.IsZero() && s.to.Before(s.from) {
+		return usage("--to is before --from (swap them)")
+	}
+	return nil
+}
+
+// bounds returns the span as the store takes it, where 0 means unbounded.
+func (s *span) bounds() (from, to daq.Time) {
+	if !s.from.IsZero() {
+		from = daq.TimeOf(s.from)
+	}
+	if !s.to.IsZero() {
+		to = max(daq.TimeOf(s.to), 1)
+	}
+	return from, to
+}
+
+func parseTimeFlag(flag, text string, zone *time.Location, now time.Time) (time.Time, error) {
+	if text == "" {
+		return time.Time{}, nil
+	}
+	t, err := export.ParseTime(text, zone, now)
+	if err != nil {
+		return t, usage("--%s: %v", flag, err)
+	}
+	return t, nil
+}

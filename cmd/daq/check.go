@@ -1,0 +1,69 @@
+package main
+
+import (
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/daq/daq/internal/config"
+)
+
+const maxListedRuns = 100_000
+
+func (a *app) checkCommand() *cobra.Command {
+	var from string
+	var next int
+	cmd := &cobra.Command{
+		Use:     "check",
+		Short:   "Validate the config and list the coming runs",
+		Long:    "Validate the config and list the coming runs. No port and no store is touched.",
+		Example: "  daq check\n  daq check --from 2027-03-28 --next 12",
+		Args:    cobra.NoArgs,
+		RunE:    func(*cobra.Command, []string) error { return a.check(from, next) },
+	}
+	cmd.Flags().StringVar(&from, "from", "now", "list the runs after `TIME`, in the station's time zone: "+timeForms)
+	cmd.Flags().IntVar(&next, "next", 3, "list `N` runs of each job")
+	return cmd
+}
+
+func (a *app) check(fromText string, count int) error {
+	if count < 0 || count > maxListedRuns {
+		return usage("--next: %d is out of range (list 0 to %d runs)", count, maxListedRuns)
+	}
+	c, err := a.runnableConfig()
+	if err != nil {
+		return err
+	}
+	from, err := parseTimeFlag("from", fromText, c.Zone, time.Now())
+	if err != nil {
+		return err
+	}
+	for _, warning := range c.Warnings {
+		a.tell("warning: %s", warning)
+	}
+
+	out := newTable(a.out())
+	out.row(c.File + " is valid: station " + c.Station + ", store " + c.StorePath)
+	for _, j := range c.Jobs {
+		if j.Continuous() {
+			out.row("job " + j.Name + ": streams " + j.Device.Name + " for as long as daq runs")
+		} else {
+			listRuns(out, "job "+j.Name, j.Timing, from, count)
+		}
+	}
+	for _, e := range c.Exports {
+		listRuns(out, "export to "+e.Batch.Dir, e.Timing, from, count)
+	}
+	return out.Flush()
+}
+
+func listRuns(out table, title string, timing config.Timing, after time.Time, count int) {
+	out.row(title + ": " + timing.Text + " (" + timing.Zone.String() + ")")
+	for range count {
+		if after = timing.Schedule.Next(after); after.IsZero() {
+			out.row("  no further run")
+			return
+		}
+		out.row("  " + after.In(timing.Zone).Format(time.RFC3339Nano))
+	}
+}

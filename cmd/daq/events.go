@@ -1,0 +1,136 @@
+package main
+
+import (
+	"bufio"
+	"cmp"
+	"encoding/csv"
+	"encoding/json"
+	"fmt"
+	"io"
+	"iter"
+	"path"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/store"
+)
+
+// eventRow is an event as it is printed.
+type eventRow struct {
+	Time   string `json:"time"`
+	Device string `json:"device"`
+	Kind   string `json:"kind"`
+	Detail string `json:"detail"`
+	Lost   int64  `json:"lost,omitempty"`
+}
+
+var eventPrinters = map[string]func(io.Writer, iter.Seq[eventRow]) error{
+	"table": printEventTable, "csv": printEventCSV, "json": printEventJSON,
+}
+
+func (a *app) eventsCommand() *cobra.Command {
+	var when span
+	var format string
+	var devices, kinds []string
+	cmd := &cobra.Command{
+		Use:   "events",
+		Short: "List what happened: gaps, reconnects, clock steps, alarms",
+		Example: `  daq events --from -24h
+  daq events --device strain --kind gap,disconnected --format csv`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			printer, ok := eventPrinters[format]
+			if !ok {
+				return usage("--format: %q is unknown (use table, csv or json)", format)
+			}
+			if err := when.parse(); err != nil {
+				return err
+			}
+			return interruptibly(cmd.Context(), func() error {
+				return a.withReader(func(reader *store.Reader) error {
+					return a.events(reader, &when, printer, func(e daq.Event) bool {
+						return matchesAny(devices, e.Device) && matchesAny(kinds, string(e.Kind))
+					})
+				})
+			})
+		},
+	}
+	when.addFlags(cmd)
+	cmd.Flags().StringVar(&format, "format", "table", "table, csv or json")
+	cmd.Flags().StringArrayVar(&devices, "device", nil, "only this device's; may be a glob and be repeated")
+	cmd.Flags().StringSliceVar(&kinds, "kind", nil, "only these kinds, such as gap,disconnected,clock-step")
+	return a.addStoreFlag(cmd)
+}
+
+func matchesAny(patterns []string, name string) bool {
+	return len(patterns) == 0 || slices.ContainsFunc(patterns, func(pattern string) bool {
+		matches, _ := path.Match(pattern, name) // a malformed pattern is a plain name
+		return matches || pattern == name
+	})
+}
+
+func (a *app) events(reader *store.Reader, when *span, printer func(io.Writer, iter.Seq[eventRow]) error, wanted func(daq.Event) bool) error {
+	var readErr error
+	out := bufio.NewWriter(a.out())
+	err := printer(out, func(yield func(eventRow) bool) {
+		for e, err := range reader.Events(when.bounds()) {
+			if readErr = err; err != nil {
+				return
+			}
+			at := e.Time.UTC().In(when.zone).Format("2006-01-02T15:04:05.000000Z07:00")
+			if wanted(e) && !yield(eventRow{at, e.Device, string(e.Kind), e.Detail, e.Lost}) {
+				return
+			}
+		}
+	})
+	return cmp.Or(err, out.Flush(), readErr)
+}
+
+func printEventTable(w io.Writer, rows iter.Seq[eventRow]) error {
+	const page = 1000 // a table is held in memory until it is flushed
+	out, n := newTable(w), 0
+	out.row("TIME", "DEVICE", "KIND", "DETAIL")
+	for row := range rows {
+		out.row(row.Time, row.Device, row.Kind, row.Detail)
+		if n++; n%page == 0 {
+			if err := out.Flush(); err != nil {
+				return err
+			}
+		}
+	}
+	return out.Flush()
+}
+
+func printEventCSV(w io.Writer, rows iter.Seq[eventRow]) error {
+	out := csv.NewWriter(w)
+	_ = out.Write([]string{"time", "device", "kind", "detail"}) // Error reports it
+	for row := range rows {
+		if out.Write([]string{row.Time, row.Device, row.Kind, spreadsheetText(row.Detail)}) != nil {
+			break
+		}
+	}
+	out.Flush()
+	return out.Error()
+}
+
+// printEventJSON writes one array, an event to a line.
+func printEventJSON(w io.Writer, rows iter.Seq[eventRow]) error {
+	separator := "["
+	for row := range rows {
+		text, err := json.Marshal(row)
+		if err == nil {
+			_, err = fmt.Fprintf(w, "%s\n%s", separator, text)
+		}
+		if separator = ","; err != nil {
+			return err
+		}
+	}
+	end := "\n]\n"
+	if separator == "[" {
+		end = "[]\n"
+	}
+	_, err := io.WriteString(w, end)
+	return err
+}

@@ -1,0 +1,124 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/daq/daq/export"
+	"github.com/daq/daq/internal/config"
+	"github.com/daq/daq/store"
+)
+
+type exportFlags struct {
+	options                    export.Options
+	when                       span
+	format, every, output, dir string
+}
+
+func (a *app) exportCommand() *cobra.Command {
+	var f exportFlags
+	cmd := &cobra.Command{
+		Use:   "export",
+		Short: "Write samples as CSV, Parquet or line protocol",
+		Long:  "Write samples in time order, whether or not the logger runs.",
+		Example: `  daq export --device strain --from -10m > strain.csv
+  daq export --from "2026-03-01 12:00" --to 2026-03-02 --tz Europe/Berlin -o afternoon.parquet
+  daq export --every 1m --wide --excel -o minutes.csv
+  daq export --format parquet --dir exports     what is new, in date=YYYY-MM-DD folders
+  daq export --store /media/card/data -o all.csv.zst`,
+		Args: cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error { return a.export(cmd.Context(), &f) },
+	}
+	f.when.addFlags(cmd)
+	flags := cmd.Flags()
+	flags.StringArrayVar(&f.options.Devices, "device", nil, "only this device; may be a glob and be repeated")
+	flags.StringArrayVar(&f.options.Channels, "channel", nil, "only this channel; may be a glob and be repeated")
+	flags.StringVar(&f.format, "format", "", "csv, parquet or lp (default: by the file's extension, else csv)")
+	flags.StringVarP(&f.output, "output", "o", "-", "write to `FILE`; .csv.gz and .csv.zst compress")
+	flags.StringVar(&f.dir, "dir", "", "write what is new into dated folders under `DIR`")
+	flags.StringVar(&f.every, "every", "", "one row of mean, min, max, sd and count per `WINDOW`, such as 1s")
+	flags.BoolVar(&f.options.Wide, "wide", false, "a column per channel")
+	flags.BoolVar(&f.options.Excel, "excel", false, "CSV as spreadsheets like it")
+	flags.BoolVar(&f.options.DecimalComma, "decimal-comma", false, "semicolons between fields, and decimal commas")
+	cmd.MarkFlagsMutuallyExclusive("output", "dir")
+	return a.addStoreFlag(cmd)
+}
+
+func (f *exportFlags) parse() (export.Options, error) {
+	err := f.when.parse()
+	o := f.options
+	o.From, o.To, o.Zone, o.Format = f.when.from, f.when.to, f.when.zone, export.Format(strings.ToLower(f.format))
+	if err == nil && f.every != "" {
+		if o.Every, err = config.ParseDuration(f.every); err != nil {
+			err = usage("--every: %v", err)
+		}
+	}
+	return o, err
+}
+
+func (a *app) export(ctx context.Context, f *exportFlags) error {
+	options, err := f.parse()
+	if err != nil {
+		return err
+	}
+	toStdout := f.dir == "" && f.output == "-"
+	if toStdout && isTerminal(a.stdout) && options.Format == export.Parquet {
+		return usage("Parquet is not for a terminal (name a file with -o)")
+	}
+	endProgress := func() {}
+	if isTerminal(a.stderr) && (!toStdout || !isTerminal(a.stdout)) {
+		options.Progress, endProgress = a.progress()
+	}
+
+	write := func(reader *store.Reader) (err error) {
+		var result export.Result
+		switch {
+		case toStdout:
+			result, err = export.Write(ctx, a.out(), reader, options)
+		case f.dir != "":
+			result, err = export.Batch{Dir: f.dir, Options: options}.Run(ctx, reader)
+		default:
+			result, err = export.WriteFile(ctx, f.output, reader, options)
+		}
+		endProgress()
+		for _, warning := range result.Warnings {
+			a.tell("warning: %s", warning)
+		}
+		if err == nil && f.dir != "" {
+			a.tell("wrote %d new rows in %d files", result.Rows, result.Files)
+		} else if err == nil && result.Rows == 0 {
+			a.tell(`no samples match ("daq status" shows what the store holds)`)
+		}
+		return err
+	}
+	if toStdout {
+		return interruptibly(ctx, func() error { return a.withReader(write) })
+	}
+	return a.withReader(write)
+}
+
+// progress returns functions that show a line on the terminal, once an export
+// has proved long, and that clear it.
+func (a *app) progress() (update func(done, total int64), end func()) {
+	const clearLine = "\r\x1b[K"
+	began := time.Now()
+	next, shown := began.Add(500*time.Millisecond), false
+	update = func(done, total int64) {
+		now := time.Now()
+		if now.Before(next) || done == 0 {
+			return
+		}
+		next, shown, total = now.Add(200*time.Millisecond), true, max(total, done)
+		left := time.Duration(float64(now.Sub(began)) * float64(total-done) / float64(done))
+		_, _ = fmt.Fprintf(a.stderr, "%s%d %% of %d samples, %v left", clearLine, 100*done/total, total, left.Round(time.Second))
+	}
+	return update, func() {
+		if shown {
+			_, _ = fmt.Fprint(a.stderr, clearLine)
+		}
+	}
+}

@@ -1,0 +1,129 @@
+// Daq reads serial instruments, keeps every sample on disk, forwards it to
+// InfluxDB and exports it as CSV or Parquet. See "daq --help".
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"log/slog"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/spf13/cobra"
+
+	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/export"
+	"github.com/daq/daq/internal/config"
+	"github.com/daq/daq/internal/logs"
+)
+
+func main() {
+	// A closed pipe is an error to handle, and no reason to die uncommitted.
+	signal.Ignore(syscall.SIGPIPE)
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	code := execute(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr)
+	stop()
+	os.Exit(code)
+}
+
+// app is what all commands share.
+type app struct {
+	stdin          io.Reader
+	stdout, stderr io.Writer
+	configPath     string
+	storePath      string // --store, for commands that only read
+}
+
+// execute runs a command line and returns its exit status.
+func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr io.Writer) int {
+	a := &app{stdin: stdin, stdout: stdout, stderr: stderr}
+	root := a.rootCommand()
+	root.SetArgs(protectNegativeNumbers(args))
+	root.SetOut(stdout)
+	root.SetErr(stderr)
+	// Cobra has checked the command, flags and arguments by the time that it calls this.
+	wellFormed := false
+	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+		err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
+		wellFormed = err == nil
+		return err
+	}
+
+	cmd, err := root.ExecuteContextC(ctx)
+	switch {
+	case err == nil || errors.Is(err, errClosedPipe):
+		return 0
+	case errors.Is(err, errReported):
+		return 1
+	case !wellFormed:
+		a.tell("daq: %v (see \"%s --help\")", err, cmd.CommandPath())
+		return 2
+	case ctx.Err() != nil && errors.Is(err, context.Canceled):
+		a.tell("daq: interrupted")
+		return 1
+	}
+	a.tell("daq: %v", err)
+	if isWrongCall(err) {
+		return 2
+	}
+	return 1
+}
+
+// errReported ends a command that has already said what is wrong.
+var errReported = errors.New("failed")
+
+func usage(format string, args ...any) error { return acquire.UsageError(fmt.Sprintf(format, args...)) }
+
+func isWrongCall(err error) bool {
+	_, badConfig := errors.AsType[*config.Error](err)
+	_, badCall := errors.AsType[acquire.UsageError](err)
+	_, badOption := errors.AsType[export.OptionError](err)
+	return badConfig || badCall || badOption
+}
+
+// tell writes a line to standard error.
+func (a *app) tell(format string, args ...any) { _, _ = fmt.Fprintf(a.stderr, format+"\n", args...) }
+
+func newLog(w io.Writer, level slog.Level) *slog.Logger {
+	return slog.New(logs.Thin(slog.NewTextHandler(w, &slog.HandlerOptions{Level: level})))
+}
+
+func (a *app) rootCommand() *cobra.Command {
+	root := &cobra.Command{
+		Use:   "daq",
+		Short: "Log serial instruments to disk, InfluxDB, CSV and Parquet",
+		Long: `daq reads serial instruments, keeps every sample on disk, forwards it to
+InfluxDB when the network allows, and exports files for analysis.
+
+Exit status: 0 on success, 2 for a wrong call or config, 1 otherwise.`,
+		Example: `  daq demo                            try it without hardware
+  daq probe /dev/ttyUSB0 > daq.toml   write a first config
+  daq run                             log until stopped
+  daq export --from -1h -o hour.csv   get the last hour`,
+		Version:       version(),
+		SilenceUsage:  true,
+		SilenceErrors: true,
+	}
+	root.PersistentFlags().StringVarP(&a.configPath, "config", "c", "daq.toml", "the config `FILE`")
+
+	cobra.EnableCommandSorting = false
+	for _, group := range []struct {
+		title    string
+		commands []*cobra.Command
+	}{
+		{"Logging:", []*cobra.Command{a.demoCommand(), a.checkCommand(), a.runCommand(), a.statusCommand(), a.eventsCommand()}},
+		{"Data:", []*cobra.Command{a.exportCommand(), a.syncCommand(), a.importCommand(), a.verifyCommand(), a.backupCommand()}},
+		{"Instruments:", []*cobra.Command{a.probeCommand(), a.measureCommand(), a.ctlCommand(), a.decodeCommand(), a.simCommand()}},
+	} {
+		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
+		for _, cmd := range group.commands {
+			cmd.GroupID = group.title
+			root.AddCommand(cmd)
+		}
+	}
+	root.AddCommand(a.versionCommand())
+	return root
+}

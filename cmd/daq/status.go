@@ -1,0 +1,152 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/daq/daq/internal/control"
+	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/station"
+	"github.com/daq/daq/store"
+)
+
+func (a *app) statusCommand() *cobra.Command {
+	var asJSON bool
+	cmd := &cobra.Command{
+		Use:   "status",
+		Short: "Show the station's health; exit 1 if it is unhealthy",
+		Long: `Show devices, latest values, next runs, the sync and the disk. The exit status
+is 1 if the station is unhealthy, which includes that no logger is running.`,
+		Example: "  daq status\n  daq status --json\n  daq status --store /media/card/data",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			report, err := a.report(cmd.Context())
+			if err != nil {
+				return err
+			}
+			if asJSON {
+				err = a.printJSON(report)
+			} else {
+				err = printReport(a.out(), report)
+			}
+			if !report.Healthy {
+				return errReported
+			}
+			return err
+		},
+	}
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON, as /api/status does")
+	return a.addStoreFlag(cmd)
+}
+
+func (a *app) report(ctx context.Context) (health.Report, error) {
+	c, err := a.readerConfig()
+	if err != nil {
+		return health.Report{}, err
+	}
+	if _, err := os.Stat(c.StorePath); errors.Is(err, fs.ErrNotExist) && a.storePath == "" {
+		return station.Inspect(c, version(), nil)
+	}
+	report, err := control.Client{Dir: c.StorePath}.Status(ctx)
+	if !errors.Is(err, store.ErrNotRunning) {
+		return report, err
+	}
+	reader, err := store.OpenReader(c.StorePath)
+	if err != nil {
+		return report, err
+	}
+	report, err = station.Inspect(c, version(), reader)
+	return report, errors.Join(err, reader.Close())
+}
+
+// shownChannels keeps a feedback bus of 496 contacts from filling the screen.
+const shownChannels = 12
+
+func printReport(w io.Writer, r health.Report) error {
+	out := newTable(w)
+	verdict := "healthy"
+	if !r.Healthy {
+		verdict = "UNHEALTHY"
+	}
+	if r.Running {
+		verdict += ", running for " + r.Time.Sub(r.Started).Round(time.Second).String()
+	}
+	out.row("station " + r.Station + ": " + verdict)
+	for _, problem := range r.Problems {
+		out.row("  problem: " + problem)
+	}
+	for _, alarm := range r.Alarms {
+		out.row("  alarm: " + alarm.Name + " since " + formatTime(alarm.Since) + ": " + alarm.Detail)
+	}
+	printDevices(out, r.Devices)
+
+	out.row()
+	for _, j := range r.Jobs {
+		if !j.Next.IsZero() {
+			out.row("job", j.Name+" runs next at "+formatTime(j.Next))
+		}
+	}
+	printStore(out, r.Store)
+	if sync := r.Sync; sync != nil {
+		out.row("sync", fmt.Sprintf("backlog %d, sent %d, refused %d", sync.Backlog, sync.Sent, sync.Refused))
+		if sync.Fault != "" {
+			out.row("", "failing since "+formatTime(sync.Failing)+": "+sync.Fault)
+		}
+	}
+	for _, e := range r.Exports {
+		out.row("export", fmt.Sprintf("%s, backlog %d, next at %s", e.Dir, e.Backlog, formatTime(e.Next)))
+	}
+	return out.Flush()
+}
+
+func printDevices(out table, devices []health.Device) {
+	out.row()
+	out.row("DEVICE", "STATE", "RATE", "SAMPLES", "ERRORS", "LOST", "INSTRUMENT")
+	for _, d := range devices {
+		rate := "-"
+		if d.Rate > 0 {
+			rate = fmt.Sprintf("%.3f Hz", d.Rate)
+		}
+		out.row(d.Name, string(d.State), rate, fmt.Sprint(d.Samples), fmt.Sprint(d.Errors), fmt.Sprint(d.Lost), d.Identity)
+	}
+	out.row()
+	out.row("CHANNEL", "VALUE", "UNIT", "STATUS", "TIME")
+	for _, d := range devices {
+		for i, channel := range d.Channels {
+			if i == shownChannels {
+				out.row(fmt.Sprintf("%s (%d more)", d.Name, len(d.Channels)-i), "...", " ", " ", "see --json")
+				break
+			}
+			out.row(d.Name+"."+channel.Name, formatValue(channel.Value), channel.Unit, channel.Status, formatTime(channel.Time))
+		}
+	}
+}
+
+func printStore(out table, s health.Store) {
+	out.row("store", fmt.Sprintf("%s: %d samples in %s", s.Path, s.Samples, formatBytes(s.Bytes)))
+	if s.Samples > 0 {
+		out.row("", "from "+formatTime(s.Oldest)+" to "+formatTime(s.Newest))
+	}
+	if s.Fault != "" || s.Lost > 0 {
+		out.row("", fmt.Sprintf("%d samples wait in memory, %d were lost", s.Waiting, s.Lost))
+	}
+	if s.DaysLeft != nil {
+		out.row("disk", fmt.Sprintf("%s free, enough for %.0f days", formatBytes(s.FreeBytes), *s.DaysLeft))
+	} else if s.Bytes > 0 {
+		out.row("disk", formatBytes(s.FreeBytes)+" free")
+	}
+}
+
+func formatTime(t time.Time) string {
+	if t.IsZero() {
+		return "-"
+	}
+	return t.UTC().Format(time.RFC3339)
+}

@@ -1,0 +1,40 @@
+package main
+
+import (
+	"github.com/spf13/cobra"
+
+	"github.com/daq/daq/internal/config"
+	"github.com/daq/daq/internal/control"
+)
+
+func (a *app) syncCommand() *cobra.Command {
+	var when span
+	cmd := &cobra.Command{
+		Use:   "sync",
+		Short: "Send the backlog to InfluxDB, or a span of time again",
+		Long: `Send what InfluxDB has not got yet, and exit. A running logger does so by itself.
+With --from or --to, send that span again, for a server that has lost it.`,
+		Example: "  daq sync\n  daq sync --from 2026-03-01 --to 2026-03-08",
+		Args:    cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if err := when.parse(); err != nil {
+				return err
+			}
+			c, err := config.Load(a.configPath)
+			if err != nil {
+				return err
+			}
+			request := control.Sync{Again: !when.from.IsZero() || !when.to.IsZero()}
+			request.From, request.To = when.bounds()
+			return a.withStation(c, func(s control.Station) error {
+				sent, err := s.Sync(cmd.Context(), request)
+				if err == nil || sent > 0 {
+					a.tell("sent %d samples", sent)
+				}
+				return err
+			})
+		},
+	}
+	when.addFlags(cmd)
+	return cmd
+}

@@ -1,0 +1,136 @@
+package probe
+
+import (
+	"bytes"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/daq/daq/acquire/gmh"
+	"github.com/daq/daq/acquire/gsi"
+	"github.com/daq/daq/acquire/gsv3"
+	"github.com/daq/daq/acquire/hsi88"
+	"github.com/daq/daq/acquire/plcd"
+	"github.com/daq/daq/codec/easybus"
+	gsicodec "github.com/daq/daq/codec/gsi"
+	hsi88codec "github.com/daq/daq/codec/hsi88"
+	plcdcodec "github.com/daq/daq/codec/plcd"
+)
+
+const replyTime = 400 * time.Millisecond
+
+// asking rules out a silent GSV-3 first, since most bytes of the other
+// protocols are commands to it. Every query only reads.
+func asking() []step {
+	steps := []step{{model: gsv3.Model, try: askGSV3}}
+	for _, baud := range otherGSV3Bauds {
+		steps = append(steps, step{gsv3.Model, baud, askGSV3})
+	}
+	return append(steps,
+		step{model: plcd.Model, try: askPLCD},
+		step{model: hsi88.Model, try: askHSI88},
+		step{model: gmh.Model, try: askGMH},
+		step{model: gsi.Model, try: askGSI})
+}
+
+func askGSV3(l *line) []Finding {
+	const readFirmware, replyMark = 0x2B, ';' // to the other instruments, a stray plus sign
+	return found(l.exchange([]byte{readFirmware}, replyTime, func(heard []byte) bool {
+		// A slow stream may put a frame ahead of the reply.
+		at := bytes.IndexByte(heard, replyMark)
+		return at >= 0 && at%3 == 0 && len(heard) >= at+3 && heard[at+1] >= 10 && heard[at+1] <= 99
+	}), Finding{})
+}
+
+func askPLCD(l *line) []Finding {
+	isReply := func(heard []byte) bool { return bytes.Contains(heard, []byte("DS_Fb")) }
+	// The first query may only end a line that earlier bytes have spoilt.
+	query := plcdcodec.AppendQuery(nil, plcdcodec.Type)
+	return found(l.exchange(query, replyTime, isReply) || l.exchange(query, replyTime, isReply), Finding{Polled: true})
+}
+
+func askHSI88(l *line) []Finding {
+	return found(l.exchange([]byte("\r"+hsi88codec.AskVersion), replyTime, func(heard []byte) bool {
+		return bytes.Contains(heard, []byte("HSI-88"))
+	}), Finding{Keys: []string{defaultModules}})
+}
+
+// A meter has the ten addresses from its base address on, and uses them from the first.
+const (
+	addressesPerMeter = 10
+	lastBaseAddress   = 91
+)
+
+func askGMH(l *line) []Finding {
+	var channels []string
+	taken := map[string]bool{}
+	for base := uint8(1); base <= lastBaseAddress; base += addressesPerMeter {
+		for address := base; address < base+addressesPerMeter; address++ {
+			if _, ok := l.askMeter(address, easybus.Value); !ok {
+				if address == base && base > 1 {
+					break
+				}
+				continue
+			}
+			unit, _ := l.askMeter(address, easybus.Unit)
+			name := quantityOf(easybus.UnitName(unit.Data))
+			if taken[name] {
+				name = fmt.Sprintf("%s_%d", name, address)
+			}
+			taken[name], channels = true, append(channels, fmt.Sprintf("%s = %d", name, address))
+		}
+	}
+	return found(len(channels) > 0, Finding{Keys: []string{"channels = { " + strings.Join(channels, ", ") + " }"}, Polled: true})
+}
+
+func (l *line) askMeter(address uint8, query easybus.Query) (reply easybus.Frame, ok bool) {
+	ok = l.exchange(easybus.AppendRequest(nil, address, query), replyTime*3/4, func(heard []byte) bool {
+		for i := range heard { // some adapters echo the request first
+			if frame, _, err := easybus.Parse(heard[i:]); err == nil && frame.Reply && frame.Address == address {
+				reply = frame
+				return true
+			}
+		}
+		return false
+	})
+	return reply, ok
+}
+
+func quantityOf(unit string) string {
+	switch unit {
+	case "°C", "°F", "K":
+		return "temperature"
+	case "%RH":
+		return "humidity"
+	case "bar", "mbar", "Pa", "hPa", "kPa", "MPa", "mmHg", "inHg", "psi", "mmH2O":
+		return "pressure"
+	}
+	return "value"
+}
+
+// askGSI asks by address, since several instruments would answer a plain query at once.
+func askGSI(l *line) []Finding {
+	const terminator, wake, addresses = "\r\n", "a", 10
+	askType := string(gsicodec.AppendSequence(nil, "00"))
+	never := func([]byte) bool { return false }
+	hasType := func(heard []byte) bool {
+		return bytes.Contains(heard, []byte("13....")) && bytes.HasSuffix(heard, []byte("\n"))
+	}
+	answers := func(address int) bool {
+		l.exchange(gsicodec.AppendCommand(nil, address, wake, terminator), replyTime/2, never)
+		return l.exchange(gsicodec.AppendCommand(nil, address, askType, terminator), replyTime, hasType)
+	}
+
+	l.exchange([]byte(terminator), replyTime/2, never) // ends what earlier bytes have begun
+	var findings []Finding
+	for address := range addresses {
+		if answers(address) {
+			findings = append(findings, Finding{Keys: []string{fmt.Sprintf("address = %d", address)}, Polled: true})
+		}
+	}
+	// Only an instrument that ignores addresses answers to all of them, or to none.
+	if len(findings)%addresses == 0 && answers(gsicodec.NoAddress) {
+		return []Finding{{Polled: true}}
+	}
+	return findings
+}
