@@ -1,0 +1,187 @@
+//go:build linux
+
+package main
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os/exec"
+	"path/filepath"
+	"strconv"
+	"strings"
+	"time"
+)
+
+// logger is a program that is given a feed.
+type logger struct {
+	name  string
+	start func(*feed) (running, error)
+}
+
+type running struct {
+	processes []*process
+	// count returns how many samples were kept, once the processes have ended.
+	count func() (int64, error)
+}
+
+type result struct {
+	cpu       float64 // seconds per million samples
+	peakMiB   float64
+	written   float64 // bytes a sample
+	startup   time.Duration
+	got, sent int64
+}
+
+func startAll(count func() (int64, error), processes ...*process) (running, error) {
+	for _, p := range processes {
+		if err := p.Start(); err != nil {
+			return running{}, err
+		}
+	}
+	return running{processes, count}, nil
+}
+
+// measure leaves out the first tenth of the run, in which programs start up.
+func (l *lab) measure(program logger, streams int) (r result, err error) {
+	f, err := newFeed(streams, l.length)
+	if err != nil {
+		return r, err
+	}
+	defer f.close()
+	began := time.Now()
+	run, err := program.start(f)
+	if err != nil {
+		return r, err
+	}
+	var pids []int
+	for _, p := range run.processes {
+		pids = append(pids, p.Process.Pid)
+	}
+	early, earlyErr := f.await(0.1)
+	before := usageOf(pids...)
+	r.sent, err = f.await(1)
+	after := usageOf(pids...)
+
+	time.Sleep(2500 * time.Millisecond) // for the last commit to be forwarded
+	r.peakMiB = usageOf(pids...).peakMiB
+	for _, p := range run.processes {
+		err = errors.Join(err, p.stop())
+	}
+	if err := cmp.Or(earlyErr, err); err != nil {
+		return r, fmt.Errorf("%s: %w", program.name, err)
+	}
+	measured := float64(r.sent - early)
+	r.cpu, r.written = (after.cpu-before.cpu).Seconds()/measured*1e6, float64(after.written-before.written)/measured
+	f.amplifiers[0].wire.Do(func() { r.startup = f.amplifiers[0].first.Sub(began) })
+	r.got, err = run.count()
+	return r, err
+}
+
+func (l *lab) live() error {
+	others := []logger{l.daqLogger(false), l.daqLogger(true), l.sqliteLogger(), l.pointLogger()}
+	if _, err := exec.LookPath("telegraf"); err == nil {
+		others = append(others, l.telegrafLogger("memory"), l.telegrafLogger("disk"))
+	}
+	return l.compare([]int{1, 16}, others)
+}
+
+func (l *lab) many() error { return l.compare([]int{200}, []logger{l.daqLogger(false)}) }
+
+// compare fails if daq loses a sample. A baseline's losses are a result.
+func (l *lab) compare(streamCounts []int, others []logger) error {
+	heading("streams", "logger", "CPU s per million samples", "times the floor", "peak MiB", "bytes written a sample", "samples lost")
+	for _, streams := range streamCounts {
+		var floor float64
+		for _, program := range append([]logger{l.floorLogger()}, others...) {
+			r, err := l.measure(program, streams)
+			if err != nil {
+				return err
+			}
+			floor = cmp.Or(floor, r.cpu)
+			row("%d | %s | %.2f | %.2f | %.1f | %.1f | %d", streams, program.name, r.cpu, r.cpu/floor, r.peakMiB, r.written, r.sent-r.got)
+			if err := expectAll(r.got, r.sent, nil); err != nil && strings.HasPrefix(program.name, "daq") {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func (l *lab) month() error {
+	s := l.newStation(noPort, false)
+	if err := s.load(reference().frames(samplesIn(time.Hour)), 30*24); err != nil {
+		return err
+	}
+	month, err := s.stored()
+	if err != nil {
+		return err
+	}
+	r, err := l.measure(logger{"daq", func(f *feed) (running, error) {
+		s.configure(f.ports, false)
+		return startAll(s.stored, s.daq("run"))
+	}}, 1)
+	if err := expectAll(r.got-month, r.sent, err); err != nil {
+		return err
+	}
+	at := captureStart.Add(15 * 24 * time.Hour)
+	took, _, err := s.daq("export", "--from", at.Format(time.RFC3339), "--to", at.Add(time.Minute).Format(time.RFC3339)).timed()
+	size, sizeErr := folderSize(s.store())
+	heading("samples", "GB", "peak MiB while logging", "start to first sample", "export of one minute")
+	row("%d | %.2f | %.1f | %v | %v", month, float64(size)/1e9, r.peakMiB, r.startup.Round(time.Millisecond), took.Round(time.Millisecond))
+	return cmp.Or(err, sizeErr)
+}
+
+func (l *lab) daqLogger(synced bool) logger {
+	name := "daq, stored"
+	if synced {
+		name += " and synced"
+	}
+	return logger{name, func(f *feed) (running, error) {
+		s := l.newStation(f.ports, synced)
+		return startAll(func() (int64, error) {
+			stored, err := s.stored()
+			if err != nil || !synced {
+				return stored, err
+			}
+			delivered, err := l.delivered(s.prefix, len(f.ports))
+			return min(stored, delivered), err
+		}, s.daq("run"))
+	}}
+}
+
+// printedCounts adds up the numbers that the processes print at their end.
+func printedCounts(processes ...*process) func() (int64, error) {
+	return func() (total int64, err error) {
+		for _, p := range processes {
+			n, parseErr := strconv.ParseInt(strings.TrimSpace(p.stdout.String()), 10, 64)
+			total, err = total+n, errors.Join(err, parseErr)
+		}
+		return total, err
+	}
+}
+
+func (l *lab) floorLogger() logger {
+	return logger{"floor: read and discard", func(f *feed) (running, error) {
+		p := command(l.program("floor"), f.ports...)
+		return startAll(printedCounts(p), p)
+	}}
+}
+
+func (l *lab) sqliteLogger() logger {
+	return logger{"pyserial and SQLite", func(f *feed) (running, error) {
+		var scripts []*process
+		for _, port := range f.ports {
+			scripts = append(scripts, command("/usr/bin/python3", "benchmarks/sqlite_logger.py", filepath.Join(l.scratch(), "db"), port))
+		}
+		return startAll(printedCounts(scripts...), scripts...)
+	}}
+}
+
+func (l *lab) pointLogger() logger {
+	return logger{"Go, a Point per sample", func(f *feed) (running, error) {
+		prefix := "p" + filepath.Base(l.scratch())
+		p := command(l.program("points"), append([]string{l.influx.URL, prefix + "0"}, f.ports...)...)
+		return startAll(func() (int64, error) { return l.delivered(prefix, 1) }, p)
+	}}
+}
