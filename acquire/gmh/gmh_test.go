@@ -1,6 +1,7 @@
 package gmh_test
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"slices"
@@ -75,6 +76,20 @@ func valueReply(address uint8, value float64) []byte {
 	return (&gmhsim.Meter{Value: value, Decimals: 1}).Reply(time.Time{}, address, easybus.Value)
 }
 
+// pausingConn stops for a minute in its next read, if pause is set.
+type pausingConn struct {
+	acquire.Conn
+	pause bool
+}
+
+func (c *pausingConn) Read(p []byte, wait time.Duration) (int, error) {
+	if c.pause {
+		c.pause = false
+		time.Sleep(time.Minute)
+	}
+	return c.Conn.Read(p, wait)
+}
+
 func TestPoll(t *testing.T) {
 	withStation(t, "values, units and identity", func(s station) {
 		s.expect(healthy)
@@ -104,6 +119,13 @@ func TestPoll(t *testing.T) {
 		s.Meters[11].Error = 0
 		s.expect("h overrange, t underrange, p 987.25 mbar")
 		s.expectNews("above", "below", "p (address 11): error 16365: the sensor", "measures again")
+	})
+	withStation(t, "a pause of the process", func(s station) {
+		conn := &pausingConn{}
+		conn.Conn, _ = s.Wire.Dial(s.Context())
+		s.Bus = acquire.NewBus(func(context.Context) (acquire.Conn, error) { return conn, nil })
+		s.Heard = func(request easybus.Frame) { conn.pause = request.Address == 2 && request.Query == easybus.Value }
+		s.expect("h 61.4 %RH, t time-doubtful, p 987.25 mbar")
 	})
 	withStation(t, "a low battery and a swap", func(s station) {
 		s.expect(healthy)

@@ -55,7 +55,8 @@ type line struct {
 // reply is a frame and the time of its arrival.
 type reply struct {
 	easybus.Frame
-	at time.Time
+	at      time.Time
+	delayed bool // the process was paused, so it may have waited in the port for long
 }
 
 // brief returns the wait for a reply that may well not come.
@@ -95,7 +96,7 @@ func (l *line) exchange(ctx context.Context, address uint8, query easybus.Query,
 		switch {
 		case size > 0:
 			l.latency = min(time.Since(sent), wait)
-			return l.accept(ctx, reply{frame, time.Now()}, size)
+			return l.accept(ctx, reply{frame, time.Now(), time.Since(sent) > wait+time.Second}, size)
 		case n > 0 && patience > 0:
 		case junk+len(l.inbox) >= shortestFrame:
 			return reply{}, errDamaged

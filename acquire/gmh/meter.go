@@ -90,6 +90,9 @@ func (m *meter) poll(ctx context.Context, sink acquire.Sink) error {
 		m.reportProblem(sink, errorText(number))
 	} else {
 		reading.Value, reading.Resolution = number.Value(), number.Resolution()
+		if answer.delayed {
+			reading.Status = daq.TimeDoubtful
+		}
 		m.reportProblem(sink, "")
 	}
 	sink.Reading(reading)
