@@ -49,7 +49,7 @@ func newDriver(settings acquire.Settings) (acquire.Driver, error) {
 	if len(keys.Channels) == 0 {
 		return refuse("none is named (give each a bus address, as in channels = { temperature = 1 })")
 	}
-	d := &driver{line: line{timeout: cmp.Or(settings.Timeout, defaultTimeout)}}
+	d := &driver{line: line{timeout: cmp.Or(settings.Timeout, defaultTimeout)}, lastPoll: time.Now()}
 	names := map[int]string{}
 	for _, name := range slices.Sorted(maps.Keys(keys.Channels)) {
 		address := keys.Channels[name]

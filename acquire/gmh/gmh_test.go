@@ -246,10 +246,12 @@ func TestOnlyTheRightReplyBecomesAValue(t *testing.T) {
 
 func TestDeadAddresses(t *testing.T) {
 	withStation(t, "one does not hold up the rest, and returns", func(s station) {
-		away := s.Meters[1]
+		away, start := s.Meters[1], time.Now()
 		delete(s.Meters, 1)
 		s.expect("t -5.3 °C, p 987.25 mbar, h timeout")
-		s.poll()
+		if took := time.Since(start); took > 3*time.Second {
+			s.Errorf("the first poll ended after %v", took)
+		}
 		for began, i := time.Now(), 1; i <= 30; i++ {
 			s.expect("t -5.3 °C, p 987.25 mbar, h timeout")
 			if took := time.Since(began); took > time.Duration(i+1)*time.Second {
