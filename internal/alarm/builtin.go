@@ -58,6 +58,9 @@ func (m *Monitor) judgeReport(r health.Report, now time.Time) {
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	if !m.previous.Running {
+		m.previous = r // the first report shows no progress
+	}
 	trends := map[identity]trend{}
 	for _, c := range checks(r, m.previous) {
 		t := m.trends[c.identity]
@@ -78,9 +81,13 @@ func (m *Monitor) judgeReport(r health.Report, now time.Time) {
 		_, checked := trends[id]
 		return !id.isRule() && !checked
 	})
+	m.holdContacts(r.Devices, now)
+}
 
+// holdContacts tells limits that a connected contact still has its last value.
+func (m *Monitor) holdContacts(devices []health.Device, now time.Time) {
 	for _, l := range m.rules.Load().limits {
-		if l.running && slices.ContainsFunc(r.Devices, func(d health.Device) bool {
+		if l.running && slices.ContainsFunc(devices, func(d health.Device) bool {
 			return d.Name == l.Device && d.Driver == changesOnlyDriver && d.State == health.Connected
 		}) {
 			l.persist(now)
@@ -116,7 +123,8 @@ func checkDevice(d health.Device) check {
 
 func checkSync(s, previous *health.Sync) check {
 	id := identity{Name: "sync stuck", Kind: kindSync}
-	if s.Backlog == 0 || s.Sent > previous.Sent {
+	// Retention shrinks a backlog too, so that counts only without a fault.
+	if s.Backlog == 0 || s.Sent > previous.Sent || s.Backlog < previous.Backlog && s.Fault == "" {
 		return id.is(good, 0, "InfluxDB takes samples again")
 	}
 	detail := fmt.Sprintf("InfluxDB has taken nothing for %s, and %d samples wait on disk", span(syncGrace), s.Backlog)

@@ -7,7 +7,7 @@ import { button, byId, h, render } from "./dom.js";
 import * as format from "./format.js";
 import { onGestures } from "./gestures.js";
 import { Picker } from "./picker.js";
-import { loadTrace } from "./trace.js";
+import { loadTrace, sampleCount } from "./trace.js";
 import { View } from "./view.js";
 
 /**
@@ -20,6 +20,7 @@ const PRESETS = new Map([
   ["1 s", SECOND], ["10 s", 10 * SECOND], ["1 min", MINUTE], ["1 h", HOUR], ["1 d", DAY], ["7 d", 7 * DAY], ["30 d", 30 * DAY],
 ]);
 const FEW_POINTS = 8; // fewer make a newly chosen series widen the period
+const MANY_ROWS = 1e7;
 const LONGEST_FLUSH = 11 * MINUTE;
 const LONGEST_REFRESH = MINUTE;
 
@@ -170,6 +171,9 @@ export class Explorer {
     render(byId("extent"), h("span", {}, format.period(period)), h("span", {}, trace ? contents(trace) : "\u00a0"),
       trace?.damage.slice(0, 3).map(sentence => h("span.bad.toned", {}, sentence)));
 
+    // A month of a fast stream is billions of rows, which should be no surprise.
+    const rows = sampleCount(trace?.points ?? []);
+    render(this.#every.options[0], rows > MANY_ROWS ? `All ${format.counted(rows, "sample")}` : "All samples");
     byId("download").hidden = !series;
     for (const link of byId("download").querySelectorAll("a")) {
       if (series) link.href = exportAddress(series, period, link.dataset.format ?? "", this.#every.value);
@@ -193,8 +197,9 @@ function latest(report, series) {
 }
 
 /** @param {Trace} trace */
-function contents({ points, faults, slice, unit }) {
-  const parts = [format.counted(points.reduce((sum, point) => sum + point.count, 0), "sample") + (slice > 0 ? " as an envelope" : "")];
+function contents(trace) {
+  const { points, faults, slice, unit } = trace;
+  const parts = [format.counted(sampleCount(points), "sample") + (slice > 0 ? " as an envelope" : "")];
   if (faults.length > 0) parts.push(`${format.count(faults.length)} without a value`);
   if (points.length > 0) {
     const low = Math.min(...points.map(point => point.min)), high = Math.max(...points.map(point => point.max));

@@ -2,6 +2,7 @@
 // Draws axes and a trace on a canvas.
 
 import { timeTicks, valueTicks } from "./ticks.js";
+import { sampleCount } from "./trace.js";
 
 /**
  * @typedef {import("./trace.js").Trace} Trace
@@ -83,7 +84,7 @@ export class Painting {
   /** Shades the breaks in a steady series. Those between short bursts of readings are just pauses. */
   gaps() {
     const { runs, slice } = this.trace;
-    const isSteady = runs.map(run => run.reduce((sum, point) => sum + point.count, 0) >= STEADY_RUN);
+    const isSteady = runs.map(run => sampleCount(run) >= STEADY_RUN);
     for (let i = 1; i < runs.length; i++) {
       if (!isSteady[i - 1] && !isSteady[i]) continue;
       const start = this.x(runs[i - 1][runs[i - 1].length - 1].time + slice / 2), end = this.x(runs[i][0].time - slice / 2);

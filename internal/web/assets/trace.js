@@ -55,6 +55,9 @@ export function surveys(report) {
   }));
 }
 
+/** @param {Point[]} points */
+export const sampleCount = points => points.reduce((sum, point) => sum + point.count, 0);
+
 /** @param {string} unit of a distance */
 export const metresPer = unit => (unit === "ft" ? 0.3048 : 1);
 

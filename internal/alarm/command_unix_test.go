@@ -1,0 +1,62 @@
+//go:build unix
+
+package alarm
+
+import (
+	"context"
+	"io"
+	"os"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+)
+
+func newPipe(t *testing.T) string {
+	path := filepath.Join(t.TempDir(), "pipe")
+	if err := syscall.Mkfifo(path, 0o600); err != nil {
+		t.Fatal(err)
+	}
+	return path
+}
+
+func TestTheCommandGetsTextAsText(t *testing.T) {
+	const name = "$(echo run) `echo run`; 'x'"
+	pipe := newPipe(t)
+	config := withRules(Rule{Name: name + "\x00\n", Above: new(50.0)})
+	script := `printf '%s|' "$#" "$1" "$DAQ_ALARM" "$DAQ_STATE" "$DAQ_VALUE" "$DAQ_UNIT" "$DAQ_DEVICE.$DAQ_CHANNEL" > "$0"`
+	config.Command = []string{"sh", "-c", script, pipe, "$DAQ_TEXT *"}
+	newRig(t, config).run().stream(51)
+
+	got, err := os.ReadFile(pipe)
+	if want := "1|$DAQ_TEXT *|" + name + "  |raised|51|kg|strain.bridge|"; string(got) != want {
+		t.Errorf("got %q (%v), want %q", got, err, want)
+	}
+}
+
+func TestAFailingCommandIsQuotedBriefly(t *testing.T) {
+	r := newRig(t, Config{Command: []string{"sh", "-c", "echo no modem >&2; head -c 1000000 /dev/zero; exit 3"}})
+	err := r.execute(t.Context(), message{})
+	if err == nil || !strings.Contains(err.Error(), "exit status 3: no modem") || len(err.Error()) > 400 {
+		t.Errorf("got %.500v", err)
+	}
+}
+
+func TestAHangingCommandIsEndedWithItsChildren(t *testing.T) {
+	pipe := newPipe(t)
+	r := newRig(t, Config{Command: []string{"sh", "-c", `sleep 3600 > "$0" & wait`, pipe}})
+	ctx, timeOut := context.WithCancel(t.Context())
+	result := make(chan error)
+	go func() { result <- r.execute(ctx, message{}) }()
+
+	child, err := os.Open(pipe) // returns once the child runs
+	if timeOut(); err != nil {
+		t.Fatal(err)
+	}
+	if err := <-result; err == nil {
+		t.Error("it counts as delivered")
+	}
+	if _, err := io.ReadAll(child); err != nil || child.Close() != nil { // returns once the child is gone
+		t.Error(err)
+	}
+}

@@ -1,0 +1,150 @@
+package alarm
+
+import (
+	"slices"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/internal/health"
+)
+
+func TestASingleSampleRaisesAndItsSuccessorClears(t *testing.T) {
+	r := watching(t, Rule{Above: new(50.0)})
+	r.stream(1, 50, 2)
+	r.expect()
+	r.stream(1, 2, 51, 3)
+	events := r.expect(
+		"raised: strain.bridge above 50: strain.bridge is 51 kg, above 50",
+		"cleared: strain.bridge above 50: strain.bridge is 3 kg, back within its limit; the extreme was 51 kg")
+	if events[0].Time != r.block.Time(2) || events[1].Time != r.block.Time(3) || events[0].Device != "strain" {
+		t.Errorf("the events %v do not carry their samples' times and device", events)
+	}
+	r.expectRaised()
+}
+
+func TestHysteresisAppliesToTheSideThatWasCrossed(t *testing.T) {
+	r := watching(t, Rule{Name: "band", Above: new(50.0), Below: new(10.0), Hysteresis: 5})
+	r.stream(49, 51, 46, 70, 46)
+	r.expect("raised: band: strain.bridge is 51 kg, above 50")
+	r.expectRaised("band")
+	r.stream(11)
+	r.expect("cleared: band: strain.bridge is 11 kg, back within its limit; the extreme was 70 kg")
+	r.stream(9, 14)
+	r.expect("raised: band: strain.bridge is 9 kg, below 10")
+	r.stream(15)
+	r.expect("cleared: band: strain.bridge is 15 kg, back within its limit; the extreme was 9 kg")
+}
+
+func TestAClippedSampleMayHideAnyValueBeyondIt(t *testing.T) {
+	for _, c := range []struct {
+		gain  float64
+		count int32
+		want  string
+	}{
+		{1, 100, "raised: high: strain.bridge is 100 kg (clipped), which may be above 500"},
+		{1, -100, "raised: low: strain.bridge is -100 kg (clipped), which may be below -500"},
+		{-1, 100, "raised: low"},
+		{-1, -100, "raised: high"},
+	} {
+		r := watching(t, Rule{Name: "high", Above: new(500.0)}, Rule{Name: "low", Below: new(-500.0)})
+		r.block.Scale = daq.NewScale(0, c.gain, -100, 100)
+		r.stream(99, -99, c.count)
+		r.expect(c.want)
+	}
+}
+
+func TestOnlySamplesWithAValueAreJudged(t *testing.T) {
+	r := watching(t, Rule{Below: new(5.0)})
+	r.poll(0, daq.Timeout)
+	r.expect()
+	r.poll(4, daq.TimeDoubtful)
+	r.poll(9, daq.InstrumentError(255))
+	r.expect("raised: strain.bridge below 5")
+}
+
+func TestHoldGoesBySampleTime(t *testing.T) {
+	const second = 1221 // periods
+	beyond := func(n int) []int32 { return slices.Repeat([]int32{60}, n) }
+	for name, interrupt := range map[string]func(*daq.Block){
+		"nothing":         func(*daq.Block) {},
+		"a gap":           func(b *daq.Block) { b.StartNanos += int64(time.Hour) },
+		"a step forwards": func(b *daq.Block) { b.StartNanos, b.Epoch = b.StartNanos+int64(time.Hour), 2 },
+		"a step back":     func(b *daq.Block) { b.StartNanos, b.Epoch = b.StartNanos-int64(time.Hour), 2 },
+	} {
+		t.Run(name, func(t *testing.T) {
+			r := watching(t, Rule{Above: new(50.0), Hold: time.Second})
+			r.stream(append(beyond(second), 0)...)
+			r.stream(beyond(600)...)
+			interrupt(&r.block)
+			r.stream(beyond(second - 600)...)
+			r.expect()
+			r.stream(60)
+			r.expect("raised: strain.bridge above 50 for 1s")
+		})
+	}
+}
+
+func TestHoldOfPolledValuesAndOfContacts(t *testing.T) {
+	for driver, want := range map[string][]string{"gmh": nil, "hsi88": {"raised"}} {
+		synctest.Test(t, func(t *testing.T) {
+			r := watching(t, Rule{Above: new(0.5), Hold: time.Minute}).run()
+			r.reports(health.Report{Devices: []health.Device{{Name: "strain", Driver: driver, State: health.Connected}}})
+			r.poll(1, daq.OK)
+			time.Sleep(59 * time.Second)
+			r.expect()
+			time.Sleep(10 * time.Second)
+			r.expect(want...) // one reading of a meter says nothing about the time after it
+			r.poll(1, daq.OK)
+			r.expectRaised("strain.bridge above 0.5 for 1m")
+		})
+	}
+}
+
+func TestAFlappingSignalStaysRaisedUntilItIsCalm(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := watching(t, Rule{Above: new(50.0)}).run()
+		for range 100 {
+			r.stream(slices.Repeat([]int32{51, 49}, 610)...)
+			time.Sleep(time.Second)
+		}
+		r.expect(append(slices.Repeat([]string{"raised", "cleared"}, 5), "raised")...)
+		time.Sleep(61 * time.Second)
+		r.expect("cleared: strain.bridge above 50: strain.bridge is 49 kg, back within its limit; the extreme was 51 kg; it came back 60994 times")
+
+		// Nor does a slower rhythm get round it.
+		for range 30 {
+			r.stream(51, 49)
+			time.Sleep(5*time.Minute + time.Second)
+		}
+		r.expect("raised", "cleared", "raised", "cleared", "raised")
+
+		time.Sleep(time.Hour)
+		r.stream(51, 49)
+		r.expect("cleared", "raised", "cleared")
+	})
+}
+
+func TestObserveDoesNotAllocate(t *testing.T) {
+	r := watching(t, Rule{Above: new(50.0), Silent: time.Hour}, Rule{Below: new(50.0), Hold: time.Hour})
+	for name, counts := range map[string][]int32{"calm": {1, 2}, "flapping": slices.Repeat([]int32{51, 49}, 10), "raised": {60, 100}} {
+		if allocations := testing.AllocsPerRun(100, func() { r.stream(counts...) }); allocations > 0 {
+			t.Errorf("%s: %v allocations a block", name, allocations)
+		}
+	}
+}
+
+func BenchmarkObserve(b *testing.B) {
+	counts := slices.Repeat([]int32{1, 2}, 10)
+	for _, device := range []string{bridge.Device, "unwatched"} {
+		b.Run(device, func(b *testing.B) {
+			r := watching(b, Rule{Above: new(50.0)})
+			r.block.Device = device
+			b.ReportAllocs()
+			for b.Loop() {
+				r.stream(counts...)
+			}
+		})
+	}
+}
