@@ -56,18 +56,13 @@ func endOf(ranges []store.Range) uint64 {
 
 // sendChunk sends and finishes one chunk, and the windows that are due. With
 // patience, windows that are still filling wait.
-func (s *Sync) sendChunk(ctx context.Context, choose choice, patience bool) (result outcome, err error) {
-	err = s.inTurn(ctx, func() error {
+func (s *Sync) sendChunk(ctx context.Context, choose choice, patience bool) (outcome, error) {
+	return s.inTurn(ctx, func() (outcome, error) {
 		var chunk store.Range
 		var plan windowPlan
 		var viewEnd uint64
-		deliver := func(body string) error {
-			batch, err := s.sender.deliver(ctx, body)
-			result.add(batch)
-			return err
-		}
 		began := time.Now()
-		err := s.withPass(deliver, func(p *pass) error {
+		result, err := s.transmit(ctx, func(p *pass) error {
 			chunk, viewEnd = choose(p.reader, s.chunkSize), endOf(p.reader.Extent())
 			touched, err := p.samples(ctx, store.Query{Positions: []store.Range{chunk}})
 			if err != nil {
@@ -76,37 +71,51 @@ func (s *Sync) sendChunk(ctx context.Context, choose choice, patience bool) (res
 			plan = s.book.plan(touched, chunk, patience)
 			return p.windows(ctx, plan.send)
 		})
-		s.resizeChunks(chunk.To-chunk.From, time.Since(began), err)
 		if err != nil {
-			return err
+			s.chunkSize = max(min(s.chunkSize/2, firstChunk), minChunk)
+			return outcome{}, err
 		}
-		// Events and the note come first, so that no commit has the cursor without them.
-		s.ledger.count(result)
+		if chunk.To-chunk.From == s.chunkSize {
+			s.chunkSize = nextChunkSize(s.chunkSize, result.batches, time.Since(began))
+		}
+		// Events and the note are ahead of the cursor, so no commit has it without them.
 		s.book.commit(s.store, plan, viewEnd)
 		s.store.Finish(Consumer, chunk)
-		return nil
+		return result, nil
 	})
+}
+
+// nextChunkSize follows a full chunk. However slow a request is, a chunk should fill one.
+func nextChunkSize(size uint64, batches int, took time.Duration) uint64 {
+	switch {
+	case took < chunkTime/8:
+		size *= 4
+	case took < chunkTime || batches <= 1:
+		size *= 2
+	case took > 2*chunkTime && batches > 2:
+		size /= 2
+	}
+	return min(max(size, minChunk), maxChunk)
+}
+
+// transmit delivers what work makes of a fresh view, and counts it if all goes well. The caller has the turn.
+func (s *Sync) transmit(ctx context.Context, work func(*pass) error) (result outcome, err error) {
+	err = s.withPass(func(body string) error {
+		batch, err := s.sender.deliver(ctx, body)
+		result.add(batch)
+		return err
+	}, work)
+	if err == nil {
+		s.ledger.count(result)
+	}
 	return result, err
 }
 
-func (s *Sync) resizeChunks(size uint64, took time.Duration, err error) {
-	switch {
-	case err != nil:
-		s.chunkSize = max(min(s.chunkSize/2, firstChunk), minChunk)
-	case took > 2*chunkTime:
-		s.chunkSize = max(s.chunkSize/2, minChunk)
-	case size == s.chunkSize && took < chunkTime/8:
-		s.chunkSize = min(4*size, maxChunk)
-	case size == s.chunkSize && took < chunkTime:
-		s.chunkSize = min(2*size, maxChunk)
-	}
-}
-
 // inTurn runs work while nothing else uses the sender, the window book or the cursor.
-func (s *Sync) inTurn(ctx context.Context, work func() error) error {
+func (s *Sync) inTurn(ctx context.Context, work func() (outcome, error)) (outcome, error) {
 	select {
 	case <-ctx.Done():
-		return ctx.Err()
+		return outcome{}, ctx.Err()
 	case s.turn <- struct{}{}:
 	}
 	defer func() { <-s.turn }()

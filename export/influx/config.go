@@ -29,12 +29,6 @@ type Config struct {
 	Log        *slog.Logger
 }
 
-// Check returns the error that [New] would.
-func (c Config) Check() error {
-	_, err := newClient(c)
-	return err
-}
-
 // validate returns the server's address. Its errors never quote the URL, which may hold a password.
 func (c Config) validate() (*url.URL, error) {
 	address, err := url.Parse(c.URL)

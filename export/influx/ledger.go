@@ -20,6 +20,7 @@ const (
 
 // outcome is what became of some points.
 type outcome struct {
+	batches int
 	sent    int64
 	refused tallies
 }
@@ -51,13 +52,12 @@ func (o *outcome) refuse(lines []line, why string) {
 }
 
 func (o *outcome) add(other outcome) {
+	o.batches += other.batches
 	o.sent += other.sent
 	for device, t := range other.refused {
 		o.note(device, t)
 	}
 }
-
-func (o outcome) isEmpty() bool { return o.sent == 0 && len(o.refused) == 0 }
 
 // ledger keeps the status, and tells the log and the events. It is safe for concurrent use.
 type ledger struct {

@@ -3,7 +3,6 @@ package influx
 import (
 	"cmp"
 	"math/rand/v2"
-	"slices"
 	"strconv"
 	"strings"
 
@@ -99,11 +98,4 @@ func pick(lines []line, n int) []line {
 	return picked
 }
 
-// halve cuts two or more lines in two, between shapes if there are several.
-func halve(lines []line) (halves [2][]line, oneShape bool) {
-	groups := byShape(lines)
-	if len(groups) == 1 {
-		return [2][]line{lines[:len(lines)/2], lines[len(lines)/2:]}, true
-	}
-	return [2][]line{slices.Concat(groups[:len(groups)/2]...), slices.Concat(groups[len(groups)/2:]...)}, false
-}
+func halve[T any](all []T) [2][]T { return [2][]T{all[:len(all)/2], all[len(all)/2:]} }

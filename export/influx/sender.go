@@ -8,9 +8,11 @@ import (
 )
 
 const (
-	maxBatch       = 512 << 10 // bytes: some 6000 lines
-	minBatch       = 4 << 10
-	growthPatience = 16 // full batches that must go well before the size doubles again
+	maxBatch = 512 << 10 // bytes: some 6000 lines
+	minBatch = 4 << 10
+
+	// Batches double in size after so many full ones; a quick one counts fourfold.
+	growthPatience = 64
 
 	// suspicion is how long after the last refusal its lines are still sent apart.
 	suspicion = 10 * time.Minute
@@ -24,7 +26,7 @@ type sender struct {
 	delivered  atomic.Pointer[time.Time] // when a request was last accepted
 	limit      atomic.Int64              // of a batch, in bytes
 
-	streak    int  // full batches accepted since the limit changed
+	streak    int  // progress towards growthPatience
 	accepting bool // the last request was accepted
 	witness   line // the last line that was
 
@@ -39,7 +41,7 @@ func (s *sender) deliver(ctx context.Context, body string) (outcome, error) {
 		s.suspects = nil // they would multiply the requests of each try in an outage
 		return outcome{}, err
 	}
-	result := outcome{sent: int64(strings.Count(body, "\n"))}
+	result := outcome{batches: 1, sent: int64(strings.Count(body, "\n"))}
 	for _, r := range sieve.refused {
 		result.refuse(r.lines, r.why.cause)
 		if !r.why.expired {
@@ -59,10 +61,8 @@ func (s *sender) post(ctx context.Context, body string) *fault {
 	case f == nil:
 		s.delivered.Store(&now)
 		s.witness = line(strings.Clone(string(lastLine(body))))
-		if size > limit/2 && now.Sub(began) < s.client.timeout/4 {
-			if s.streak++; s.streak == growthPatience {
-				s.resize(2 * limit)
-			}
+		if size > limit/2 {
+			s.grow(now.Sub(began))
 		}
 	case f.tooLarge():
 		s.resize(min(size/2, limit))
@@ -70,6 +70,15 @@ func (s *sender) post(ctx context.Context, body string) *fault {
 		s.resize(min(size/4, limit))
 	}
 	return f
+}
+
+func (s *sender) grow(took time.Duration) {
+	if s.streak++; took < s.client.timeout/4 {
+		s.streak += 3
+	}
+	if s.streak >= growthPatience {
+		s.resize(2 * s.limit.Load())
+	}
 }
 
 func (s *sender) resize(limit int64) {

@@ -77,7 +77,7 @@ func (s *sieve) sift(ctx context.Context, lines []line, probes int) error {
 		return nil
 	}
 	if len(lines) > 1 && int64(sizeOf(lines)) > s.limit.Load() {
-		return s.siftHalves(ctx, [2][]line{lines[:len(lines)/2], lines[len(lines)/2:]}, probes)
+		return s.siftHalves(ctx, halve(lines), probes)
 	}
 	why, err := s.offer(ctx, joinLines(lines))
 	if why == nil {
@@ -90,8 +90,13 @@ func (s *sieve) sift(ctx context.Context, lines []line, probes int) error {
 		s.refused = append(s.refused, refusal{lines, why})
 		return nil
 	}
-	halves, oneShape := halve(lines)
-	if oneShape && !why.tooLarge() {
+	switch groups := byShape(lines); {
+	case why.expired:
+		slices.SortStableFunc(lines, byTime)
+	case len(groups) > 1:
+		halves := halve(groups)
+		return s.siftHalves(ctx, [2][]line{slices.Concat(halves[0]...), slices.Concat(halves[1]...)}, probes)
+	case !why.tooLarge():
 		accepted, err := s.acceptsAny(ctx, pick(lines, probes))
 		if !accepted {
 			s.refused = append(s.refused, refusal{lines, why})
@@ -99,7 +104,7 @@ func (s *sieve) sift(ctx context.Context, lines []line, probes int) error {
 		}
 		probes = manyProbes
 	}
-	return s.siftHalves(ctx, halves, probes)
+	return s.siftHalves(ctx, halve(lines), probes)
 }
 
 func (s *sieve) siftHalves(ctx context.Context, halves [2][]line, probes int) error {

@@ -14,7 +14,6 @@ import (
 	"sync"
 	"time"
 
-	"github.com/daq/daq"
 	"github.com/daq/daq/store"
 )
 
@@ -75,10 +74,14 @@ func (s *Sync) Run(ctx context.Context) {
 	defer s.rest()
 	var pauses backoff
 	for ctx.Err() == nil {
+		select {
+		case <-s.wake: // left over from a Once that had no pause to end
+		default:
+		}
 		committed := s.store.Committed()
 		result, err := s.round(ctx)
 		s.judge(ctx, result, err)
-		if err == nil && !result.isEmpty() {
+		if err == nil && result.batches > 0 {
 			pauses = backoff{}
 		}
 		switch {
@@ -122,28 +125,6 @@ func (s *Sync) Once(ctx context.Context) (sent int64, err error) {
 	return s.ledger.snapshot().Sent - before, err
 }
 
-// Resend sends the samples from from (inclusive) to to (exclusive) whether or not
-// they were sent before; 0 is unbounded. Windows at the ends go whole. It leaves
-// the backlog as it is, and may be called beside Run.
-func (s *Sync) Resend(ctx context.Context, from, to daq.Time) (sent int64, err error) {
-	defer s.rest()
-	_ = s.store.Flush() // as in Once
-	deliver := func(body string) error {
-		result, err := s.insist(ctx, func() (result outcome, err error) {
-			err = s.inTurn(ctx, func() error {
-				result, err = s.sender.deliver(ctx, body)
-				return err
-			})
-			return result, err
-		})
-		s.ledger.count(result)
-		sent += result.sent
-		return err
-	}
-	err = s.withPass(deliver, func(p *pass) error { return p.everything(ctx, store.Query{From: from, To: to}) })
-	return sent, err
-}
-
 // Status never waits for the network or the disk.
 func (s *Sync) Status() Status {
 	status := s.ledger.snapshot()
@@ -161,7 +142,7 @@ func (s *Sync) judge(ctx context.Context, result outcome, err error) {
 	switch {
 	case err != nil && ctx.Err() == nil:
 		s.ledger.fail(err)
-	case err == nil && !result.isEmpty():
+	case err == nil && result.batches > 0:
 		s.ledger.succeed()
 	}
 }

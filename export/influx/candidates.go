@@ -1,0 +1,64 @@
+package influx
+
+import (
+	"context"
+	"math/rand/v2"
+	"slices"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/store"
+)
+
+const maxCandidates = 8
+
+// candidates returns the newest line of a few series, of different devices if
+// it can. They are drawn afresh each time, so that a healthy series is found in the end.
+func (s *Sync) candidates(ctx context.Context) (lines []line) {
+	collect := func(body string) error {
+		lines = append(lines, splitLines(body)...)
+		return nil
+	}
+	// If the store fails here, the sync fails for that or for want of a candidate.
+	_ = s.withPass(collect, func(p *pass) error {
+		for _, series := range drawSeries(p.reader.Series(store.Query{Positions: recent(p.reader)})) {
+			query := store.Query{Match: only(series.Series), From: series.Last, To: series.Last + 1}
+			spans, err := p.samples(ctx, query)
+			if err == nil {
+				err = p.windows(ctx, spans)
+			}
+			if err != nil {
+				return err
+			}
+		}
+		return nil
+	})
+	return lines
+}
+
+// recent returns the backlog and a chunk before it.
+func recent(reader *store.Reader) []store.Range {
+	end := endOf(reader.Extent())
+	from := end
+	if pending := reader.Pending(Consumer); len(pending) > 0 {
+		from = pending[0].From
+	}
+	return []store.Range{{From: from - min(from, maxChunk), To: end}}
+}
+
+func drawSeries(all []store.Summary) []store.Summary {
+	rand.Shuffle(len(all), func(i, j int) { all[i], all[j] = all[j], all[i] })
+	var firsts, others []store.Summary
+	seen := map[string]bool{}
+	for _, series := range all {
+		if seen[series.Device] {
+			others = append(others, series)
+		} else {
+			firsts, seen[series.Device] = append(firsts, series), true
+		}
+	}
+	return slices.Concat(firsts, others)[:min(len(all), maxCandidates)]
+}
+
+func only(series daq.Series) func(daq.Series) bool {
+	return func(other daq.Series) bool { return other == series }
+}

@@ -1,0 +1,45 @@
+package influx
+
+import (
+	"context"
+	"time"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/store"
+)
+
+// Windows are sent again so many at a time, or as many as fit this time.
+const resendWindows, resendTime = 1 << 14, time.Hour
+
+// Resend sends the samples from from (inclusive) to to (exclusive) whether or not
+// they were sent before; 0 is unbounded. Windows at the ends go whole. It leaves
+// the backlog as it is, and may be called beside Run.
+func (s *Sync) Resend(ctx context.Context, from, to daq.Time) (sent int64, err error) {
+	defer s.rest()
+	_ = s.store.Flush() // as in Once
+	step := func(work func(*pass) error) error {
+		result, err := s.insist(ctx, func() (outcome, error) {
+			return s.inTurn(ctx, func() (outcome, error) { return s.transmit(ctx, work) })
+		})
+		sent += result.sent
+		return err
+	}
+
+	var spans []span
+	err = s.withPass(func(body string) error {
+		return step(func(p *pass) error { return p.deliver(body) })
+	}, func(p *pass) (err error) {
+		spans, err = p.samples(ctx, store.Query{From: from, To: to})
+		return err
+	})
+
+	// Each step reads its windows afresh, or it could overwrite one that Run has completed since.
+	for _, rest := range mergeSpans(spans) {
+		stride := micros(rest.Width) * min(max(micros(resendTime)/micros(rest.Width), 1), resendWindows)
+		for ; err == nil && rest.From < rest.To; rest.From += stride {
+			part := span{rest.grid, rest.From, min(rest.From+stride, rest.To)}
+			err = step(func(p *pass) error { return p.windows(ctx, []span{part}) })
+		}
+	}
+	return sent, err
+}

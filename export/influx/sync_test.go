@@ -1,0 +1,186 @@
+package influx
+
+import (
+	"math/rand/v2"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/store"
+)
+
+func TestFreshDataOvertakesABacklog(t *testing.T) {
+	t.Parallel()
+	server := newFake(t, nil)
+	s := newStation(t, Config{URL: server.URL})
+	s.add(stream("strain", march, 20_000))
+	must(t, s.store.Seal())
+	s.chunkSize = minChunk
+	must(t, s.try())
+	if first := server.take()[0]; !strings.HasSuffix(first, s.lines[len(s.lines)-1]) {
+		t.Error("the newest sample was not sent first")
+	}
+	s.add(stream("load", march.Add(time.Hour), 10))
+	s.chunkSize = minChunk
+	must(t, s.try())
+	if first := server.take()[0]; !strings.HasPrefix(first, "load") || s.Status().Backlog < 10_000 {
+		t.Errorf("after a commit %.40q went first, %+v", first, s.Status())
+	}
+	left := int(s.Status().Backlog)
+	s.restart()
+	s.once(left)
+	server.holds(t, s.lines, nil)
+}
+
+func TestALinkThatCannotKeepUpLeavesFewHoles(t *testing.T) {
+	t.Parallel()
+	s := newStation(t, Config{URL: newFake(t, nil).URL})
+	for second := range maxHoles + 10 {
+		s.store.Append(stream("strain", march.Add(time.Duration(second)*time.Second), 1000))
+		must(t, s.store.Flush())
+		s.chunkSize = 10
+		_, err := s.sendChunk(t.Context(), newest, true)
+		must(t, err)
+	}
+	if holes := len(s.store.Pending(Consumer)); holes != maxHoles+1 {
+		t.Errorf("%d ranges are pending", holes)
+	}
+}
+
+func TestChunksFillARequestHoweverSlowItIs(t *testing.T) {
+	for _, c := range []struct {
+		batches int
+		took    time.Duration
+		want    uint64
+	}{{9, time.Millisecond, 4000}, {1, time.Minute, 2000}, {2, time.Minute, 1000}, {9, time.Minute, 500}} {
+		if got := nextChunkSize(1000, c.batches, c.took); got != c.want {
+			t.Errorf("%+v: got %d", c, got)
+		}
+	}
+}
+
+func TestRunOnceAndResendWorkSideBySide(t *testing.T) {
+	t.Parallel()
+	server := newFake(t, nil)
+	s := newStation(t, Config{URL: server.URL})
+	s.run()
+	var commands sync.WaitGroup
+	for second := range 10 {
+		s.add(stream("strain", march.Add(time.Duration(second)*time.Second), 100))
+		commands.Go(func() {
+			if _, err := s.Once(t.Context()); err != nil {
+				t.Error(err)
+			}
+		})
+		commands.Go(func() {
+			if sent, err := s.Resend(t.Context(), 0, daq.TimeOf(march.Add(time.Second))); err != nil || sent != 100 {
+				t.Errorf("sent %d again: %v", sent, err)
+			}
+		})
+	}
+	commands.Wait()
+	server.holds(t, s.lines, nil)
+	if status := s.Status(); status.Sent != 2000 {
+		t.Errorf("some samples went twice: %+v", status)
+	}
+}
+
+func TestEventsAloneCauseNoRequest(t *testing.T) {
+	t.Parallel()
+	server := newFake(t, nil)
+	s := newStation(t, Config{URL: server.URL})
+	s.store.Record(daq.Event{Time: 1, Kind: daq.KindStart})
+	s.once(0)
+	if requests := server.take(); len(requests) != 0 {
+		t.Errorf("requests %q", requests)
+	}
+}
+
+func TestDamageDoesNotStallTheSync(t *testing.T) {
+	t.Parallel()
+	server := newFake(t, nil)
+	s := newStation(t, Config{URL: server.URL})
+	noise := stream("strain", march, 30_000)
+	for i := range noise.Counts {
+		noise.Counts[i] = rand.Int32N(65536)
+	}
+	s.store.Append(noise)
+	must(t, s.store.Seal())
+	files, err := filepath.Glob(filepath.Join(s.dir, "*.db"))
+	must(t, err)
+	for _, file := range files {
+		must(t, os.Truncate(file, 100))
+	}
+	s.add(stream("load", march, 10))
+	if sent, err := s.Once(t.Context()); sent != 10 || err != nil || s.Status().Backlog >= 10 {
+		t.Errorf("sent %d: %v, %+v", sent, err, s.Status())
+	}
+}
+
+// A window this wide is still filling whenever the test runs.
+const century = 100 * 365 * 24 * time.Hour
+
+func TestAWindowThatIsFillingWaitsAndSurvivesARestart(t *testing.T) {
+	t.Parallel()
+	server := newFake(t, nil)
+	s := newStation(t, Config{URL: server.URL, Downsample: map[string]time.Duration{"strain": century}})
+	for second := range 3 {
+		s.add(stream("strain", march.Add(time.Duration(second)*time.Second), 100))
+		must(t, s.try())
+	}
+	if requests := server.take(); len(requests) != 0 || s.Status().Backlog != 0 {
+		t.Fatalf("requests %q, %+v", requests, s.Status())
+	}
+	s.restart()
+	s.once(1)
+	if requests := server.take(); !strings.Contains(requests[0], "min=0,max=0.99,count=300i") || s.store.Note(heldNote) != "" {
+		t.Errorf("requests %q, note %q", requests, s.store.Note(heldNote))
+	}
+}
+
+func TestAHeldWindowGoesOutWhenItsTimeIsOver(t *testing.T) {
+	ended := daq.TimeOf(time.Now().Add(-holdSlack))
+	book := windowBook{held: []span{{grid{Width: time.Second}, ended - 1e6, ended}}}
+	if plan := book.plan(nil, store.Range{}, true); len(plan.send) != 1 || plan.note != "" {
+		t.Errorf("%+v", plan)
+	}
+}
+
+func TestWindowsLeaveOutWhatHasNoValueAndKeepEpochsApart(t *testing.T) {
+	t.Parallel()
+	server := newFake(t, nil)
+	s := newStation(t, Config{URL: server.URL, Downsample: map[string]time.Duration{"uv": time.Minute}})
+	start, series := daq.TimeOf(march), daq.Series{Device: "uv", Channel: "c"}
+	s.add(&daq.Block{Series: series, Samples: []daq.Sample{
+		{Time: start, Value: 1}, {Time: start + 10, Value: 99, Status: daq.Timeout}, {Time: start + 20, Value: 2, Status: daq.Clipped},
+		{Time: start + 60e6, Status: daq.Overrange},
+	}})
+	s.restart()
+	s.add(&daq.Block{Series: series, Samples: []daq.Sample{{Time: start + 10, Value: 7}}})
+	s.once(2)
+	server.holds(t, []string{
+		"uv,channel=c,window=1m mean=1.5,min=1,max=2,count=2i 1772359200000000000\n",
+		"uv,channel=c,epoch=2,window=1m mean=7,min=7,max=7,count=1i 1772359200000000000\n",
+	}, nil)
+}
+
+func TestResendDoesNotUndoAWindowThatGrewMeanwhile(t *testing.T) {
+	t.Parallel()
+	server := newFake(t, nil)
+	s := newStation(t, Config{URL: server.URL, Downsample: map[string]time.Duration{"strain": time.Minute}})
+	s.add(stream("load", march, 1), stream("strain", march, 10))
+	grow := sync.OnceFunc(func() { s.add(stream("strain", march.Add(time.Second), 10)) })
+	server.set(func(http.ResponseWriter, *http.Request, string) bool {
+		grow()
+		return false
+	})
+	_, err := s.Resend(t.Context(), 0, 0)
+	if requests := server.take(); err != nil || !strings.Contains(requests[len(requests)-1], "count=20i") {
+		t.Errorf("requests %q: %v", requests, err)
+	}
+}
