@@ -8,6 +8,8 @@ import (
 	"github.com/daq/daq/codec/gsv3"
 )
 
+const serialReplySize = 9
+
 // piece is a part of a capture. One of the last four fields is set.
 type piece struct {
 	offset  int64
@@ -63,9 +65,20 @@ func (s *scanner) split(data []byte, limit int) (used int, err error) {
 		if data[at] != gsv3.ReplyPrefix && data[at] != '+' && data[at] != '-' {
 			continue
 		}
-		p, size := s.recognise(data, at, used)
+		size := max(lineSize(data[at:]), replySize(data[at:], 3))
 		if size == 0 {
 			continue
+		}
+		p := piece{line: string(data[at : at+size])}
+		if data[at] == gsv3.ReplyPrefix {
+			n, err := s.frames(data[used:at], s.decoder.Decode)
+			if used += n; err != nil {
+				return 0, err
+			}
+			if !s.isReply(data[used:], at-used, size) {
+				continue
+			}
+			p = piece{reply: data[at+1 : at+size]}
 		}
 		if err := s.flush(data[used:at]); err != nil {
 			return 0, err
@@ -83,21 +96,21 @@ func (s *scanner) split(data []byte, limit int) (used int, err error) {
 	return used + n, err
 }
 
-// recognise returns the line or reply at data[at:], and its size or 0. The last one ended at from.
-func (s *scanner) recognise(data []byte, at, from int) (p piece, size int) {
-	rest := data[at:]
-	if rest[0] != gsv3.ReplyPrefix {
-		size = lineSize(rest)
-		return piece{line: string(rest[:size])}, size
+// isReply reports whether size bytes at data[at:], which have the form of a
+// reply, are one. Values and damage can have that form too. Data starts with
+// the bytes that the decoder has left undecided.
+func (s *scanner) isReply(data []byte, at, size int) bool {
+	reply, rest := data[at:at+size], data[at+size:]
+	switch inFrame := at % gsv3.FrameSize; {
+	case size == serialReplySize || at == 0 && (s.afterReply || s.offset == 0 && reply[1] < ' '):
+		return true
+	case inFrame == 0 && s.decoder.Aligned():
+		return bytes.HasPrefix(rest, reply) || reply[1] < ' ' && bytes.HasPrefix(rest, reply[:1])
+	case s.decoder.Aligned() && replySize(data[min(at-inFrame+gsv3.FrameSize, len(data)):], 3) > 0:
+		return false // the replies begin after this frame
 	}
-	if size = replySize(rest, 3); size == 0 {
-		return p, 0
-	}
-	// Data can look like one reply, but not like two in a row, nor like a serial number.
-	if size > 5 || size < len(rest) && rest[size] == gsv3.ReplyPrefix || at == from && (s.afterReply || s.offset == 0 && rest[1] < ' ') {
-		return piece{reply: rest[1:size]}, size
-	}
-	return p, 0
+	// Stopping may have cut a frame short. daq then asks twice.
+	return reply[1] < ' ' && bytes.HasPrefix(rest, reply)
 }
 
 func lineSize(data []byte) int {
@@ -114,8 +127,8 @@ func replySize(data []byte, depth int) int {
 	if len(data) < 2 || data[0] != gsv3.ReplyPrefix || data[1] == gsv3.Sync {
 		return 0
 	}
-	for _, size := range [...]int{9, 2, 3, 4, 5} {
-		if size > len(data) || size == 3 && data[2] == gsv3.Sync || size == 9 && !isSerialNumber(data[1:size]) {
+	for _, size := range [...]int{serialReplySize, 2, 3, 4, 5} {
+		if size > len(data) || size == 3 && data[2] == gsv3.Sync || size == serialReplySize && !isSerialNumber(data[1:size]) {
 			continue
 		}
 		rest := data[size:]

@@ -105,15 +105,27 @@ func readSteady(dst []int32, src []byte, s shape) int {
 	if s == syncBoth {
 		return 0 // any alignment looks the same, so these vouch for nothing
 	}
-	for i := range dst {
-		word := binary.BigEndian.Uint32(src[i*FrameSize:])
+	// Two frames at a time: mark every byte that equals Sync, and compare the marks with the shape's.
+	const ones, low7 = 0x0101010101010101, 0x7F7F7F7F7F7F7F7F
+	marks := (0x80_0000|uint64(s>>1)<<15|uint64(s&1)<<7)*(1<<40|1<<16) | 0x80<<8
+	n := 0
+	for ; n+1 < len(dst) && len(src) >= 8; n, src = n+2, src[2*FrameSize:] {
+		word := binary.BigEndian.Uint64(src)
+		x := word ^ Sync*ones
+		if ^(x&low7 + low7 | x | low7 | 0xFF) != marks {
+			break
+		}
+		dst[n], dst[n+1] = int32(word>>40&MaxCount), int32(word>>16&MaxCount)
+	}
+	for ; n < len(dst); n, src = n+1, src[FrameSize:] {
+		word := binary.BigEndian.Uint32(src)
 		count := int32(word >> 8 & MaxCount)
 		if word&0xFF0000FF != Sync<<24|Sync || shapeOf(count) != s {
-			return i
+			break
 		}
-		dst[i] = count
+		dst[n] = count
 	}
-	return len(dst)
+	return n
 }
 
 // waitingFrames describes the frames at the end of a chain that cannot vouch for any.

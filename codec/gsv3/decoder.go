@@ -38,6 +38,7 @@ func ParseFrame(frame []byte) (count int32, ok bool) {
 type Decoder struct {
 	searching bool
 	started   bool  // last is set
+	flowing   bool  // the undecided bytes followed it without a silence
 	last      int32 // the last count passed on
 	steady    shape // of the signal at that point
 }
@@ -74,11 +75,8 @@ func (d *Decoder) Decode(dst []int32, src []byte) Step {
 		}
 	}
 	c := d.follow(dst, src)
-	if c.end == broken {
-		c.sure = d.rescue(dst, src, c)
-	}
 	if c.sure > 0 {
-		d.started, d.last, d.steady = true, dst[c.sure-1], c.steady
+		*d = Decoder{started: true, flowing: true, last: dst[c.sure-1], steady: c.steady}
 	}
 	if c.sure > 0 || c.end == open {
 		return Step{Frames: c.sure}
@@ -102,11 +100,16 @@ func (d *Decoder) Flush(dst []int32, src []byte) Step {
 			}
 			dst[frames] = count
 		}
-	default:
-		frames = d.rescue(dst, src, d.follow(dst, src))
+	case d.steady == syncBoth && len(src) > FrameSize && bytes.Count(src, []byte{Sync}) == len(src):
+		return d.Flush(dst, src[:len(src)-len(src)%FrameSize]) // the same in any alignment
+	case d.flowing:
+		// A stream may be cut off anywhere. A lone frame with a remainder is another matter: that is damage.
+		if len(src) > FrameSize && readSteady(dst[:1], src, plain)+readSteady(dst[:1], src, d.steady) > 0 {
+			frames = 1
+		}
 	}
 	if frames == 0 {
-		d.searching = false
+		d.searching, d.flowing = false, false
 		return Step{Skipped: len(src)}
 	}
 	d.Align(dst[frames-1])
@@ -135,22 +138,6 @@ func (d *Decoder) search(dst []int32, src []byte) (skipped int) {
 			return skipped
 		}
 	}
-}
-
-// rescue returns how many frames of a chain are good although no later one
-// will vouch for them: those that continue the signal, and are followed by a
-// sync byte that cannot be a displaced low byte.
-func (d *Decoder) rescue(counts []int32, src []byte, c chain) int {
-	good := c.sure
-	for ; good < c.length; good++ {
-		before, known := d.before(counts, good)
-		nextHigh := (good+1)*FrameSize + 1
-		if !known || shapeOf(counts[good]) != plain || !within(near, counts[good], before) ||
-			nextHigh < len(src) && src[nextHigh] == Sync {
-			break
-		}
-	}
-	return good
 }
 
 // before returns the count that precedes counts[i].

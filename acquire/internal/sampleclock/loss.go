@@ -8,6 +8,8 @@ import (
 const (
 	// patience is how long arrivals must stay late to prove a loss.
 	patience = time.Second
+	// fewestProofs is how many reads must be late.
+	fewestProofs = 3
 	// outage is the shortest silence in which an instrument can have been switched off and on.
 	outage = 250 * time.Millisecond
 	// backlog is the least that makes a read a backlog, and not one more batch.
@@ -24,15 +26,15 @@ type lateness struct {
 	reads int
 }
 
-// watch looks at the reads among marks, up to the first that is on time. It
-// returns that one's position, or -1.
-func (c *Clock) watch(marks []mark) (l lateness, onTime int) {
+// watch looks at the reads among the marks from a position on, up to the first
+// that is on time. It returns that one's position, or -1.
+func (c *Clock) watch(from int) (l lateness, onTime int) {
 	tolerance := c.tolerance()
 	l.least = math.MaxInt64
 	var lost int64
 	var level time.Duration
-	for i, m := range marks {
-		if lost += m.lost; m.broke {
+	for i, m := range c.marks {
+		if lost += m.lost; m.broke || i < from {
 			continue
 		}
 		p := c.point(m, lost)
@@ -56,19 +58,19 @@ func (c *Clock) proven(l lateness, final bool) bool {
 	if final {
 		return l.reads >= 12 || l.reads > 0 && l.least > c.tolerance()+backlog
 	}
-	return l.reads >= 3 && c.arrivals.last.at-l.since >= patience
+	return l.reads >= fewestProofs && c.arrivals.last.at-l.since >= patience
 }
 
 // periods returns how many lost frames explain a delay. It rounds down rather
 // than up, since some of any delay is only that.
 func (c *Clock) periods(delay time.Duration) int64 {
-	return int64(math.Floor(float64(delay)/float64(c.nominal) + 0.3))
+	return int64(math.Floor(float64(delay)/(float64(c.nominal)+c.line.slope) + 0.3))
 }
 
 // settleRead decides on the first mark, a read. It returns how many marks are
 // done with, and whether it must wait for more.
 func (c *Clock) settleRead(final bool) (done int, wait bool) {
-	late, onTime := c.watch(c.marks)
+	late, onTime := c.watch(0)
 	if onTime == 0 {
 		c.clear(c.marks[0].index)
 		c.accept(c.marks[0])
@@ -80,6 +82,11 @@ func (c *Clock) settleRead(final bool) (done int, wait bool) {
 	}
 	if !c.proven(late, final) {
 		return 0, true
+	}
+
+	// The last batch before a silence is late too, but by less than the reads that prove the loss.
+	if rest, _ := c.watch(fewestProofs); late.least < backlog && rest.reads > 0 && rest.least > late.least+c.tolerance() {
+		return c.pass(1), false
 	}
 
 	// When a buffer overflows it keeps the oldest frames, so the loss comes after a backlog.
@@ -139,7 +146,7 @@ func (c *Clock) lose(lost int64, best point, why string) {
 func (c *Clock) settleBreak(final bool) (done int, wait bool) {
 	const why = "bytes were damaged, lost or added on the line"
 	broke := c.marks[0]
-	if late, onTime := c.watch(c.marks); onTime < 0 && c.proven(late, final) {
+	if late, onTime := c.watch(0); onTime < 0 && c.proven(late, final) {
 		c.cleared = broke.index
 		best := point{late.best.frame - broke.lost, late.best.offset + time.Duration(broke.lost)*c.nominal}
 		c.lose(broke.lost+c.periods(late.least), best, why)

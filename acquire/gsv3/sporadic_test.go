@@ -1,0 +1,140 @@
+package gsv3_test
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+	"time"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/codec/gsv3"
+	"github.com/daq/daq/internal/sim"
+	"github.com/daq/daq/internal/sim/gsv3sim"
+)
+
+var bipolar = daq.NewScale(0x8000, 2.1/0x8000, 0, gsv3.MaxCount)
+
+// expectReadings fails unless the readings are the last values sent, each within a batch of its time.
+func (r *rig) expectReadings(channel string, least int) {
+	r.t.Helper()
+	readings := r.Got.Readings()
+	if len(readings) < least {
+		r.t.Fatalf("got %d readings", len(readings))
+	}
+	for i, sent := range r.sent[len(r.sent)-len(readings):] {
+		got := readings[i]
+		if got.Channel != channel || got.Unit != "mV/V" || got.Value != bipolar.Value(sent.count) ||
+			got.Time.Sub(sent.at).Abs() > sim.Batch || i > 0 && !got.Time.After(readings[i-1].Time) {
+			r.t.Fatalf("reading %d is %+v, but %+v was sent", i, got, sent)
+		}
+	}
+	r.expectNo(daq.KindGap, daq.KindDisconnected)
+}
+
+func TestEventModeDeliversEachNewMaximum(t *testing.T) {
+	// Bursts of new maxima, through bytes that look like sync bytes and replies.
+	for _, from := range []int64{0x3A00, 0xA400} {
+		signal := func(n int64) uint16 { return uint16(from + n/2000*300 + min(n%2000, 300)) }
+		for _, maxRead := range []int{0, 1} {
+			withRig(t, "rate = 1220\nmode = 'event'", gsv3sim.Options{Signal: signal}, func(_ *testing.T, r *rig) {
+				r.Wire.SetFaults(sim.Faults{MaxRead: maxRead})
+				r.stream(func() { time.Sleep(10 * time.Second) })
+				r.expectReadings("bridge_max", 1500)
+			})
+		}
+	}
+}
+
+func TestLogModeDeliversEachTriggerAtOnce(t *testing.T) {
+	withRig(t, "mode = 'log'", gsv3sim.Options{}, func(t *testing.T, r *rig) {
+		r.stream(func() {
+			time.Sleep(time.Second)
+			for i := range 200 {
+				r.Wire.Do(func() { r.amp.Trigger(time.Now()) })
+				time.Sleep(107 * time.Millisecond)
+				if got := len(r.Got.Readings()); got != i+1 {
+					t.Fatalf("%d readings after %d triggers", got, i+1)
+				}
+			}
+		})
+		r.expectReadings("bridge", 200)
+	})
+}
+
+func TestSlowModeSurvivesDamage(t *testing.T) {
+	withRig(t, "mode = 'slow'", gsv3sim.Options{Signal: constant(0xA580)}, func(t *testing.T, r *rig) {
+		r.stream(func() {
+			time.Sleep(time.Second)
+			r.Wire.SetFaults(sim.Faults{Loss: 0.05, Noise: 0.05})
+			time.Sleep(10 * time.Minute)
+		})
+		readings := r.Got.Readings()
+		if len(readings) < 400 || slices.ContainsFunc(readings, func(r acquire.Reading) bool { return r.Value != bipolar.Value(0xA580) }) {
+			t.Errorf("a false value, or too few: %d", len(readings))
+		}
+		if r.lost() == 0 {
+			t.Error("no loss was reported")
+		}
+	})
+}
+
+func TestAnAmplifierExchangedInASilentModeIsNoticed(t *testing.T) {
+	withRig(t, "", gsv3sim.Options{Registers: registers{gsv3.GetMode: gsv3.ModeLog}}, func(t *testing.T, r *rig) {
+		r.stream(func() {
+			time.Sleep(5 * time.Second)
+			r.Wire.Do(func() { r.amp.Registers[gsv3.GetSerialNumber] = 0x3131313131313131 })
+			time.Sleep(5 * time.Second)
+		})
+		if identity, _, _ := r.State(); identity != "GSV-3, serial 11111111, firmware 1.5 revision 4" || len(r.writes()) > 0 {
+			t.Errorf("got %q, and wrote %v", identity, r.writes())
+		}
+	})
+}
+
+func TestTextModeKeepsOutDamagedLines(t *testing.T) {
+	options := gsv3sim.Options{Signal: constant(0x9C83), Registers: registers{gsv3.GetMode: gsv3.ModeText}}
+	for keys, want := range map[string]string{"": "0.46777 mV/V", "rated_output = 2\nrated_load = 100\nunit = 'kg'": "23.3885 kg"} {
+		withRig(t, keys, options, func(t *testing.T, r *rig) {
+			r.Poll(t.Context())
+			r.stream(func() {
+				time.Sleep(10 * time.Second)
+				r.expectNo(daq.KindGap)
+				r.Wire.SetFaults(sim.Faults{Loss: 0.05, Noise: 0.05})
+				time.Sleep(time.Minute)
+			})
+			readings := r.Got.Readings()
+			for _, reading := range readings {
+				if got := fmt.Sprint(reading.Value, " ", reading.Unit); got != want {
+					t.Fatalf("got %s, want %s", got, want)
+				}
+			}
+			if len(readings) < 500 || r.lost() == 0 {
+				t.Errorf("%d readings, %d lost", len(readings), r.lost())
+			}
+		})
+	}
+}
+
+func TestPollScalesAndNoticesAChange(t *testing.T) {
+	level := uint16(0xC000)
+	options := gsv3sim.Options{Signal: func(int64) uint16 { return level }}
+	withRig(t, "sensitivity = 1\nrated_output = 2\nrated_load = -100\nunit = 'kg'", options, func(t *testing.T, r *rig) {
+		expect := func(value float64, status daq.Status) {
+			t.Helper()
+			if got := r.Poll(t.Context()); len(got) != 1 || got[0].Value != value || got[0].Status != status || got[0].Unit != "kg" {
+				t.Errorf("got %+v, want %v", got, value)
+			}
+			time.Sleep(time.Minute)
+		}
+		expect(-26.25, daq.OK)
+		r.amp.Registers[gsv3.GetSpecialMode] |= gsv3.SpecialUnipolar
+		expect(-39.375, daq.OK)
+		r.Wire.PowerCycle()
+		time.Sleep(time.Minute)
+		level = 0
+		expect(0, daq.Clipped)
+		r.Wire.SetFaults(sim.Faults{Mute: true})
+		expect(0, daq.Timeout)
+	})
+}
