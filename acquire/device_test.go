@@ -67,8 +67,11 @@ func (d *echoDriver) Poll(ctx context.Context, port *acquire.Port, sink acquire.
 
 func (d *echoDriver) Stream(ctx context.Context, port *acquire.Port, sink acquire.Sink) error {
 	const period = 100 * time.Millisecond
-	for ctx.Err() == nil {
+	for {
 		time.Sleep(time.Until(time.Now().Truncate(period).Add(period)))
+		if ctx.Err() != nil {
+			break
+		}
 		at := time.Now()
 		if _, err := d.ask(context.WithoutCancel(ctx), port); err != nil {
 			return err
@@ -117,6 +120,18 @@ func background(t *testing.T, run func(context.Context)) {
 	t.Cleanup(func() { <-done })
 }
 
+func expectOneGapThatAccountsForAll(t *testing.T, got *simtest.Recorder, why string) {
+	t.Helper()
+	runs, gaps := got.Runs(), got.Events(daq.KindGap)
+	last := runs[len(runs)-1]
+	if time.Since(last.Start) > time.Second || len(gaps) != 1 || gaps[0].Detail != why {
+		t.Fatalf("last sample %v ago, gaps %v", time.Since(last.Start), gaps)
+	}
+	if due := int64(last.Start.Sub(runs[0].Start)/last.Period) + 1; int64(len(runs))+gaps[0].Lost != due {
+		t.Errorf("%d stored and %d lost, of %d", len(runs), gaps[0].Lost, due)
+	}
+}
+
 func TestAStreamOutlastsEveryFaultAndAccountsForItsGaps(t *testing.T) {
 	faults := map[string]func(*rig, *acquire.Device){
 		"unplugged": func(r *rig, _ *acquire.Device) { r.wire.SetFaults(sim.Faults{Unplugged: true}) },
@@ -135,14 +150,7 @@ func TestAStreamOutlastsEveryFaultAndAccountsForItsGaps(t *testing.T) {
 				r.wire.SetFaults(sim.Faults{})
 				time.Sleep(3 * time.Second)
 
-				runs, gaps := got.Runs(), got.Events(daq.KindGap)
-				last := runs[len(runs)-1]
-				if time.Since(last.Start) > time.Second || len(gaps) != 1 {
-					t.Fatalf("last sample %v ago, gaps %v", time.Since(last.Start), gaps)
-				}
-				if due := int64(last.Start.Sub(runs[0].Start)/last.Period) + 1; int64(len(runs))+gaps[0].Lost != due {
-					t.Errorf("%d stored and %d lost, of %d", len(runs), gaps[0].Lost, due)
-				}
+				expectOneGapThatAccountsForAll(t, got, "the instrument was disconnected")
 				if down, up := got.Events(daq.KindDisconnected), got.Events(daq.KindConnected); len(down) != 1 || len(up) != 2 {
 					t.Errorf("events: %v, %v", down, up)
 				}
@@ -177,9 +185,7 @@ func TestACommandPausesAStreamAndIsRecorded(t *testing.T) {
 			t.Fatal(text, err)
 		}
 		time.Sleep(time.Second)
-		if gaps := got.Events(daq.KindGap); len(gaps) != 1 || gaps[0].Lost != 10 || !strings.Contains(gaps[0].Detail, "command") {
-			t.Errorf("gaps: %v", gaps)
-		}
+		expectOneGapThatAccountsForAll(t, got, "a command interrupted the stream")
 		for _, name := range []string{"set", "unknown"} {
 			_, err := device.Command(t.Context(), name, nil)
 			if _, refused := errors.AsType[acquire.UsageError](err); !refused {

@@ -2,6 +2,7 @@ package acquire
 
 import (
 	"context"
+	"sync"
 	"time"
 )
 
@@ -11,20 +12,17 @@ import (
 func (d *Device) Stream(ctx context.Context, length time.Duration) {
 	ctx, stop := context.WithCancel(ctx)
 	defer stop()
-	// The limit also holds for an instrument that never connects.
-	var limit *time.Timer
+	sink := &gapSink{Sink: d.Sink, onFirst: func(time.Time) {}}
+	started := func() {}
 	if length > 0 {
-		limit = time.AfterFunc(length+connectAllowance, stop)
+		// The length counts from the first sample or, for want of one, from the
+		// connection. An instrument that never connects has a limit too.
+		limit := time.AfterFunc(length+connectAllowance, stop)
 		defer limit.Stop()
-	}
-	started := func() {
-		if limit != nil {
-			limit.Reset(length)
-			limit = nil
-		}
+		started = sync.OnceFunc(func() { limit.Reset(length) })
+		sink.onFirst = func(at time.Time) { limit.Reset(time.Until(at.Add(length))) }
 	}
 
-	sink := &gapSink{Sink: d.Sink}
 	for d.Bus.take(ctx) == nil {
 		turn, endTurn := d.interruptible(ctx)
 		err := turn.Err()
@@ -72,6 +70,8 @@ type gapSink struct {
 	next   time.Time // when the next sample is due
 	period time.Duration
 	why    string // set while interrupted
+
+	onFirst func(at time.Time)
 }
 
 func (g *gapSink) interrupted(why string) {
@@ -81,6 +81,9 @@ func (g *gapSink) interrupted(why string) {
 }
 
 func (g *gapSink) Run(run Run) {
+	if g.period == 0 {
+		g.onFirst(run.Start)
+	}
 	if g.why != "" {
 		if lost := int64((run.Start.Sub(g.next) + g.period/2) / g.period); lost > 0 {
 			g.Sink.Gap(g.next, lost, g.why)

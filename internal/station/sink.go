@@ -28,8 +28,7 @@ type sink struct {
 	latest                []latestSample
 	index                 map[string]int // into latest, by channel
 	samples, errors, lost int64
-	period                time.Duration // of the last run
-	lastRun               time.Time
+	rate                  rateMeter
 	// onFirstRun, if set, is called once with the first block of a stream.
 	onFirstRun func(*daq.Block)
 }
@@ -61,7 +60,7 @@ func (s *sink) Run(run acquire.Run) {
 		Series: s.series(run.Channel, run.Unit), Epoch: start.epoch, Doubtful: start.doubtful || run.Doubtful,
 		StartNanos: start.nanos, Period: run.Period, Scale: run.Scale, Counts: run.Counts,
 	}
-	s.period, s.lastRun = run.Period, run.Start
+	s.rate.add(run)
 	if s.onFirstRun != nil {
 		s.onFirstRun(&s.block)
 		s.onFirstRun = nil
@@ -169,10 +168,7 @@ func (s *sink) count() int64 {
 func (s *sink) describe(device *health.Device) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	device.Samples, device.Errors, device.Lost = s.samples, s.errors, s.lost
-	if s.period > 0 && time.Since(s.lastRun) < 3*(time.Second+s.period) {
-		device.Rate = math.Round(1e4/s.period.Seconds()) / 1e4
-	}
+	device.Samples, device.Errors, device.Lost, device.Rate = s.samples, s.errors, s.lost, s.rate.hertz()
 	for _, latest := range s.latest {
 		device.Channels = append(device.Channels, describeSample(latest.channel, latest.unit, latest.Sample))
 	}

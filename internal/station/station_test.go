@@ -126,7 +126,7 @@ func TestADurationStreamsThatLongAndStopsTheInstrumentInBetween(t *testing.T) {
 		b.stop()
 		b.expectEvents(daq.KindGap)
 		samples := b.samples("strain", "bridge")
-		if len(samples) < 980 || len(samples) > 1020 || !strings.HasPrefix(samples[0].Time.String(), "2026-03-01T10:01:00.") {
+		if len(samples) < 998 || len(samples) > 1006 || !strings.HasPrefix(samples[0].Time.String(), "2026-03-01T10:01:00.") {
 			t.Errorf("%d samples, from %v", len(samples), samples[0].Time)
 		}
 	})
