@@ -72,7 +72,7 @@ func (r *Reader) copyInto(ctx context.Context, dir string) (*catalog, error) {
 		}
 		copied.segments = append(copied.segments, segments...)
 		for _, f := range w.files {
-			copied.history.coverAll(&contents{entries: f.entries})
+			copied.history.coverFrom(&contents{entries: f.entries}, 0)
 		}
 		for _, f := range w.findings {
 			r.noteDamage(s, f.String())

@@ -134,6 +134,7 @@ func (c *committer) write(st *state) error {
 	if err != nil {
 		return err
 	}
+	c.history.coverFrom(s.contents, st.next)
 	*st, s.closed = next, next.uptime
 	c.growth.bytes += float64(c.outbox.remove(records))
 	c.publish(s, next)

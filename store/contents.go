@@ -26,6 +26,11 @@ type entry struct {
 
 func byPosition(a, b entry) int { return cmp.Compare(a.From, b.From) }
 
+// searchEntries returns the index of the first entry that starts at or after a position.
+func searchEntries(entries []entry, position uint64) int {
+	return sort.Search(len(entries), func(i int) bool { return entries[i].From >= position })
+}
+
 // contents is an open segment: its file and its records, ordered by their first position.
 type contents struct {
 	file    *sharedFile
@@ -56,8 +61,7 @@ func (c *contents) all() iter.Seq[*entry] {
 // find returns the record whose first position is from, or nil.
 func (c *contents) find(from uint64) *entry {
 	for _, entries := range [...][]entry{c.entries, c.tail} {
-		i := sort.Search(len(entries), func(i int) bool { return entries[i].From >= from })
-		if i < len(entries) && entries[i].From == from {
+		if i := searchEntries(entries, from); i < len(entries) && entries[i].From == from {
 			return &entries[i]
 		}
 	}

@@ -48,7 +48,7 @@ func at(offset int) func([]byte) int { return func([]byte) int { return offset }
 // inMiddleRecord finds a byte of a record of which the file has no spare copy.
 func inMiddleRecord(data []byte) int {
 	var offsets []int
-	for found := range wire.Scan(bytes.NewReader(data), int64(len(data))) {
+	for found := range framesIn(string(data)) {
 		if found.Kind.IsRecord() && bytes.Count(data, found.Bytes) == 1 {
 			offsets = append(offsets, int(found.Offset)+len(found.Bytes)-1)
 		}
@@ -269,12 +269,12 @@ func TestCrashesBetweenTheStepsOfSealingAndMerging(t *testing.T) {
 		files map[string]string
 		want  []daq.Sample
 	}{
-		"half sealed":           {plus(live, sealed, "slow"), want},
-		"sealed, old catalog":   {plus(live, sealed, "slow", "stream"), want},
-		"sealed, live remains":  {plus(sealed, live, "live"), want},
-		"merged, old catalog":   {plus(second, merged, "slow", "stream"), wantMore},
-		"merged, parts remain":  {plus(merged, sealed, "slow", "stream"), wantMore},
-		"temporary file remain": {plus(live, map[string]string{"catalog.tmp": "half"}, ""), want},
+		"half sealed":          {plus(live, sealed, "slow"), want},
+		"sealed, old catalog":  {plus(live, sealed, "slow", "stream"), want},
+		"sealed, live remains": {plus(sealed, live, "live"), want},
+		"merged, old catalog":  {plus(second, merged, "slow", "stream"), wantMore},
+		"merged, parts remain": {plus(merged, sealed, "slow", "stream"), wantMore},
+		"a temporary file":     {plus(live, map[string]string{"catalog.tmp": "half"}, ""), want},
 	} {
 		t.Run(name, func(t *testing.T) {
 			dir := restore(t, c.files)
@@ -297,7 +297,7 @@ func TestANewerFormatIsRefusedUnchanged(t *testing.T) {
 	files, _ := victimStore(t)
 	for name, text := range files {
 		data := []byte(text)
-		for found := range wire.Scan(strings.NewReader(text), int64(len(text))) {
+		for found := range framesIn(text) {
 			frame := data[found.Offset:][:len(found.Bytes)]
 			frame[12]++
 			binary.LittleEndian.PutUint32(frame[4:], crc32.Checksum(frame[8:], wire.Castagnoli))

@@ -14,7 +14,7 @@ import (
 // FuzzFrame gives every decoder bodies under a valid checksum, which damage alone would never get past.
 func FuzzFrame(f *testing.F) {
 	for _, data := range snapshot(fixture) {
-		for found := range wire.Scan(bytes.NewReader([]byte(data)), int64(len(data))) {
+		for found := range framesIn(data) {
 			f.Add(byte(found.Kind), bytes.Clone(found.Bytes[wire.HeaderSize:]))
 		}
 	}

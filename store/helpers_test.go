@@ -2,6 +2,7 @@ package store
 
 import (
 	"context"
+	"iter"
 	"log/slog"
 	"math"
 	"math/rand/v2"
@@ -13,6 +14,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/store/internal/wire"
 )
 
 const (
@@ -172,6 +174,17 @@ func snapshot(dir string) map[string]string {
 		}
 	}
 	return files
+}
+
+// framesIn yields the frames of a file, copies included.
+func framesIn(data string) iter.Seq[wire.Found] {
+	return func(yield func(wire.Found) bool) {
+		for found, err := range wire.Scan(strings.NewReader(data), int64(len(data))) {
+			if check(err); !yield(found) {
+				return
+			}
+		}
+	}
 }
 
 func restore(tb testing.TB, files map[string]string) (dir string) {

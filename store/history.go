@@ -51,12 +51,25 @@ func (h *history) cover(series daq.Series, epoch uint32, first, last daq.Time) {
 	h.eras[series] = eras
 }
 
-func (h *history) coverAll(c *contents) {
-	for e := range c.all() {
-		if e.head.Kind != wire.Events {
-			h.cover(e.head.Series, e.head.Epoch, e.First, e.Last)
+// coverFrom covers the records from a position on.
+func (h *history) coverFrom(c *contents, position uint64) {
+	for _, entries := range [...][]entry{c.entries, c.tail} {
+		for _, e := range entries[searchEntries(entries, position):] {
+			if e.head.Kind != wire.Events {
+				h.cover(e.head.Series, e.head.Epoch, e.First, e.Last)
+			}
 		}
 	}
+}
+
+func (h *history) clone() *history {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	clone := newHistory()
+	for series, eras := range h.eras {
+		clone.eras[series] = slices.Clone(eras)
+	}
+	return clone
 }
 
 // joinClosest errs on the safe side: a sample in the gap is marked though it overwrites nothing.

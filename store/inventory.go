@@ -163,7 +163,7 @@ func (inv *inventory) addSealed(s, expected *segment) error {
 		return inv.unreadable(s, err)
 	}
 	defer c.file.release()
-	inv.history.coverAll(c)
+	inv.history.coverFrom(c, 0)
 	if described != nil {
 		described.size, s = s.size, described
 	} else {
@@ -225,7 +225,7 @@ func (inv *inventory) addLive(s, expected *segment, later []*segment) error {
 	if len(sealed) > 0 {
 		c.flaw = nil // sealing has set the file aside already
 	}
-	inv.history.coverAll(c)
+	inv.history.coverFrom(c, 0)
 	inv.segments = append(inv.segments, s)
 	return nil
 }

@@ -37,13 +37,12 @@ func Open(dir string, options Options) (*Writer, error) {
 	}
 	w := newWriter(inv, options)
 	w.lock = lock
-	if err := w.recover(inv); errors.Is(err, os.ErrPermission) {
+	if err = w.takeOver(inv); errors.Is(err, os.ErrPermission) {
 		releaseFiles(w.segments)
 		return nil, errors.Join(fmt.Errorf("open store: %w (run daq as the owner of %s)", err, dir), lock.Close())
-	} else if err != nil {
-		// A disk that is full or failing may recover, and until then samples wait in memory.
-		w.upkeep.warn(err)
 	}
+	// A disk that is full or failing may recover, and until then samples wait in memory.
+	w.upkeep.warn(err)
 	w.socket = listen(dir, w.options.Load().Log)
 	w.loops.Go(w.commits.loop)
 	w.loops.Go(w.upkeep.loop)
@@ -66,14 +65,14 @@ func newWriter(inv *inventory, options Options) *Writer {
 	}
 	_, w.diskSize, _ = diskSpace(w.dir)
 	w.options.Store(options.withDefaults())
-	w.commits = committer{Writer: w, outbox: newOutbox(w.store, w.state.next, w.history), retime: make(chan struct{}, 1), growth: growth{since: now}}
+	w.commits = committer{Writer: w, outbox: newOutbox(w.store, w.state.next, w.history.clone()), retime: make(chan struct{}, 1), growth: growth{since: now}}
 	w.upkeep = keeper{Writer: w, wake: make(chan struct{}, 1), leftovers: inv.leftovers}
 	w.shutDown = sync.OnceValue(w.close)
 	return w
 }
 
-// recover does what cannot wait for the upkeep, which seals and repairs in the background.
-func (w *Writer) recover(inv *inventory) error {
+// takeOver does what cannot wait for the upkeep, which seals and repairs in the background.
+func (w *Writer) takeOver(inv *inventory) error {
 	for _, s := range inv.suspects {
 		w.suspect(s)
 	}

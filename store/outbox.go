@@ -11,25 +11,28 @@ import (
 	"github.com/daq/daq/store/internal/wire"
 )
 
-// What the outbox takes while commits fail, in packed bytes.
+// What the outbox takes while commits fail.
 const (
-	streamAllowance = 4 << 20 // for each stream: over 10 minutes of 1220 Hz, even of 32-bit noise
-	slowAllowance   = 8 << 20 // for single samples together, and again for events
-	// recordOverhead is roughly what a frame costs beside names and items, and what sealing saves.
-	recordOverhead = 48
+	// Each stream may have so many packed bytes or so many samples, whichever is more.
+	streamBytes   = 2 << 20
+	streamSamples = 900_000 // 12 minutes of 1220 Hz
+	slowBytes     = 8 << 20 // for all single samples, and again for events
 )
+
+// recordOverhead is roughly what a frame costs beside names and items, and what sealing saves.
+const recordOverhead = 48
 
 // outbox turns deliveries into frames, and holds those until they are committed.
 // Here samples get their positions and final times.
 type outbox struct {
-	history *history
+	history *history // ahead of the Writer's by the frames that wait
 	builder record.Builder
 	next    uint64 // the first position not given out
 
 	frames  []queued
 	size    int64
 	samples int64
-	held    map[share]int64 // bytes
+	held    map[share]usage
 	dropped drops
 }
 
@@ -45,6 +48,8 @@ type share struct {
 	stream daq.Series
 }
 
+type usage struct{ bytes, items int64 }
+
 func shareOf(kind wire.Kind, series daq.Series) share {
 	if kind == wire.Counts {
 		return share{kind, series}
@@ -53,7 +58,7 @@ func shareOf(kind wire.Kind, series daq.Series) share {
 }
 
 func newOutbox(store, next uint64, h *history) *outbox {
-	o := &outbox{history: h, next: next, held: map[share]int64{}}
+	o := &outbox{history: h, next: next, held: map[share]usage{}}
 	o.builder = record.Builder{Store: store, Emit: func(frame []byte, head *record.Head, items int) {
 		q := queued{bytes.Clone(frame), shareOf(head.Kind, head.Series), items}
 		o.frames = append(o.frames, q)
@@ -65,7 +70,7 @@ func newOutbox(store, next uint64, h *history) *outbox {
 func (o *outbox) account(q queued, sign int64) {
 	size := int64(len(q.frame))
 	o.size += sign * size
-	o.held[q.share] += sign * size
+	o.held[q.share] = usage{o.held[q.share].bytes + sign*size, o.held[q.share].items + sign*int64(q.items)}
 	if q.share.kind != wire.Events {
 		o.samples += sign * int64(q.items)
 	}
@@ -74,15 +79,15 @@ func (o *outbox) account(q queued, sign int64) {
 // fullness returns how much of its allowance a share has used.
 func (o *outbox) fullness(s share) float64 {
 	if s.kind == wire.Counts {
-		return float64(o.held[s]) / streamAllowance
+		return min(float64(o.held[s].bytes)/streamBytes, float64(o.held[s].items)/streamSamples)
 	}
-	return float64(o.held[s]) / slowAllowance
+	return float64(o.held[s].bytes) / slowBytes
 }
 
 // pressed reports whether samples will soon be dropped.
 func (o *outbox) pressed() bool {
 	for s := range o.held {
-		if o.fullness(s) > 0.75 {
+		if o.fullness(s) > 0.9 {
 			return true
 		}
 	}

@@ -16,6 +16,8 @@ const (
 	// chunkSize is how many bytes of records share a bucket. bbolt writes a
 	// value with a bucket of its own once, and never moves it.
 	chunkSize = 128 << 10
+	// syncEvery is in chunks. On a memory card, a commit would queue behind one long sync.
+	syncEvery = 8
 	// maxHeld bounds the catalog: how many ranges say where a slow segment's positions lie among the streams'.
 	maxHeld = 32
 )
@@ -85,6 +87,9 @@ func (f *sealedFile) writeChunk() {
 		f.entries[i].offset += offset
 	}
 	f.chunk, f.chunks, f.written = f.chunk[:0], f.chunks+1, len(f.entries)
+	if f.err == nil && f.chunks%syncEvery == 0 {
+		f.err = f.bolt.file.Sync()
+	}
 }
 
 // put writes value as the only one of a new last bucket, and returns its place in the file.

@@ -21,7 +21,9 @@ func (r *Reader) Verify(ctx context.Context) (problems []string, err error) {
 		if err != nil {
 			return nil, fmt.Errorf("verify %s: %w", r.dir, err)
 		}
-		all = append(all, findings...)
+		if all = append(all, findings...); len(findings) > 0 && r.suspect != nil {
+			r.suspect(s)
+		}
 	}
 	for _, f := range all {
 		if !errors.Is(f.flaw, errRemoved) {

@@ -28,7 +28,7 @@ type Writer struct {
 	socket   *socket
 	options  atomic.Pointer[Options]
 	started  time.Time // the moment at which uptime would have been 0
-	history  *history
+	history  *history  // of what is committed
 	inbox    inbox
 	commits  committer
 	upkeep   keeper

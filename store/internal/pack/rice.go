@@ -97,13 +97,14 @@ func (g *groupDecoder) decode(n int, src []byte) int {
 		return 0
 	}
 	copy(g.low[:], src[1:used])
-	if src[0]&hasUnary == 0 {
+	switch {
+	case src[0]&hasUnary == 0:
 		for i := range n {
-			g.ends[i] = uint32(i + 1)
+			g.ends[i] = uint32(i + 1) // as if each high part were 0
 		}
-	} else if g.findEnds(n, src[used:]) {
+	case g.findEnds(n, src[used:]):
 		used += int(g.ends[n-1]+7) / 8
-	} else {
+	default:
 		return 0
 	}
 	g.join(n, width)

@@ -61,8 +61,9 @@ func (f Frame) Body() Decoder { return Decoder{rest: f.Bytes[HeaderSize:]} }
 
 // Begin starts a frame in buffer's memory.
 func Begin(buffer []byte, kind Kind, store uint64) Encoder {
-	e := append(buffer[:0], magic+"crc len "...)
-	return binary.LittleEndian.AppendUint64(append(e, Version, byte(kind)), store)
+	buffer = append(buffer[:0], magic...)
+	buffer = append(buffer, 0, 0, 0, 0, 0, 0, 0, 0, Version, byte(kind)) // End fills in checksum and length
+	return binary.LittleEndian.AppendUint64(buffer, store)
 }
 
 // End completes the frame and returns it.
