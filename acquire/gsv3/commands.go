@@ -20,6 +20,9 @@ type command struct {
 	do                action
 }
 
+// canProgram is the one change that is not read back: the amplifier may no longer be listening.
+const canProgram = "can-program"
+
 // readable lists the commands that read something when they get no argument.
 func (d *driver) readable() []command {
 	bauds, units := gsv3.Bauds(), gsv3.Units()
@@ -67,7 +70,7 @@ func (d *driver) Commands() []acquire.Command {
 		{"clear-buffer", "", "Empties the amplifier's buffers", d.order(gsv3.ClearBuffer, nil)},
 		{"stop", "", "Leaves the amplifier silent when daq lets go of it", d.leave(gsv3.StopTransmission)},
 		{"start", "", "Leaves the amplifier sending when daq lets go of it, as is usual", d.leave(gsv3.StartTransmission)},
-		{"can-program", "PLATE_ID BIT_RATE COMMAND_ID MESSAGE_ID", "Reprograms the CAN module, through the identifier on its type plate", d.programCAN},
+		{canProgram, "PLATE_ID BIT_RATE COMMAND_ID MESSAGE_ID", "Reprograms the CAN module, through the identifier on its type plate", d.programCAN},
 	}...)
 	commands := make([]acquire.Command, len(all))
 	for i, c := range all {
@@ -83,7 +86,7 @@ func (d *driver) runner(c command) func(context.Context, *acquire.Port, []string
 		}
 		d.line.port, d.checked = port, time.Time{}
 		text, changed, err := c.do(ctx, args)
-		if !changed || c.name == "can-program" {
+		if !changed || c.name == canProgram {
 			return text, changed, err
 		}
 		note, readErr := d.keepChange(ctx)

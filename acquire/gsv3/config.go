@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"fmt"
 	"math"
-	"strconv"
 	"strings"
 
 	"github.com/daq/daq"
@@ -133,19 +132,4 @@ func (c *config) scale(unipolar bool) daq.Scale {
 	}
 	zero, gain := scale(c.sensitivity * c.perBridge)
 	return daq.NewScale(zero, gain, 0, gsv3.MaxCount)
-}
-
-// scaleText returns the value of a valid line of the text mode. The amplifier
-// has scaled it, so only mV/V can be turned into a load.
-func (c *config) scaleText(line string) (value, resolution float64, unit string) {
-	text, _ := gsv3.ParseText([]byte(line))
-	// The only character beyond ASCII in the display's units is µ, in a code page unknown.
-	unit = strings.ToValidUTF8(string(text.Unit), "µ")
-	value, resolution = text.Value, math.Pow10(-text.Decimals)
-	if unit != bridgeUnit || c.unit == bridgeUnit {
-		return value, resolution, unit
-	}
-	scale := daq.NewScale(0, resolution*c.perBridge, 0, 0)
-	value, _ = strconv.ParseFloat(strconv.FormatFloat(value*c.perBridge, 'f', int(scale.Decimals), 64), 64)
-	return value, math.Abs(scale.Gain), c.unit
 }

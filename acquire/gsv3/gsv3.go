@@ -7,6 +7,7 @@ package gsv3
 import (
 	"context"
 	"fmt"
+	"sync/atomic"
 	"time"
 
 	"github.com/daq/daq"
@@ -44,6 +45,8 @@ type driver struct {
 	// keepStopped has Release leave the amplifier silent.
 	keepStopped bool
 	lastReading time.Time
+	// sendsMaxima is for Channels, which must work before and beside a connection.
+	sendsMaxima atomic.Bool
 }
 
 func newDriver(settings acquire.Settings) (acquire.Driver, error) {
@@ -51,22 +54,26 @@ func newDriver(settings acquire.Settings) (acquire.Driver, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &driver{config: c, line: newLine(settings, c.can != nil), wanted: c.choices}, nil
+	d := &driver{config: c, line: newLine(settings, c.can != nil), wanted: c.choices}
+	d.sendsMaxima.Store(c.mode != nil && c.mode.bits&gsv3.ModeMax != 0)
+	return d, nil
 }
 
 func (d *driver) Channels() []acquire.Channel {
-	maximum := d.state.inMaximumMode()
-	if d.wanted.mode != nil {
-		maximum = d.wanted.mode.bits&gsv3.ModeMax != 0
-	}
+	maximum := d.sendsMaxima.Load()
 	return []acquire.Channel{
 		{Name: valueChannel, Unit: d.config.unit, Optional: maximum},
 		{Name: maximumChannel, Unit: d.config.unit, Optional: !maximum},
 	}
 }
 
-func (d *driver) Connect(ctx context.Context, port *acquire.Port, sink acquire.Sink) (string, error) {
+func (d *driver) Connect(ctx context.Context, port *acquire.Port, sink acquire.Sink) (_ string, err error) {
 	d.line.port = port
+	defer func() {
+		if err != nil && ctx.Err() != nil {
+			_ = d.line.start() // Release is not called after a first connection that was cut short
+		}
+	}()
 	if err := d.line.silence(ctx); err != nil {
 		return "", err
 	}
@@ -88,6 +95,9 @@ func (d *driver) Connect(ctx context.Context, port *acquire.Port, sink acquire.S
 func (d *driver) configure(ctx context.Context, sink acquire.Sink) error {
 	before := d.state
 	changed, err := d.apply(ctx, d.wanted)
+	if changed && err == nil {
+		_, err = d.apply(ctx, d.wanted) // once more, if the line has lost a command
+	}
 	if err != nil || !changed {
 		return err
 	}
@@ -161,13 +171,17 @@ func (d *driver) Release(_ context.Context, port *acquire.Port) error {
 
 // value is a count or, in text mode, a line.
 type value struct {
-	count int32
-	line  string
-	at    time.Time
+	count    int32
+	line     string
+	at       time.Time
+	doubtful bool // it may be much older than at
 }
 
 func (d *driver) reading(v value) acquire.Reading {
 	r := acquire.Reading{Channel: d.state.channel(), Unit: d.config.unit, Time: v.at}
+	if v.doubtful {
+		r.Status = daq.TimeDoubtful
+	}
 	if v.line == "" {
 		scale := d.config.scale(d.state.unipolar())
 		r.Value, r.Resolution = scale.Value(v.count), max(scale.Gain, -scale.Gain)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/acquire"
 	driver "github.com/daq/daq/acquire/gsv3"
 	"github.com/daq/daq/codec/gsv3"
 	"github.com/daq/daq/internal/sim/gsv3sim"
@@ -121,4 +122,28 @@ func (r *rig) expectNo(kinds ...daq.Kind) {
 func (r *rig) writes() (writes []gsv3.Command) {
 	r.Wire.Do(func() { writes = slices.Clone(r.amp.Writes) })
 	return writes
+}
+
+// pausing is a port whose next read stands still, as in a process that is stopped.
+type pausing struct {
+	acquire.Conn
+	pauses chan time.Duration
+}
+
+func (p pausing) Read(buffer []byte, wait time.Duration) (int, error) {
+	select {
+	case pause := <-p.pauses:
+		time.Sleep(pause)
+	default:
+	}
+	return p.Conn.Read(buffer, wait)
+}
+
+func (r *rig) pausable() chan<- time.Duration {
+	pauses := make(chan time.Duration, 1)
+	r.Bus = acquire.NewBus(func(ctx context.Context) (acquire.Conn, error) {
+		conn, err := r.Wire.Dial(ctx)
+		return pausing{conn, pauses}, err
+	})
+	return pauses
 }

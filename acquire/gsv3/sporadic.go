@@ -4,15 +4,21 @@ import (
 	"bytes"
 	"context"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/acquire/internal/sampleclock"
 	"github.com/daq/daq/codec/gsv3"
 )
 
-// probeInterval is the time from one register's check to the next's.
-const probeInterval = 500 * time.Millisecond
+const (
+	// probeInterval is the time from one register's check to the next's.
+	probeInterval = 500 * time.Millisecond
+	// longestSearch is how many bytes may pass without a value before the amplifier is restarted.
+	longestSearch = 300
+	// pause is how long the process must have stood still for arrival times to be doubtful.
+	pause = 250 * time.Millisecond
+)
 
 // sporadic receives in the modes where values are not evenly spaced or come as
 // text; each gets the time of its arrival. Silence may be normal, so it reads
@@ -32,6 +38,9 @@ type sporadic struct {
 	damagedAt time.Time
 	lastValue time.Time
 
+	listened   time.Time // when the last read returned
+	backlogEnd time.Time // what arrives before this may have waited in a buffer
+
 	probes int
 	probed time.Time
 	reply  []byte // that the last probe should get
@@ -48,7 +57,11 @@ func (s *sporadic) begin(seed value) {
 	}
 	s.decoder.Align(seed.count)
 	s.text = textFilter{last: seed.line, good: seed.line}
-	s.unsure, s.due, s.probed, s.lastValue = false, 0, time.Now(), time.Now()
+	now := time.Now()
+	s.unsure, s.due, s.probed, s.lastValue, s.listened = false, 0, now, now, now
+	if s.state.sending().special == gsv3.SpecialEvent {
+		s.deliver(s.sink, seed) // the maximum may have risen while nothing was sent
+	}
 }
 
 func (s *sporadic) listen(ctx context.Context) error {
@@ -83,6 +96,11 @@ func (s *sporadic) listen(ctx context.Context) error {
 
 func (s *sporadic) receive(ctx context.Context, wait time.Duration) (int, error) {
 	n, err := s.line.port.Read(ctx, s.line.buffer[:], wait)
+	now := time.Now()
+	if now.Sub(s.listened) > wait+pause {
+		s.backlogEnd = now.Add(s.line.quiet)
+	}
+	s.listened = now
 	s.take(s.line.buffer[:n])
 	return n, err
 }
@@ -177,6 +195,7 @@ func (s *sporadic) use(v value, size int) {
 	s.reportDamage()
 	// Values that came in one read were at least a period apart.
 	v.at = s.stamps[size-1]
+	v.doubtful = v.at.Before(s.backlogEnd)
 	together, _ := slices.BinarySearchFunc(s.stamps, v.at.Add(1), time.Time.Compare)
 	v.at = v.at.Add(-min(time.Duration(together/size-1)*s.state.rate().Period(), v.at.Sub(s.lastValue)))
 	s.lastValue = v.at
@@ -197,28 +216,7 @@ func (s *sporadic) drop(n int) { s.pending, s.stamps = s.pending[n:], s.stamps[n
 func (s *sporadic) reportDamage() {
 	if s.damaged > 0 {
 		size := max(len(s.text.good), gsv3.FrameSize)
-		s.sink.Gap(s.damagedAt, valuesIn(s.damaged, size), "bytes were damaged, lost or added on the line")
+		s.sink.Gap(s.damagedAt, valuesIn(s.damaged, size), sampleclock.Damaged)
 		s.damaged = 0
 	}
-}
-
-// textFilter keeps out lines that have lost or gained a character and still
-// read as a number. The amplifier's lines are all of one width.
-type textFilter struct{ last, good string }
-
-func (f *textFilter) passes(line string) bool {
-	if _, ok := gsv3.ParseText([]byte(line)); !ok {
-		return false
-	}
-	passes := f.good == "" || sameForm(line, f.good) || sameForm(line, f.last)
-	if f.last = line; passes {
-		f.good = line
-	}
-	return passes
-}
-
-// sameForm reports whether two lines differ only in their signs and digits.
-func sameForm(a, b string) bool {
-	const number = "+-.0123456789"
-	return len(a) == len(b) && strings.TrimLeft(a, number) == strings.TrimLeft(b, number)
 }

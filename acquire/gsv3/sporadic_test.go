@@ -138,3 +138,22 @@ func TestPollScalesAndNoticesAChange(t *testing.T) {
 		expect(0, daq.Timeout)
 	})
 }
+
+func TestValuesThatWaitedForAPausedProcessAreTimeDoubtful(t *testing.T) {
+	withRig(t, "mode = 'slow'", gsv3sim.Options{}, func(t *testing.T, r *rig) {
+		pause := r.pausable()
+		r.stream(func() {
+			time.Sleep(3500 * time.Millisecond)
+			pause <- 5 * time.Second
+			time.Sleep(8 * time.Second)
+		})
+		var statuses []daq.Status
+		for _, reading := range r.Got.Readings() {
+			statuses = append(statuses, reading.Status)
+		}
+		if got := fmt.Sprint(slices.Compact(statuses)); got != "[ok time-doubtful ok]" {
+			t.Errorf("got %s", got)
+		}
+		r.expectNo(daq.KindGap, daq.KindDisconnected)
+	})
+}

@@ -199,6 +199,7 @@ func (d *driver) readState(ctx context.Context) (err error) {
 		return fmt.Errorf("the sampling-rate register holds %#06x, which is no rate of a GSV-3 (check that this is one)", s.sampling)
 	}
 	d.state, d.checked = s, time.Now()
+	d.sendsMaxima.Store(s.inMaximumMode())
 	return nil
 }
 
@@ -206,11 +207,11 @@ func (d *driver) readState(ctx context.Context) (err error) {
 func (d *driver) glanceAtState(ctx context.Context) (same bool, err error) {
 	for _, r := range d.state.registers(d.line.onCAN) {
 		value, err := d.line.readOnce(ctx, r.read)
-		if err != nil && !errors.Is(err, errGarbled) && !errors.Is(err, errSilent) {
-			return false, err
+		if errors.Is(err, errGarbled) || errors.Is(err, errSilent) {
+			return false, nil // connecting again tries harder, and tells what is wrong
 		}
 		if err != nil || value != *r.value {
-			return false, nil //nolint:nilerr // connecting again tries harder, and tells what is wrong
+			return false, err
 		}
 	}
 	d.checked = time.Now()

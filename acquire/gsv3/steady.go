@@ -9,12 +9,8 @@ import (
 	"github.com/daq/daq/codec/gsv3"
 )
 
-const (
-	// readSize is as much as a terminal returns at once.
-	readSize = 4096
-	// longestSearch is how many bytes may pass without a frame before the amplifier is restarted.
-	longestSearch = 300
-)
+// readSize is as much as a terminal returns at once.
+const readSize = 4096
 
 // steady receives frames that come at the data rate, and has the sample clock time them.
 type steady struct {
@@ -27,8 +23,11 @@ type steady struct {
 	decoder gsv3.Decoder
 	pending []byte // read, and not yet decided on
 	counts  []int32
-	skipped int // bytes since the last good frame
+	skipped int // bytes that the clock has yet to hear of
 	unsure  bool
+
+	lastRead    time.Time
+	barrenSince time.Time // of the first byte skipped since the last good frame
 }
 
 func newSteady(d *driver, sink acquire.Sink) *steady {
@@ -51,7 +50,7 @@ func (s *steady) Gap(at time.Time, lost int64, why string) { s.sink.Gap(at, lost
 
 func (s *steady) begin(seed value) {
 	s.decoder.Align(seed.count)
-	s.unsure = false
+	s.unsure, s.barrenSince = false, time.Time{}
 	if s.begun {
 		s.clock.Resume(time.Now(), errUnsure.Error())
 	} else {
@@ -71,7 +70,7 @@ func (s *steady) listen(ctx context.Context) error {
 		switch {
 		case err != nil:
 			return err
-		case s.unsure || s.skipped > longestSearch || s.clock.Suspect():
+		case s.unsure || s.searchedInVain() || s.clock.Suspect():
 			return errUnsure
 		case n > 0:
 			silent = 0
@@ -90,17 +89,25 @@ func (s *steady) listen(ctx context.Context) error {
 	}
 }
 
+// searchedInVain reports whether bytes keep coming that hold no frame.
+func (s *steady) searchedInVain() bool {
+	return !s.barrenSince.IsZero() && s.lastRead.Sub(s.barrenSince) > 100*time.Millisecond+3*s.period
+}
+
 func (s *steady) receive(ctx context.Context, wait time.Duration) (int, error) {
 	n, err := s.line.port.Read(ctx, s.pending[len(s.pending):cap(s.pending)], wait)
 	if n == 0 {
 		return 0, err
 	}
-	now := time.Now()
+	s.lastRead = time.Now()
 	s.pending = s.pending[:len(s.pending)+n]
 	s.decode(s.decoder.Decode)
 	if s.decoder.Aligned() {
 		s.noteSkipped()
-		s.clock.Arrived(now, len(s.pending)/gsv3.FrameSize)
+		if len(s.pending)%gsv3.FrameSize == 2 {
+			s.clock.Torn()
+		}
+		s.clock.Arrived(s.lastRead, len(s.pending)/gsv3.FrameSize)
 	}
 	return n, err
 }
@@ -109,7 +116,7 @@ func (s *steady) end(last []byte) {
 	s.pending = append(s.pending, last...)
 	s.decode(s.decoder.Decode)
 	s.flush()
-	s.clock.Finish()
+	s.clock.Finish(time.Now())
 }
 
 func (s *steady) flush() {
@@ -126,12 +133,15 @@ func (s *steady) decode(next func(dst []int32, src []byte) gsv3.Step) {
 			break
 		}
 		rest = rest[step.Size():]
-		s.skipped += step.Skipped
+		if s.skipped += step.Skipped; step.Skipped > 0 && s.barrenSince.IsZero() {
+			s.barrenSince = s.lastRead
+		}
 		if s.unsure = s.unsure || step.Ambiguous; s.unsure {
 			s.skipped += step.Frames * gsv3.FrameSize
 		} else if step.Frames > 0 {
 			s.noteSkipped()
 			s.clock.Add(s.counts[:step.Frames])
+			s.barrenSince = time.Time{}
 		}
 	}
 	s.pending = s.pending[:copy(s.pending, rest)]

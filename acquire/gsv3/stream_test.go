@@ -3,10 +3,12 @@ package gsv3_test
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/codec/gsv3"
 	"github.com/daq/daq/internal/sim"
 	"github.com/daq/daq/internal/sim/gsv3sim"
@@ -61,7 +63,7 @@ func TestARestartWritesNothing(t *testing.T) {
 	})
 }
 
-func TestARefusedRateIsTriedOnceAndLoggingGoesOn(t *testing.T) {
+func TestARefusedRateIsGivenUpAndLoggingGoesOn(t *testing.T) {
 	withRig(t, "rate = 1220", gsv3sim.Options{Registers: registers{gsv3.GetBaud: 0}}, func(t *testing.T, r *rig) {
 		r.stream(func() {
 			time.Sleep(3 * time.Second)
@@ -70,7 +72,7 @@ func TestARefusedRateIsTriedOnceAndLoggingGoesOn(t *testing.T) {
 			time.Sleep(5 * time.Second)
 		})
 		r.expectTrue(sim.Batch)
-		if len(r.writes()) != 1 || len(r.Got.Events(daq.KindInstrument)) != 1 || len(r.Got.Events(daq.KindConnected)) != 2 {
+		if len(r.writes()) != 2 || len(r.Got.Events(daq.KindInstrument)) != 1 || len(r.Got.Events(daq.KindConnected)) != 2 {
 			t.Errorf("wrote %v, and said %v", r.writes(), r.Got.Events(daq.KindInstrument))
 		}
 	})
@@ -179,10 +181,11 @@ func TestABacklogKeepsItsTimes(t *testing.T) {
 
 func TestAPowerCycleIsNoticedWhateverItChanged(t *testing.T) {
 	for name, change := range map[string]registers{
-		"nothing":  {},
-		"polarity": {gsv3.GetSpecialMode: gsv3.SpecialUnipolar},
-		"rate":     {gsv3.ReadSamplingRate: 0x08F85F},
-		"all":      {gsv3.GetMode: gsv3.ModeLog, gsv3.GetSerialNumber: 0x3131313131313131},
+		"nothing":                  {},
+		"polarity":                 {gsv3.GetSpecialMode: gsv3.SpecialUnipolar},
+		"rate":                     {gsv3.ReadSamplingRate: 0x08F85F},
+		"polarity, inside a frame": {gsv3.GetSpecialMode: gsv3.SpecialUnipolar},
+		"all":                      {gsv3.GetMode: gsv3.ModeLog, gsv3.GetSerialNumber: 0x3131313131313131},
 	} {
 		t.Run(name, func(t *testing.T) {
 			withRig(t, "rate = 1220\nmode = 'stream'", gsv3sim.Options{Signal: counter}, func(t *testing.T, r *rig) {
@@ -190,6 +193,10 @@ func TestAPowerCycleIsNoticedWhateverItChanged(t *testing.T) {
 				r.stream(func() {
 					time.Sleep(3 * time.Second)
 					r.Wire.PowerCycle()
+					if strings.HasSuffix(name, "inside a frame") {
+						time.Sleep(100 * time.Millisecond)
+						r.Wire.SetFaults(sim.Faults{Damage: func(batch []byte) []byte { return append([]byte{gsv3.Sync}, batch...) }})
+					}
 					cycled = time.Now()
 					r.Wire.Do(func() {
 						for register, value := range change {
@@ -200,7 +207,7 @@ func TestAPowerCycleIsNoticedWhateverItChanged(t *testing.T) {
 				})
 				r.expectTrue(2 * time.Millisecond)
 				for _, run := range r.Got.Runs() {
-					if unipolar := name == "polarity" && run.Start.After(cycled); unipolar != (run.Scale.Zero == 0) {
+					if unipolar := strings.HasPrefix(name, "polarity") && run.Start.After(cycled); unipolar != (run.Scale.Zero == 0) {
 						t.Fatalf("the run at %v has the wrong scale", run.Start)
 					}
 				}
@@ -242,5 +249,82 @@ func TestTheAmplifierIsStoppedBetweenWindows(t *testing.T) {
 		}
 		r.expectTrue(time.Millisecond)
 		r.expectNo(daq.KindGap)
+	})
+}
+
+// tally is a sink that keeps nothing.
+type tally struct {
+	acquire.Sink
+	samples int
+}
+
+func (t *tally) Run(run acquire.Run) { t.samples += len(run.Counts) }
+
+func TestStreamingDoesNotAllocate(t *testing.T) {
+	withRig(t, "rate = 1220", gsv3sim.Options{PPM: 50}, func(t *testing.T, r *rig) {
+		sink := &tally{Sink: r.Got}
+		r.Sink, r.amp.Sent = sink, nil
+		var perSecond float64
+		r.stream(func() {
+			time.Sleep(70 * time.Second)
+			perSecond = testing.AllocsPerRun(30, func() { time.Sleep(time.Second) })
+		})
+		if perSecond > 0 || sink.samples < 120_000 {
+			t.Errorf("%v allocations a second, %d samples", perSecond, sink.samples)
+		}
+	})
+}
+
+func TestAPausedProcessLosesOnlyWhatTheBufferCannotHold(t *testing.T) {
+	for length, gaps := range map[time.Duration]int{4 * time.Second: 0, 20 * time.Second: 1} {
+		withRig(t, "rate = 1220", gsv3sim.Options{Signal: counter, PPM: -100}, func(t *testing.T, r *rig) {
+			pause := r.pausable()
+			r.stream(func() {
+				time.Sleep(20 * time.Second)
+				pause <- length
+				time.Sleep(length + 3*time.Second)
+			})
+			r.expectTrue(time.Millisecond)
+			stored := r.stored()
+			missing := int64(stored[len(stored)-1].count-stored[0].count) + 1 - int64(len(stored))
+			if got := r.Got.Events(daq.KindGap); len(got) != gaps || r.lost() != missing {
+				t.Errorf("%d samples are missing after %v: %v", missing, length, got)
+			}
+		})
+	}
+}
+
+func TestAFrameMadeOfTwoHalvesIsDroppedWithTheGap(t *testing.T) {
+	withRig(t, "rate = 1220", gsv3sim.Options{Signal: func(n int64) uint16 { return uint16(n%97) * 0x101 }}, func(t *testing.T, r *rig) {
+		var dropped int
+		r.stream(func() {
+			time.Sleep(6*time.Second + time.Millisecond)
+			// One batch loses its last byte, and the next all but its last.
+			r.Wire.SetFaults(sim.Faults{Damage: func(batch []byte) []byte { return batch[:len(batch)-1] }})
+			time.Sleep(sim.Batch)
+			r.Wire.SetFaults(sim.Faults{Damage: func(batch []byte) []byte {
+				dropped = len(batch)/gsv3.FrameSize + 1
+				return batch[len(batch)-1:]
+			}})
+			time.Sleep(3 * time.Second)
+		})
+		r.expectTrue(time.Millisecond)
+		if r.lost() != int64(dropped) {
+			t.Errorf("dropped %d, got %v", dropped, r.Got.Events(daq.KindGap))
+		}
+	})
+}
+
+func TestAnAmplifierThatTurnsToTextIsFollowed(t *testing.T) {
+	withRig(t, "", gsv3sim.Options{}, func(t *testing.T, r *rig) {
+		r.stream(func() {
+			time.Sleep(3 * time.Second)
+			r.Wire.Do(func() { r.amp.Registers[gsv3.GetMode] = gsv3.ModeText })
+			time.Sleep(4 * time.Second)
+		})
+		r.expectTrue(sim.Batch)
+		if len(r.Got.Readings()) < 10 {
+			t.Errorf("got %v", r.Got.Readings())
+		}
 	})
 }

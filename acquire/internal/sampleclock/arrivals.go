@@ -51,7 +51,8 @@ func (c *Clock) tolerance() time.Duration {
 	if c.sparse() {
 		return least
 	}
-	return max(least, scheduling+c.arrivals.jitter)
+	// Half a period of the mean delay is only the age of a batch's last frame.
+	return max(least, scheduling+max(c.arrivals.jitter-c.nominal/2, 0))
 }
 
 // stretch gathers about a second of arrivals, of which the earliest goes into the fit.
@@ -115,9 +116,9 @@ func (c *Clock) endStretch() {
 	delay := c.line.delay(s.earliest)
 	step := int64((delay + c.nominal/2) / c.nominal)
 	whole := (delay - time.Duration(step)*c.nominal).Abs() < c.nominal/4
+	sharp := c.arrivals.jitter-delay < 3*c.nominal && len(c.line.history) >= proof && (step > 1 || !c.arrivals.locked())
 	switch {
-	case !whole || step == 0 || step == 1 && c.arrivals.locked() || len(c.line.history) < proof,
-		!s.onLine && step != s.step:
+	case !whole || step == 0 || !sharp || !s.onLine && step != s.step:
 		s.onLine, s.step, s.steps = whole && step == 0, 0, 0
 		c.line.add(s.earliest, c.nominal)
 	case s.steps+1 < proof:

@@ -40,13 +40,15 @@ type Clock struct {
 	out     Output
 	nominal time.Duration
 	origin  time.Time // all durations below count from here
+	now     time.Duration
 
 	// A frame's index counts the frames added before it. Its number also counts the lost ones.
-	held    []int32
-	sent    int64  // the index of held[0]
-	cleared int64  // frames before this index have no unknown loss before them
-	lost    int64  // a cleared frame's number minus its index
-	marks   []mark // what has happened since
+	held              []int32
+	sent              int64  // the index of held[0]
+	cleared           int64  // frames before this index have no unknown loss before them
+	lost              int64  // a cleared frame's number minus its index
+	marks             []mark // what has happened since
+	torn, clearedTorn bool   // the read to come, and the last one cleared
 
 	line     envelope
 	arrivals arrivals
@@ -59,6 +61,7 @@ type Clock struct {
 type mark struct {
 	index int64         // of the first frame after it
 	at    time.Duration // when the read returned
+	torn  bool          // see [Clock.Torn]
 	broke bool
 	lost  int64 // what the break seems to have cost
 }
@@ -99,10 +102,16 @@ func (c *Clock) Skip(lost int64) {
 	c.marks = append(c.marks, mark{index: c.added(), broke: true, lost: lost})
 }
 
+// Torn notes that the next read to be reported ended inside a frame's value. If
+// frames turn out to be missing there, that one is dropped: it may be halves of two.
+func (c *Clock) Torn() { c.torn = true }
+
 // Arrived notes that the frames so far, and undecoded more that will be added
 // later, had been read by now. It passes on all that can be timed.
 func (c *Clock) Arrived(now time.Time, undecoded int) {
-	read := mark{index: c.added() + int64(undecoded), at: now.Sub(c.origin)}
+	c.now = now.Sub(c.origin)
+	read := mark{index: c.added() + int64(undecoded), at: c.now, torn: c.torn}
+	c.torn = false
 	if c.arrivals.note(read) {
 		c.marks = append(c.marks, read)
 		if c.arrivals.reads == 1 {
@@ -120,7 +129,8 @@ func (c *Clock) Arrived(now time.Time, undecoded int) {
 func (c *Clock) Suspect() bool { return c.suspect }
 
 // Finish passes on all that is held back.
-func (c *Clock) Finish() {
+func (c *Clock) Finish(now time.Time) {
+	c.now = now.Sub(c.origin)
 	if c.arrivals.reads == 0 && len(c.held) > 0 {
 		c.line.moveTo(point{}) // all that is known is when the stream started
 	}
@@ -172,10 +182,11 @@ func (c *Clock) point(read mark, lost int64) point {
 	return point{frame, read.at - time.Duration(frame)*c.nominal}
 }
 
-// clear lets the frames before index go, but none that lie beyond a break.
-func (c *Clock) clear(index int64) {
+// clear lets the frames up to a read go, but none that lie beyond a break.
+func (c *Clock) clear(read mark) {
+	index := read.index
 	if i := slices.IndexFunc(c.marks, func(m mark) bool { return m.broke }); i >= 0 {
 		index = min(index, c.marks[i].index)
 	}
-	c.cleared = max(c.cleared, index)
+	c.cleared, c.clearedTorn = max(c.cleared, index), read.torn && index == read.index
 }

@@ -106,7 +106,7 @@ func (b *bench) Gap(_ time.Time, lost int64, _ string) { b.gaps = append(b.gaps,
 // expect ends the stream, and checks a quantile of the errors and the gaps.
 func (b *bench) expect(quantile float64, limit time.Duration, gaps ...int64) {
 	b.t.Helper()
-	b.clock.Finish()
+	b.clock.Finish(epoch.Add(b.read))
 	slices.Sort(b.errors)
 	if got := b.errors[int(quantile*float64(len(b.errors)-1))]; got > limit {
 		b.t.Errorf("the error at quantile %v is %v, more than %v", quantile, got, limit)
@@ -246,6 +246,15 @@ func TestAFewLostFramesAreFoundWithinSeconds(t *testing.T) {
 	}
 }
 
+func TestOneFrameLostAtAMiddlingRateShiftsNothing(t *testing.T) {
+	b := newBench(t, 9996800, 80)
+	b.delay = func() time.Duration { return b.exponential(2 * time.Millisecond) }
+	b.run(20 * time.Second)
+	b.deliver(b.advance(usb)[1:])
+	b.run(10 * time.Second)
+	b.expect(0.99, 3*time.Millisecond, 1)
+}
+
 func TestAPausedProcessKeepsTheTrueTimes(t *testing.T) {
 	for _, buffered := range []int{math.MaxInt, 5461, 1365} {
 		b := newBench(t, fastest, 200)
@@ -282,6 +291,15 @@ func TestArrivalsCorrectTheSizeOfABreak(t *testing.T) {
 	}
 }
 
+func TestNoiseAtTheEndCostsNoMoreFramesThanThereWasTimeFor(t *testing.T) {
+	b := newBench(t, fastest, 80)
+	b.run(10 * time.Second)
+	lost := len(b.advance(usb))
+	b.read = b.now + 100*time.Microsecond
+	b.clock.Skip(500)
+	b.expect(1, time.Millisecond, int64(lost))
+}
+
 func TestAnotherRateIsSuspect(t *testing.T) {
 	for _, factor := range []float64{0.5, 1.25, 100} {
 		b := newBench(t, 9996800, 0)
@@ -297,7 +315,7 @@ func TestAnotherRateIsSuspect(t *testing.T) {
 func TestTheTimeBetweenTwoStreamsIsAGap(t *testing.T) {
 	b := newBench(t, fastest, 200)
 	b.run(30 * time.Second)
-	b.clock.Finish()
+	b.clock.Finish(epoch.Add(b.read))
 	lost := len(b.advance(300 * time.Millisecond))
 	b.clock.Resume(epoch.Add(b.now), "restarted")
 	b.run(10 * time.Second)
@@ -318,7 +336,7 @@ func TestReadsDoNotAllocate(t *testing.T) {
 	}
 }
 
-// FuzzClock checks that no order of reads, breaks and pauses loses a frame or turns time back.
+// FuzzClock checks that no order of reads, breaks and pauses loses a frame silently or turns time back.
 func FuzzClock(f *testing.F) {
 	f.Add([]byte{0, 20, 1, 3, 2, 200, 0, 90, 3, 9, 4, 0, 0, 30}, uint8(0))
 	f.Add([]byte{1, 0, 0, 255, 2, 255, 5, 255, 0, 255}, uint8(2))
@@ -338,18 +356,19 @@ func FuzzClock(f *testing.F) {
 			case 1:
 				b.clock.Skip(int64(size))
 			case 2:
+				b.clock.Torn()
 				b.advance(time.Duration(size) * usb)
 			case 3:
 				deliver(b.advance(time.Duration(size) * usb))
 			case 4:
-				b.clock.Finish()
+				b.clock.Finish(epoch.Add(b.read))
 				b.clock.Resume(epoch.Add(b.now), "restarted")
 			case 5:
 				deliver(make([]int32, size))
 			}
 		}
-		b.clock.Finish()
-		if b.got != added || slices.ContainsFunc(b.gaps, func(lost int64) bool { return lost < 0 }) {
+		b.clock.Finish(epoch.Add(b.read))
+		if b.got > added || b.got < added-int64(len(b.gaps)) || slices.ContainsFunc(b.gaps, func(lost int64) bool { return lost < 0 }) {
 			t.Errorf("%d of %d frames, gaps %v", b.got, added, b.gaps)
 		}
 	})

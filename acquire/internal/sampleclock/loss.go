@@ -2,8 +2,12 @@ package sampleclock
 
 import (
 	"math"
+	"slices"
 	"time"
 )
+
+// Damaged is the reason for a gap that broken framing made.
+const Damaged = "bytes were damaged, lost or added on the line"
 
 const (
 	// patience is how long arrivals must stay late to prove a loss.
@@ -72,7 +76,7 @@ func (c *Clock) periods(delay time.Duration) int64 {
 func (c *Clock) settleRead(final bool) (done int, wait bool) {
 	late, onTime := c.watch(0)
 	if onTime == 0 {
-		c.clear(c.marks[0].index)
+		c.clear(c.marks[0])
 		c.accept(c.marks[0])
 		return 1, false
 	}
@@ -83,7 +87,11 @@ func (c *Clock) settleRead(final bool) (done int, wait bool) {
 	if !c.proven(late, final) {
 		return 0, true
 	}
+	return c.placeLoss(late, final)
+}
 
+// placeLoss finds where among the first reads a proven loss lies.
+func (c *Clock) placeLoss(late lateness, final bool) (done int, wait bool) {
 	// The last batch before a silence is late too, but by less than the reads that prove the loss.
 	if rest, _ := c.watch(fewestProofs); late.least < backlog && rest.reads > 0 && rest.least > late.least+c.tolerance() {
 		return c.pass(1), false
@@ -91,18 +99,25 @@ func (c *Clock) settleRead(final bool) (done int, wait bool) {
 
 	// When a buffer overflows it keeps the oldest frames, so the loss comes after a backlog.
 	burst := c.burst()
-	if burst < len(c.marks) && c.marks[burst].broke || burst+1 < len(c.marks) && c.marks[burst+1].broke {
-		return c.pass(-1), false // the break is where it happened
+	for i := burst; i < min(burst+2, len(c.marks)); i++ {
+		if !c.marks[i].broke {
+			continue
+		}
+		// A break here is where it happened. It is settled next, while the backlog is still held.
+		if after, _ := c.watch(i); !final && !c.proven(after, false) {
+			return 0, true
+		}
+		return c.pass(-1), false
 	}
-	frames := c.marks[burst-1].index - c.cleared
-	if frames > 1 && time.Duration(frames)*c.nominal > backlog {
+	if c.isBacklog(c.marks[burst-1].index - c.cleared) {
 		done = c.pass(burst)
-		c.lose(c.periods(late.least), late.best, "frames were not read in time, and a buffer overflowed")
-		return done, false
 	}
-	c.lose(c.periods(late.least), late.best, "frames did not arrive")
-	c.suspect = c.suspect || late.least >= outage
-	return 0, false
+	c.lose(late, 0)
+	return done, false
+}
+
+func (c *Clock) isBacklog(frames int64) bool {
+	return frames > 1 && time.Duration(frames)*c.nominal > backlog
 }
 
 // pass clears the frames of the leading reads, up to a break or the mark at
@@ -111,7 +126,7 @@ func (c *Clock) pass(stop int) (done int) {
 	for done < len(c.marks) && done != stop && !c.marks[done].broke {
 		done++
 	}
-	c.clear(c.marks[done-1].index)
+	c.clear(c.marks[done-1])
 	return done
 }
 
@@ -129,10 +144,22 @@ func (c *Clock) burst() int {
 	return n
 }
 
-// lose reports a proven loss. best is the earliest arrival after it.
-func (c *Clock) lose(lost int64, best point, why string) {
-	c.gap(lost, why)
-	best = point{best.frame + lost, best.offset - time.Duration(lost)*c.nominal}
+// lose reports a proven loss after the cleared frames, of which counted had been allowed for.
+func (c *Clock) lose(late lateness, counted int64) {
+	why := "frames did not arrive"
+	if c.isBacklog(c.cleared-c.sent) && late.least > backlog {
+		why = "frames were not read in time, and a buffer overflowed"
+	} else if late.least >= outage {
+		c.suspect = true
+	}
+	lost := c.periods(late.least)
+	if c.deliver(); c.clearedTorn && !c.marks[0].broke && len(c.held) > 0 {
+		c.held = slices.Delete(c.held, 0, 1)
+		c.sent, c.cleared, c.lost, c.clearedTorn = c.sent+1, c.cleared+1, c.lost-1, false
+		counted++
+	}
+	c.gap(counted+lost, why)
+	best := point{late.best.frame + lost, late.best.offset - time.Duration(lost)*c.nominal}
 	if c.line.delay(best) > batch {
 		c.restartFit(best) // the instrument has started anew, in another phase
 	}
@@ -144,12 +171,10 @@ func (c *Clock) lose(lost int64, best point, why string) {
 // settleBreak decides what the first mark, a break in the framing, has cost.
 // The bytes around it tell only part: noise adds some, and a dropout hides more.
 func (c *Clock) settleBreak(final bool) (done int, wait bool) {
-	const why = "bytes were damaged, lost or added on the line"
 	broke := c.marks[0]
 	if late, onTime := c.watch(0); onTime < 0 && c.proven(late, final) {
 		c.cleared = broke.index
-		best := point{late.best.frame - broke.lost, late.best.offset + time.Duration(broke.lost)*c.nominal}
-		c.lose(broke.lost+c.periods(late.least), best, why)
+		c.lose(late, broke.lost)
 		return 1, false
 	} else if onTime < 0 && !final {
 		return 0, true
@@ -169,10 +194,21 @@ func (c *Clock) settleBreak(final bool) (done int, wait bool) {
 		correction := c.periods(least)
 		// A few late reads prove no loss, unless the host is quick.
 		if sharp := reads >= 6 && c.arrivals.jitter < c.nominal*3/2; correction < 0 || sharp {
-			broke.lost = max(broke.lost+correction, 0)
+			broke.lost += correction
 		}
+	} else {
+		broke.lost = min(broke.lost, c.roomForLoss())
 	}
 	c.cleared = broke.index
-	c.gap(broke.lost, why)
+	c.gap(max(broke.lost, 0), Damaged)
 	return 1, false
+}
+
+// roomForLoss returns the most frames that can be missing before the next read, or before now.
+func (c *Clock) roomForLoss() int64 {
+	next := mark{index: c.added(), at: c.now}
+	if i := slices.IndexFunc(c.marks, func(m mark) bool { return !m.broke }); i >= 0 {
+		next = c.marks[i]
+	}
+	return c.periods(c.line.delay(c.point(next, 0)))
 }

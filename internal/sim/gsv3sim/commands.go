@@ -21,6 +21,8 @@ func factorySettings() map[gsv3.Command]uint64 {
 	}
 }
 
+var units, bauds = gsv3.Units(), gsv3.Bauds()
+
 // readBack maps each command that only sets a register to the one that reads it.
 var readBack = map[gsv3.Command]gsv3.Command{
 	gsv3.WriteZero: gsv3.ReadZero, gsv3.WriteControl: gsv3.ReadControl, gsv3.WriteOffset: gsv3.ReadOffset,
@@ -91,11 +93,11 @@ func (a *Amplifier) set(command gsv3.Command, parameter uint64) {
 		a.setBits(gsv3.GetMode, gsv3.ModeMax|gsv3.ModeLog|gsv3.ModeWindow, parameter)
 	case command == gsv3.SetSpecialMode:
 		a.setBits(gsv3.GetSpecialMode, gsv3.SpecialSlow|gsv3.SpecialFIR|gsv3.SpecialEvent, parameter)
-	case command == gsv3.SetUnit && parameter < uint64(len(gsv3.Units())):
+	case command == gsv3.SetUnit && parameter < uint64(len(units)):
 		a.Registers[gsv3.GetUnit] = parameter
 	case command == gsv3.SetSlowRate && parameter > 0:
 		a.Registers[gsv3.GetSlowRate] = parameter
-	case command == gsv3.SetBaud && jumper && parameter < uint64(len(gsv3.Bauds())):
+	case command == gsv3.SetBaud && jumper && parameter < uint64(len(bauds)):
 		a.Registers[gsv3.GetBaud] = parameter
 	case command == gsv3.SetTXMode && jumper:
 		a.setBits(gsv3.GetTXMode, 0xFF&^gsv3.TXConfigMode, parameter)
@@ -116,7 +118,7 @@ func (a *Amplifier) load(slot map[gsv3.Command]uint64) {
 }
 
 func (a *Amplifier) setSampling(sampling gsv3.Sampling) {
-	limit := gsv3.FastestAt(gsv3.Bauds()[a.Registers[gsv3.GetBaud]])
+	limit := gsv3.FastestAt(bauds[a.Registers[gsv3.GetBaud]])
 	if sampling.Valid() && sampling.Period() >= limit.Period() {
 		a.Registers[gsv3.ReadSamplingRate] = uint64(sampling)
 		a.setBits(gsv3.GetSpecialMode, gsv3.SpecialAverage, uint64(min(sampling>>16, 1))*gsv3.SpecialAverage)

@@ -66,7 +66,6 @@ func New(options Options) *Amplifier {
 // ForDevice returns an amplifier from the factory whose crystal is 40 ppm fast.
 func ForDevice(settings acquire.Settings) sim.Instrument {
 	a := New(Options{PPM: 40})
-	bauds := gsv3.Bauds()
 	if code := slices.Index(bauds[:], settings.Line.Baud); code >= 0 {
 		a.Registers[gsv3.GetBaud] = uint64(code)
 	}
@@ -184,7 +183,7 @@ func (a *Amplifier) send(at time.Time, count uint16) {
 		return
 	}
 	zero, gain := a.scale()
-	unit := gsv3.Units()[a.Registers[gsv3.GetUnit]]
+	unit := units[a.Registers[gsv3.GetUnit]]
 	a.outbox = fmt.Appendf(a.outbox, "%+.5f %s\r\n", float64(int32(count)-zero)*gain, unit)
 }
 
