@@ -78,7 +78,8 @@ func (t *csvTable) row(at daq.Time, cells []cell) {
 			line = t.appendText(line, c.text)
 		}
 	}
-	t.out.buffer = append(line, t.newline...)
+	line = append(line, t.newline...)
+	t.out.buffer = line
 	t.out.spill()
 }
 

@@ -2,6 +2,7 @@ package export
 
 import (
 	"math"
+	"slices"
 
 	"github.com/daq/daq"
 )
@@ -56,9 +57,10 @@ func (m *merger) add(block *daq.Block, series int) {
 	m.drain(start) // no later block can hold anything earlier
 
 	c := m.newCursor()
-	counts, samples := append(c.block.Counts[:0], block.Counts...), append(c.block.Samples[:0], block.Samples...)
+	counts, samples := c.block.Counts[:0], c.block.Samples[:0]
 	c.block = *block
-	c.block.Counts, c.block.Samples = counts, samples
+	c.block.Counts = slices.Insert(counts, 0, block.Counts...)
+	c.block.Samples = slices.Insert(samples, 0, block.Samples...)
 	c.run = run{block: &c.block, series: series}
 
 	m.heap = append(m.heap, head{time: start, tie: uint64(series)<<32 | uint64(block.Epoch), cursor: c})

@@ -22,7 +22,7 @@ const (
 // parquetTable writes Parquet.
 type parquetTable struct {
 	out     *spool
-	writer  *parquet.Writer
+	writer  *parquet.GenericWriter[any]
 	names   []daq.Series
 	labels  []parquetLabel  // by series, for the open row group
 	columns []parquetColumn // the time first
@@ -59,7 +59,7 @@ func newParquetTable(out *spool, columns []column, p *plan) *parquetTable {
 	}
 	metadata, err := p.metadata()
 	out.fail(err)
-	t.writer = parquet.NewWriter(out, parquet.NewSchema("daq", group),
+	t.writer = parquet.NewGenericWriter[any](out, parquet.NewSchema("daq", group),
 		parquet.Compression(&parquet.Zstd),
 		parquet.PageBufferSize(max(4<<10, pageBytes/len(columns))),
 		parquet.WriteBufferSize(0),
