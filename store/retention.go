@@ -14,6 +14,7 @@ type holdings struct {
 	backlog  backlog
 
 	size, slowSize int64
+	sealingSize    int64 // of the live segments that have ended
 }
 
 func (k *keeper) holdings() *holdings {
@@ -24,8 +25,11 @@ func (k *keeper) holdings() *holdings {
 		h.segments = k.segments
 	}
 	for _, s := range h.segments {
-		if h.size += s.size; s.class == classSlow {
+		switch h.size += s.size; {
+		case s.class == classSlow:
 			h.slowSize += s.size
+		case !s.sealed() && s != k.liveSegment:
+			h.sealingSize += s.size
 		}
 	}
 	return h
@@ -101,9 +105,11 @@ type spaceLimit struct {
 func (k *keeper) crowdedOut(h *holdings) (*segment, spaceLimit) {
 	belowFloor := k.measureDisk()
 	// Sealing needs room for a second copy of a segment.
-	if size := h.options.MaxSize; size > 0 && h.size > size-min(k.segmentSize(), size/4) {
-		limit := spaceLimit{"the store reached max_size", size / 2}
-		if s := h.victim(limit); s != nil {
+	maxSize := h.options.MaxSize
+	if excess := h.size + min(k.segmentSize(), maxSize/4) - maxSize; maxSize > 0 && excess > 0 {
+		limit := spaceLimit{"the store reached max_size", maxSize / 2}
+		// What a consumer still needs is not given up for room that sealing may free.
+		if s := h.victim(limit); s != nil && (h.untaken(s) == 0 || excess > h.sealingSize) {
 			return s, limit
 		}
 	}

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -63,49 +64,60 @@ func (k *keeper) warn(err error) {
 	}
 }
 
-// pass returns when there is nothing left to do.
-func (k *keeper) pass() error {
+// pass returns when there is nothing left to do. A chore that fails does not hold up the others.
+func (k *keeper) pass() (err error) {
 	k.busy.Lock()
 	defer k.busy.Unlock()
+	// Merging goes first, or a run of crashes would heap up small files that look like much slow data.
+	chores := []chore{
+		func() []*segment { return k.mergeable(classSlow) },
+		func() []*segment { return k.mergeable(classStream) },
+		k.unsealed,
+		k.damaged,
+	}
 	for {
 		k.retain()
-		parts := k.nextRewrite()
+		i, parts := k.next(chores)
 		if parts == nil {
 			break
 		}
-		if err := k.rewrite(parts); err != nil {
-			return fmt.Errorf("rewrite %s: %w", parts[0].name(), err)
+		if failure := k.rewrite(parts); failure != nil {
+			chores = slices.Delete(chores, i, i+1)
+			err = cmp.Or(err, fmt.Errorf("rewrite %s: %w", parts[0].name(), failure))
 		}
 	}
-	k.removeLeftovers()
-	if k.catalogStale.Load() {
-		return k.writeCatalog()
+	if k.removeLeftovers(); k.catalogStale.Load() {
+		err = cmp.Or(err, k.writeCatalog())
 	}
-	return nil
+	return err
 }
 
-// nextRewrite returns a segment to seal or repair, or several to merge, or nil.
-func (k *keeper) nextRewrite() []*segment {
+// chore returns the segments that it wants rewritten together, or nil. It runs under the Writer's mu.
+type chore func() []*segment
+
+func (k *keeper) next(chores []chore) (int, []*segment) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
-	if k.closed {
-		return nil
-	}
-	// Sealing goes first and in order, so that no merge ever spans a live segment.
-	for _, s := range k.segments {
-		if !s.sealed() && s != k.liveSegment {
-			return []*segment{s}
+	for i, chore := range chores {
+		if parts := chore(); parts != nil && !k.closed {
+			return i, parts
 		}
 	}
-	for _, s := range k.segments {
-		if s.sealed() && len(k.suspects) > 0 && k.suspects[s.name()] {
-			return []*segment{s}
-		}
-	}
-	for _, class := range [...]class{classSlow, classStream} {
-		if parts := k.mergeable(class); len(parts) > 1 {
-			return parts
-		}
+	return 0, nil
+}
+
+// unsealed goes in order, so that no merge ever spans a live segment.
+func (k *keeper) unsealed() []*segment {
+	return k.first(func(s *segment) bool { return !s.sealed() && s != k.liveSegment })
+}
+
+func (k *keeper) damaged() []*segment {
+	return k.first(func(s *segment) bool { return s.sealed() && len(k.suspects) > 0 && k.suspects[s.name()] })
+}
+
+func (k *keeper) first(wanted func(*segment) bool) []*segment {
+	if i := slices.IndexFunc(k.segments, wanted); i >= 0 {
+		return []*segment{k.segments[i]}
 	}
 	return nil
 }
@@ -124,6 +136,9 @@ func (k *keeper) mergeable(class class) (parts []*segment) {
 			break
 		}
 		parts, size = append(parts, s), size+s.size
+	}
+	if len(parts) < 2 {
+		return nil
 	}
 	slices.Reverse(parts)
 	return parts

@@ -41,7 +41,8 @@ func inspect(t *testing.T, dir string, committed progress) (halfMade int) {
 	}
 	// Over a long run the polled values outgrow their half of the store.
 	if first, end := readRun(t, r, polled); end < committed.polls || first > max(end-5000, 0) {
-		t.Fatalf("the store has polls %d to %d after %+v", first, end, committed)
+		files, _ := filepath.Glob(filepath.Join(dir, "*"))
+		t.Fatalf("the store has polls %d to %d after %+v, in %q", first, end, committed, files)
 	}
 	note, _ := strconv.ParseInt(r.Note("counts"), 10, 64)
 	if pending := r.Pending(consumer); int64(pending[0].From) < committed.finished || int64(pending[0].From) > max(note-lag, 0) || note < committed.note {
