@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -26,7 +27,7 @@ const canProgram = "can-program"
 // readable lists the commands that read something when they get no argument.
 func (d *driver) readable() []command {
 	bauds, units := gsv3.Bauds(), gsv3.Units()
-	units[7] = "none"
+	units[slices.Index(units[:], "")] = "none"
 	baudNames := strings.Fields(strings.Trim(fmt.Sprint(bauds), "[]"))
 	return []command{
 		{"serial-number", "", "Reads the serial number", d.serialNumber},

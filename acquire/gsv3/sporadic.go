@@ -41,7 +41,7 @@ type sporadic struct {
 	listened   time.Time // when the last read returned
 	backlogEnd time.Time // what arrives before this may have waited in a buffer
 
-	probes int
+	turn   int // which register was probed last
 	probed time.Time
 	reply  []byte // that the last probe should get
 	due    int    // how many more times
@@ -86,8 +86,8 @@ func (s *sporadic) listen(ctx context.Context) error {
 		}
 		if s.due == 0 && time.Since(s.probed) >= probeInterval {
 			registers := s.state.registers(s.line.onCAN)
-			s.probes, s.probed, s.due = s.probes+1, time.Now(), probeRepeats
-			if s.reply, err = s.line.probe(registers[s.probes%len(registers)]); err != nil {
+			s.turn, s.probed, s.due = (s.turn+1)%len(registers), time.Now(), probeRepeats
+			if s.reply, err = s.line.probe(registers[s.turn]); err != nil {
 				return err
 			}
 		}

@@ -104,11 +104,16 @@ func TestDamageAnywhereGivesNoFalseValue(t *testing.T) {
 		},
 	}
 	for signalName, signal := range signals {
-		sent, stream := record(signal, 460)
+		sent, stream := record(signal, 340)
 		for faultName, damage := range faults {
 			worst := 0
-			for at := 30; at < 1200; at += 1 + at/300*3 {
-				got, _ := decodeAll(alignedTo(sent[0]), damage(slices.Clone(stream), at), 1+at%61)
+			for at := 30; at < 900; at++ {
+				from := max(at/FrameSize-20, 0)
+				if from > 0 && shapeOf(sent[from]) == syncBoth {
+					from-- // such a count says nothing of the signal's shape, and only a restart would
+				}
+				sent, stream := sent[from:][:50], stream[from*FrameSize:][:50*FrameSize]
+				got, _ := decodeAll(alignedTo(sent[0]), damage(slices.Clone(stream), at-from*FrameSize), 20+at%41)
 				lost := missing(sent, got)
 				if lost < 0 {
 					t.Errorf("%s, %s at %d: a false value", signalName, faultName, at)

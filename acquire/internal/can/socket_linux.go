@@ -22,6 +22,7 @@ const (
 type socket struct {
 	fd      int
 	message uint32 // with the kernel's flags
+	frame   [frameSize]byte
 }
 
 // DialSocket opens a SocketCAN interface such as "can0".
@@ -46,7 +47,7 @@ func DialSocket(name string, address Address) (*Conn, error) {
 }
 
 func overSocket(fd int, address Address) *Conn {
-	return &Conn{&socket{fd, kernelID(address.Message)}, address.Command}
+	return &Conn{&socket{fd: fd, message: kernelID(address.Message)}, address.Command}
 }
 
 func kernelID(id uint32) uint32 {
@@ -57,9 +58,9 @@ func kernelID(id uint32) uint32 {
 }
 
 func (s *socket) Read(p []byte, wait time.Duration) (n int, err error) {
-	var frame [frameSize]byte
+	frame := s.frame[:]
 	for deadline := time.Now().Add(wait); len(p)-n >= MaxData; {
-		size, err := unix.Read(s.fd, frame[:])
+		size, err := unix.Read(s.fd, frame)
 		switch {
 		case errors.Is(err, unix.EAGAIN) || errors.Is(err, unix.EINTR):
 			if wait = time.Until(deadline); n > 0 || wait <= 0 {
@@ -71,7 +72,7 @@ func (s *socket) Read(p []byte, wait time.Duration) (n int, err error) {
 			return n, explain(err)
 		case size == 0:
 			return n, errors.New("the CAN socket was closed")
-		case size == frameSize && binary.NativeEndian.Uint32(frame[:]) == s.message:
+		case size == frameSize && binary.NativeEndian.Uint32(frame) == s.message:
 			n += copy(p[n:], frame[dataAt:][:min(frame[lengthAt], MaxData)])
 		}
 	}

@@ -259,6 +259,8 @@ func TestAPausedProcessKeepsTheTrueTimes(t *testing.T) {
 	for _, buffered := range []int{math.MaxInt, 5461, 1365} {
 		b := newBench(t, fastest, 200)
 		b.run(20 * time.Second)
+		b.delay = func() time.Duration { return 9 * time.Millisecond } // the last reads before the pause were slow
+		b.run(5 * usb)
 		backlog := b.advance(8 * time.Second)
 		var gaps []int64
 		if len(backlog) > buffered {

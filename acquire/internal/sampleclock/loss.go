@@ -92,9 +92,16 @@ func (c *Clock) settleRead(final bool) (done int, wait bool) {
 
 // placeLoss finds where among the first reads a proven loss lies.
 func (c *Clock) placeLoss(late lateness, final bool) (done int, wait bool) {
-	// The last batch before a silence is late too, but by less than the reads that prove the loss.
-	if rest, _ := c.watch(fewestProofs); late.least < backlog && rest.reads > 0 && rest.least > late.least+c.tolerance() {
-		return c.pass(1), false
+	// The last reads before a silence or a pause may be a little late too. Later ones must confirm a small loss.
+	if late.least < backlog {
+		const few = 8
+		rest, _ := c.watch(few)
+		if rest.reads == 0 && !final {
+			return 0, true
+		}
+		if rest.reads > 0 && rest.least > late.least+c.tolerance() {
+			return c.pass(1), false
+		}
 	}
 
 	// When a buffer overflows it keeps the oldest frames, so the loss comes after a backlog.
