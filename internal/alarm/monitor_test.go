@@ -139,8 +139,8 @@ func TestBuiltInAlarms(t *testing.T) {
 			time.Sleep(3 * reportEvery)
 			r.expect("raised: " + c.want)
 
-			r.reports(c.restarted)
-			r.restart(Config{}).run()
+			r.restart(Config{}).reports(c.restarted)
+			r.run()
 			time.Sleep(5 * time.Minute)
 			r.expect()
 			r.reports(c.good)

@@ -58,8 +58,8 @@ func query[T any](s *server, read func(context.Context, *store.Reader, *params) 
 		if err != nil {
 			return answer, err
 		}
-		answer, err = read(ctx, reader, paramsOf(r))
-		return answer, errors.Join(err, reader.Close())
+		defer func() { err = errors.Join(err, reader.Close()) }()
+		return read(ctx, reader, paramsOf(r))
 	}
 	return func(w http.ResponseWriter, r *http.Request) error {
 		answer, err := run(r)

@@ -48,29 +48,34 @@ func (s *server) download(w http.ResponseWriter, r *http.Request) error {
 	case r.Context().Err() == nil:
 		s.log.Warn("a download was broken off", "error", err)
 	}
-	// Only a broken connection tells a client that a body is not whole. A reset
-	// also tells a proxy that speaks HTTP/1.0, where a plain close is the end.
+	reset(w)
+	panic(http.ErrAbortHandler)
+}
+
+// reset breaks the connection, which alone tells a client that a body is not
+// whole. A plain close would look like the end to a proxy that speaks HTTP/1.0.
+func reset(w http.ResponseWriter) {
 	if conn, _, err := http.NewResponseController(w).Hijack(); err == nil {
 		if tcp, ok := conn.(*net.TCPConn); ok {
 			_ = tcp.SetLinger(0) // without it, HTTP/1.1 still shows the break
 		}
 		_ = conn.Close()
 	}
-	panic(http.ErrAbortHandler)
 }
 
-func (s *server) export(ctx context.Context, file *attachment) error {
+func (s *server) export(ctx context.Context, file *attachment) (err error) {
 	ctx, cancel := context.WithTimeout(ctx, downloadTimeout)
 	defer cancel()
 	reader, err := s.source.Reader()
 	if err != nil {
 		return err
 	}
+	defer func() { err = errors.Join(err, reader.Close()) }()
 	_, err = export.Write(ctx, file, reader, file.options)
 	if damage := reader.Damage(); err == nil && len(damage) > 0 {
 		err = errors.New(damage[0] + " (daq export writes what is left)")
 	}
-	return errors.Join(err, reader.Close())
+	return err
 }
 
 func exportOptions(p *params) (export.Options, error) {

@@ -21,7 +21,7 @@ const (
 
 // Serve serves handler until ctx ends, and then returns nil within about a second.
 func Serve(ctx context.Context, listener net.Listener, handler http.Handler) error {
-	open := connections{since: map[net.Conn]arrival{}}
+	open := connections{states: map[net.Conn]arrival{}}
 	server := &http.Server{
 		Handler:     handler,
 		ReadTimeout: readTimeout, WriteTimeout: writeTimeout, IdleTimeout: idleTimeout,
@@ -43,16 +43,18 @@ func Serve(ctx context.Context, listener net.Listener, handler http.Handler) err
 	if server.Shutdown(grace) != nil {
 		_ = server.Close() // it fails only for the listener, which Shutdown has closed
 	}
-	<-failed
+	if err := <-failed; !errors.Is(err, http.ErrServerClosed) {
+		return err
+	}
 	return nil
 }
 
 // connections bounds the open connections. A new one takes the place of the one
 // that has waited longest for a request, so silent clients lock nobody out.
 type connections struct {
-	mu    sync.Mutex
-	since map[net.Conn]arrival
-	clock uint64
+	mu     sync.Mutex
+	states map[net.Conn]arrival
+	clock  uint64
 }
 
 // arrival is when a connection came into its state.
@@ -64,22 +66,22 @@ type arrival struct {
 func (c *connections) track(conn net.Conn, state http.ConnState) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	_, known := c.since[conn]
+	_, known := c.states[conn]
 	if state == http.StateClosed || state == http.StateHijacked {
-		delete(c.since, conn)
+		delete(c.states, conn)
 	} else if known || state == http.StateNew {
 		c.clock++
-		c.since[conn] = arrival{busy: state == http.StateActive, order: c.clock}
+		c.states[conn] = arrival{busy: state == http.StateActive, order: c.clock}
 	}
-	if len(c.since) <= maxConnections {
+	if len(c.states) <= maxConnections {
 		return
 	}
 	oldest := conn
-	for other, a := range c.since {
-		if !a.busy && a.order < c.since[oldest].order {
+	for other, a := range c.states {
+		if !a.busy && a.order < c.states[oldest].order {
 			oldest = other
 		}
 	}
-	delete(c.since, oldest)
+	delete(c.states, oldest)
 	_ = oldest.Close() // its goroutine notices and ends
 }

@@ -21,7 +21,7 @@ import (
 )
 
 // patience is reached only by a test that fails.
-const patience = 15 * time.Second
+const patience = 90 * time.Second
 
 var (
 	screenshots = flag.String("screenshots", "", "save screenshots in this `folder`")

@@ -18,7 +18,7 @@ func TestThePageShowsTheWholeStation(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			p := open(t, s.address, screen)
 			p.shows("header", "north-pier", "Healthy", "up 30 days")
-			p.shows("#devices", "strain connected", "Rate 1220.7 Hz", "Lost 7 324", "1013.2hPa", "humidity timeout", "Errors 1")
+			p.shows("#devices", "strain connected", "Measured rate 1220.70Hz", "Lost 7 324", "1013.2hPa", "humidity timeout", "Errors 1")
 			p.shows("#surveys", "pier-3", "+2.10± 0.30 mm", "152.0831m", "Readings 5")
 			p.shows("#station", "0 */2 * * * in 2 h", "1.66 GiB", "Full in 212 days", "48 210in the backlog", "/mnt/usb/exports")
 			p.shows("#events li:first-child", "10:59:20", "gap", "about 7324 samples lost")
@@ -59,7 +59,7 @@ func TestThePageFollowsTheLoggerAndSaysWhenItHasLostIt(t *testing.T) {
 	p.shows("header", "Unhealthy")
 	p.shows("#notices", "edm: no such port", "Alarm: overload strain.bridge is 100 kg")
 	p.shows("#devices", "edm disconnected")
-	p.shows("#latest", "100kg")
+	p.shows("#latest", "100.000kg")
 	p.shows("#extent", "– 11:00:05", "max 100 kg")
 	p.until(`document.querySelectorAll(".contact.on").length === 2 && document.activeElement.matches(".contact")`)
 	p.photograph("trouble")

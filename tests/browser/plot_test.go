@@ -23,7 +23,7 @@ func TestZoomingFromAMonthToOneSampleKeepsThePeak(t *testing.T) {
 	p.photograph("month")
 
 	p.press("#presets", "1 min")
-	p.draws("^#+ ?g{100,130} ?#+$") // the gap is a tenth of the minute
+	p.draws("^#+ ?g[g ]{110,125}#+$") // the gap is a tenth of the minute, crossed by grid lines
 
 	// Turn the wheel over the spike, aiming anew each time.
 	for range 7 {
@@ -32,12 +32,12 @@ func TestZoomingFromAMonthToOneSampleKeepsThePeak(t *testing.T) {
 		right, _ := p.place(1)
 		x, right = x+38, right-6 // the plot's margins
 		x += (right - x) * float64(spikeAt.Sub(from)) / float64(to.Sub(from))
-		call(p, input.DispatchMouseEvent, input.DispatchMouseEventParams{Type: input.DispatchMouseEventTypeMouseWheel, X: x, Y: y, DeltaY: -240})
+		call(p, input.DispatchMouseEvent, input.DispatchMouseEventParams{Type: input.DispatchMouseEventTypeMouseWheel, X: x, Y: y, DeltaX: 1, DeltaY: -240})
 		p.until(`!document.querySelector("#download a").href.includes(encodeURIComponent(%q))`, daq.TimeOf(from))
-		p.do(chromedp.MouseEvent(input.DispatchMouseEventTypeMouseMoved, x, y))
+		p.do(chromedp.MouseEvent(input.DispatchMouseEventTypeMouseMoved, x, y-120))
 	}
 	p.until(`/\n\d\d samples · .* max 90 kg/.test(document.querySelector("#extent").innerText)`)
-	p.shows("#plot .tip", " kg", "10:59:4")
+	p.shows("#plot .tip", "90 kg 1 Mar, 10:59:45.000")
 	p.until(`document.querySelector("#live").ariaPressed === "false"`)
 	p.photograph("samples")
 

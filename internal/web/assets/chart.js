@@ -10,7 +10,8 @@ import { Painting } from "./paint.js";
  * @typedef {import("./trace.js").Point} Point
  */
 
-const REACH = 40; // pixels from the pointer to a point that it picks
+const REACH = 40; // pixels sideways from the pointer to a point that it picks
+const HEIGHT_WEIGHT = 0.1; // height counts a little, or a thin peak would be hard to hit
 
 /** @type {Trace} */
 const NOTHING = { points: [], runs: [], faults: [], slice: 0, unit: "", damage: [] };
@@ -21,7 +22,7 @@ export class Chart {
   #message = h("p.message.muted", {});
   #trace = NOTHING;
   #period = { from: 0, to: 1 };
-  /** @type {number | undefined} */ #pointer;
+  /** @type {{x: number, y: number} | undefined} */ #pointer;
   /** @type {Painting | undefined} */ #painting;
   #frame = 0;
 
@@ -30,12 +31,12 @@ export class Chart {
     element.append(this.#canvas, this.#message, this.#tip);
     new ResizeObserver(() => this.#redraw()).observe(element);
     matchMedia("(prefers-color-scheme: dark)").addEventListener("change", () => this.#redraw());
-    const point = (/** @type {number | undefined} */ x) => {
-      this.#pointer = x;
+    const point = (/** @type {PointerEvent | undefined} */ event) => {
+      this.#pointer = event && { x: event.offsetX, y: event.offsetY };
       this.#redraw();
     };
-    element.addEventListener("pointerdown", event => point(event.offsetX));
-    element.addEventListener("pointermove", event => point(event.buttons ? undefined : event.offsetX));
+    element.addEventListener("pointerdown", point);
+    element.addEventListener("pointermove", event => point(event.buttons ? undefined : event));
     element.addEventListener("pointercancel", () => point(undefined));
     // A finger leaves as it lifts, and the read-out of its tap should stay.
     element.addEventListener("pointerleave", event => event.pointerType !== "touch" && point(undefined));
@@ -70,10 +71,12 @@ export class Chart {
   #pick(painting) {
     const pointer = this.#pointer;
     if (pointer === undefined) return undefined;
-    let nearest, reach = REACH;
+    let nearest, least = Infinity;
     for (const candidate of [...this.#trace.points, ...this.#trace.faults]) {
-      const distance = Math.abs(painting.x(candidate.time) - pointer);
-      if (distance < reach) [nearest, reach] = [candidate, distance];
+      const [top, bottom] = "max" in candidate ? [painting.y(candidate.max), painting.y(candidate.min)] : [painting.bottom, painting.bottom];
+      const across = Math.abs(painting.x(candidate.time) - pointer.x);
+      const distance = across + HEIGHT_WEIGHT * Math.max(top - pointer.y, pointer.y - bottom, 0);
+      if (across < REACH && distance < least) [nearest, least] = [candidate, distance];
     }
     return nearest;
   }

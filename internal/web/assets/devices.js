@@ -2,7 +2,7 @@
 // A card for each device, with its latest values or its grid of contacts.
 
 import { MINUTE, hasContacts, parseTime, sameSeries, seriesOf } from "./api.js";
-import { button, byId, h, pill, render } from "./dom.js";
+import { button, byId, h, pill, render, row } from "./dom.js";
 import * as format from "./format.js";
 
 /**
@@ -42,7 +42,7 @@ export function showDevices(report, explorer) {
     };
     return h("div", {},
       device.channels.slice(0, isFolded ? FEW_CHANNELS : undefined).map(channel =>
-        plotButton(device, channel, "row", `Measured ${format.moment(parseTime(channel.time))}`, reading(channel, now))),
+        plotButton(device, channel, "row", `Measured ${format.moment(parseTime(channel.time))}`, reading(device, channel, now))),
       folds && button("more", {}, toggle, isFolded ? `${device.channels.length - FEW_CHANNELS} more channels` : "Fewer channels"));
   };
 
@@ -68,8 +68,8 @@ function card(device, values) {
       h("p.origin.muted", { title: origin }, origin)),
     device.fault && h("p.muted.bad.toned", {}, device.fault),
     device.channels.length > 0 ? values : h("p.muted", {}, "No reading yet."),
+    device.rate_hz > 0 && row("Measured rate", device.rate_hz.toPrecision(6), h("small", {}, "Hz")),
     h("dl.counters", {},
-      device.rate_hz > 0 && counter("Rate", `${Number(device.rate_hz.toPrecision(6))} Hz`, false),
       counter("Samples", format.count(device.samples), false),
       counter("Errors", format.count(device.errors), device.errors > 0),
       counter("Lost", format.count(device.lost), device.lost > 0)));
@@ -78,11 +78,11 @@ function card(device, values) {
 /** @type {(name: string, text: string, standsOut: boolean) => HTMLElement} */
 const counter = (name, text, standsOut) => h("div", {}, h("dt", {}, name), h(standsOut ? "dd.warn.toned" : "dd", {}, text));
 
-/** @type {(channel: Channel, now: number) => HTMLElement[]} */
-function reading(channel, now) {
+/** @type {(device: Device, channel: Channel, now: number) => HTMLElement[]} */
+function reading(device, channel, now) {
   const time = parseTime(channel.time);
   return [h("span", {}, channel.name), h("span", {},
-    channel.value !== null && [h("b", {}, format.value(channel.value)), h("small", {}, channel.unit)],
+    channel.value !== null && [h("b", {}, format.latest(device.name, channel.name, channel.value)), h("small", {}, channel.unit)],
     channel.status !== "ok" && h(channel.value === null ? "b.bad.toned" : "small.warn.toned", {}, channel.status),
     now - time > MINUTE && h("small", {}, `· ${format.ago(time, now)}`))];
 }

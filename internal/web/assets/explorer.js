@@ -19,7 +19,7 @@ import { View } from "./view.js";
 const PRESETS = new Map([
   ["1 s", SECOND], ["10 s", 10 * SECOND], ["1 min", MINUTE], ["1 h", HOUR], ["1 d", DAY], ["7 d", 7 * DAY], ["30 d", 30 * DAY],
 ]);
-const FEW_POINTS = 8; // fewer make a newly chosen series widen the period
+const FEW_POINTS = 4; // fewer make a newly chosen series widen the period
 const MANY_ROWS = 1e7;
 const LONGEST_FLUSH = 11 * MINUTE;
 const LONGEST_REFRESH = MINUTE;
@@ -191,9 +191,9 @@ export class Explorer {
 /** @type {(report: Report, series: Series | undefined) => import("./dom.js").Child} */
 function latest(report, series) {
   const channel = report.devices.find(device => device.name === series?.device)?.channels.find(channel => channel.name === series?.channel);
-  if (!channel) return undefined;
+  if (!series || !channel) return undefined;
   if (channel.value === null) return h("span.bad.toned", {}, channel.status);
-  return [format.value(channel.value), h("small", {}, channel.unit)];
+  return [format.latest(series.device, channel.name, channel.value), h("small", {}, channel.unit)];
 }
 
 /** @param {Trace} trace */

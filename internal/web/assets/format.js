@@ -8,6 +8,18 @@ const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "
 /** A measured value with all its digits, less the noise of binary arithmetic. @param {number} number */
 export const value = number => minus(String(Number(number.toPrecision(13))));
 
+/** The most decimals that each channel has had. @type {Map<string, number>} */
+const placesSeen = new Map();
+
+/** A channel's value, padded so that it does not jump when it ends in a zero. @type {(device: string, channel: string, number: number) => string} */
+export function latest(device, channel, number) {
+  const key = `${device}\n${channel}`, text = value(number);
+  if (text.includes("e")) return text;
+  const places = Math.max(text.split(".")[1]?.length ?? 0, placesSeen.get(key) ?? 0);
+  placesSeen.set(key, places);
+  return fixed(number, places);
+}
+
 /** @type {(number: number, places: number) => string} */
 export const fixed = (number, places) => minus(Number(number.toFixed(places)).toFixed(places));
 

@@ -1,7 +1,7 @@
 // @ts-check
 // The cards for the next runs, the disk, the sync and the exports.
 
-import { DAY, parseTime } from "./api.js";
+import { DAY, SECOND, parseTime } from "./api.js";
 import { byId, h, pill, render, row } from "./dom.js";
 import * as format from "./format.js";
 
@@ -21,7 +21,11 @@ const card = (title, state, fault, ...body) =>
   h("article.card", {}, h("div.heading", {}, h("h2", {}, title), state), fault && h("p.muted.bad.toned", {}, fault), body);
 
 /** @type {(next: string | undefined, now: number) => string} */
-const due = (next, now) => (next && parseTime(next) > now ? `in ${format.duration(parseTime(next) - now)}` : next ? "now" : "none");
+function due(next, now) {
+  if (!next) return "none";
+  const wait = parseTime(next) - now;
+  return wait > 0 ? `in ${format.duration(Math.max(wait, SECOND))}` : "now";
+}
 
 /** @type {(jobs: Report["jobs"], now: number) => HTMLElement} */
 function runs(jobs, now) {

@@ -11,6 +11,7 @@ const CLOCK_STEPS = [
   ...[1, 2, 3, 6, 12].map(n => n * HOUR),
 ].sort((a, b) => a - b);
 const MONTH = 30 * DAY;
+const SPACING = 68, FINE_SPACING = 115; // pixels between labels, without and with fractions of a second
 
 /** @type {(low: number, high: number, most: number, leastStep: number) => Tick[]} */
 export function valueTicks(low, high, most, leastStep) {
@@ -22,11 +23,11 @@ export function valueTicks(low, high, most, leastStep) {
 /** @type {(period: import("./api.js").Period, width: number) => Tick[]} */
 export function timeTicks({ from, to }, width) {
   const perPixel = (to - from) / width;
-  if (perPixel * 115 <= SECOND / 2) {
-    const step = roundStep(perPixel * 115);
+  if (perPixel * FINE_SPACING <= SECOND / 2) {
+    const step = roundStep(perPixel * FINE_SPACING);
     return multiples(from, to, step).map(at => ({ at, label: format.clock(at, step) }));
   }
-  const least = perPixel * 76;
+  const least = perPixel * SPACING;
   const step = CLOCK_STEPS.find(step => step >= least);
   if (!step) return calendarTicks(from, to, least);
   // Each day has its own offset, so the marks stay on round hours after a change to summer time.
