@@ -24,7 +24,8 @@ type command struct {
 // canProgram is the one change that is not read back: the amplifier may no longer be listening.
 const canProgram = "can-program"
 
-// readable lists the commands that read something when they get no argument.
+// readable lists the commands that "info" runs without an argument. The address
+// is not among them: waiting for a reply that never comes would lengthen the gap.
 func (d *driver) readable() []command {
 	bauds, units := gsv3.Bauds(), gsv3.Units()
 	units[slices.Index(units[:], "")] = "none"
@@ -47,7 +48,6 @@ func (d *driver) readable() []command {
 		{"offset-wait", "", "Reads how long the offset adjustment takes", d.tell(gsv3.GetOffsetWait, showOffsetWait)},
 		{"baud", "[BAUD]", "Reads the baud rate, or sets it while the config jumper is in place", d.jumpered(named(gsv3.GetBaud, gsv3.SetBaud, baudNames))},
 		{"tx-mode", "[NUMBER]", "Reads the TX-mode register, or sets it while the config jumper is in place", d.jumpered(txMode)},
-		{"address", "[NUMBER]", "Reads the device address, or sets it while the config jumper is in place", d.jumpered(number(gsv3.GetAddress, gsv3.SetAddress, 0, 0x1F, "%d"))},
 		{"equipment", "", "Reads the equipment register", d.tell(gsv3.GetEquipment, format("%#02x"))},
 		{"options", "", "Reads the options register", d.tell(gsv3.GetOptions, format("%#06x"))},
 		{"frequency", "[HZ]", "Reads or sets the data rate in the GSV-2's way", d.frequency},
@@ -57,7 +57,7 @@ func (d *driver) readable() []command {
 }
 
 func (d *driver) Commands() []acquire.Command {
-	all := append([]command{{"info", "", "Reads the identity and every setting", d.info}}, d.readable()...)
+	all := append([]command{{"info", "", "Reads the identity and the settings", d.info}}, d.readable()...)
 	all = append(all, []command{
 		{"value", "", "Reads one value", d.value},
 		{"zero", "", "Makes the present load read zero", d.zero},
@@ -66,6 +66,7 @@ func (d *driver) Commands() []acquire.Command {
 		{"switch", "on|off", "Sets the switching output", d.order(gsv3.Switch, oneOf(0, "off", "on"))},
 		{"save", "2|3", "Saves the settings in one of two places", d.order(gsv3.SaveAll, oneOf(2, "2", "3"))},
 		{"load", "last|factory|2|3", "Loads saved settings, the zero among them", d.order(gsv3.GetAll, oneOf(0, "last", "factory", "2", "3"))},
+		{"address", "[NUMBER]", "Reads the device address, or sets it while the config jumper is in place", d.jumpered(number(gsv3.GetAddress, gsv3.SetAddress, 0, 0x1F, "%d"))},
 		{"gain", "NUMBER", "Sets the gain, which the manual calls not implemented", d.order(gsv3.SetGain, whole(0, 0xFF))},
 		{"reset-status", "", "Resets the GSV-2's status", d.order(gsv3.ResetStatus, nil)},
 		{"clear-buffer", "", "Empties the amplifier's buffers", d.order(gsv3.ClearBuffer, nil)},
