@@ -134,7 +134,7 @@ func TestEveryFrameReachesAllOutputsOnceAcrossAnOutageAndAKill(t *testing.T) {
 	expectSameSamples(t, s, server, rows)
 
 	server.Exec("DROP MEASUREMENT strain")
-	s.expect(0, "sync --from -1h", fmt.Sprintf("sent %d samples", len(rows)))
+	s.expect(0, "sync --from -1h", fmt.Sprintf("sent %d points", len(rows)))
 	expectSameSamples(t, s, server, rows)
 }
 

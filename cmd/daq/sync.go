@@ -29,7 +29,7 @@ With --from or --to, send that span again, for a server that has lost it.`,
 			return a.withStation(c, func(s control.Station) error {
 				sent, err := s.Sync(cmd.Context(), request)
 				if err == nil || sent > 0 {
-					a.tell("sent %d samples", sent)
+					a.tell("sent %d points", sent)
 				}
 				return err
 			})

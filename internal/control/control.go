@@ -19,7 +19,7 @@ type Station interface {
 	// Measure runs a scheduled job now and commits the result.
 	Measure(ctx context.Context, job string) (Measurement, error)
 	Command(ctx context.Context, request Command) (string, error)
-	// Sync returns the number of samples that it sent.
+	// Sync returns the number of points that it sent.
 	Sync(ctx context.Context, request Sync) (int64, error)
 	Import(ctx context.Context, request Import, capture io.Reader) (Imported, error)
 }

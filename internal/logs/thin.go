@@ -42,7 +42,9 @@ type faults struct {
 	seen map[faultKey]*fault
 }
 
-func (t thinner) Enabled(ctx context.Context, level slog.Level) bool { return t.next.Enabled(ctx, level) }
+func (t thinner) Enabled(ctx context.Context, level slog.Level) bool {
+	return t.next.Enabled(ctx, level)
+}
 
 func (t thinner) WithGroup(name string) slog.Handler {
 	t.next = t.next.WithGroup(name)

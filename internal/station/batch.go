@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/export"
 	"github.com/daq/daq/internal/config"
 )
 
@@ -41,7 +42,11 @@ func (s *Station) exportBatch(ctx context.Context, b *batch) bool {
 	settings.Cursor = s.journal.Writer
 	reader, err := s.journal.Reader()
 	if err == nil {
-		_, err = settings.Run(ctx, reader)
+		var result export.Result
+		result, err = settings.Run(ctx, reader)
+		for _, warning := range append(result.Warnings, reader.Damage()...) {
+			s.record(daq.KindExport, "the export to "+settings.Dir+": "+warning)
+		}
 		err = errors.Join(err, reader.Close())
 	}
 	switch {

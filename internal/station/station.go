@@ -141,8 +141,21 @@ func (s *Station) Close() error {
 	if s.running() {
 		s.record(daq.KindStop, "daq "+s.version)
 		s.journal.SetNote(runningNote, "")
+		s.syncTheRest()
 	}
 	return s.journal.Close()
+}
+
+// syncTheRest gives a working server a moment to take the last commit. What it
+// does not get waits for the next start.
+func (s *Station) syncTheRest() {
+	sync := s.parts.Load().sync
+	if sync == nil || sync.Status().Fault != nil || s.journal.Flush() != nil {
+		return
+	}
+	ctx, cancel := context.WithTimeout(context.Background(), time.Second)
+	defer cancel()
+	_, _ = sync.Once(ctx)
 }
 
 // Reader returns a view of the store.
