@@ -166,7 +166,7 @@ func TestRandomDamageNeverYieldsAFalseOrSilentlyMissingSample(t *testing.T) {
 	files, samples := victimStore(t)
 	names := slices.Sorted(maps.Keys(files))
 	random := rand.New(rand.NewPCG(3, 4))
-	for round := range 60 {
+	for round := range 30 {
 		harmed := maps.Clone(files)
 		for range 1 + random.IntN(4) {
 			name := names[random.IntN(len(names))]

@@ -71,25 +71,18 @@ func (d *disk) reboot(t *testing.T, image []byte) {
 
 func TestPowerCut(t *testing.T) {
 	d := newDisk(t)
-	dir, canary := filepath.Join(d.dir, "store"), filepath.Join(d.dir, "unsynced")
-	var committed progress
-	halfMade, discarded := 0, 0
-	for round := range *cuts {
-		startLogger(t, dir, &committed).kill(t, &committed)
-		mark := []byte{byte(round)}
-		check(t, os.WriteFile(canary, mark, 0o600))
+	probe, discarded := filepath.Join(d.dir, "probe"), 0
+	crashRepeatedly(t, d.dir, *cuts, func() {
+		check(t, os.WriteFile(probe, []byte("not synced"), 0o600))
 		d.reboot(t, d.blocks(t))
-		if found, _ := os.ReadFile(canary); !bytes.Equal(found, mark) {
+		if found, _ := os.ReadFile(probe); len(found) == 0 {
 			discarded++
 		}
-		check(t, os.RemoveAll(canary))
-		halfMade += inspect(t, dir, committed)
+		check(t, os.RemoveAll(probe))
+	})
+	if t.Logf("%d cuts discarded a write that was not synced", discarded); discarded == 0 {
+		t.Error("so this proves nothing")
 	}
-	if discarded == 0 {
-		t.Error("no cut discarded an unsynced write, so this proves nothing")
-	}
-	t.Logf("%d power cuts, %d of them with a file in the making; %d discarded an unsynced probe; %d samples committed",
-		*cuts, halfMade, discarded, committed.counts+committed.polls)
 }
 
 // fill takes every free block, as another program might, and returns the function that gives them back.

@@ -2,6 +2,7 @@ package crash
 
 import (
 	"flag"
+	"os"
 	"path/filepath"
 	"strconv"
 	"testing"
@@ -12,15 +13,26 @@ import (
 
 var kills = flag.Int("kills", 15, "how often to kill the logger")
 
-func TestKill(t *testing.T) {
-	dir := t.TempDir()
-	var committed progress
+func TestKill(t *testing.T) { crashRepeatedly(t, t.TempDir(), *kills, func() {}) }
+
+// crashRepeatedly kills a logger so many times, and inspects its store after each aftermath.
+func crashRepeatedly(t *testing.T, root string, rounds int, aftermath func()) {
+	// A fresh store now and then keeps the slow data within the share that retention spares.
+	const roundsPerStore = 40
+	var samples int64
 	halfMade := 0
-	for range *kills {
-		startLogger(t, dir, &committed).kill(t, &committed)
-		halfMade += inspect(t, dir, committed)
+	for done := 0; done < rounds; done += roundsPerStore {
+		dir := filepath.Join(root, strconv.Itoa(done))
+		var committed progress
+		for range min(roundsPerStore, rounds-done) {
+			startLogger(t, dir, &committed).kill(t, &committed)
+			aftermath()
+			halfMade += inspect(t, dir, committed)
+		}
+		samples += committed.counts + committed.polls
+		check(t, os.RemoveAll(dir))
 	}
-	t.Logf("%d kills, %d of them with a file in the making; %d samples committed", *kills, halfMade, committed.counts+committed.polls)
+	t.Logf("%d rounds, %d of them with a file in the making; %d samples committed", rounds, halfMade, samples)
 }
 
 // inspect checks that the store is sound and holds, exactly once, all that was
@@ -39,10 +51,8 @@ func inspect(t *testing.T, dir string, committed progress) (halfMade int) {
 	if first, end := readRun(t, r, bridge); end < committed.counts || first > max(end-lag, 0) {
 		t.Fatalf("the store has counts %d to %d after %+v", first, end, committed)
 	}
-	// Over a long run the polled values outgrow their half of the store.
-	if first, end := readRun(t, r, polled); end < committed.polls || first > max(end-5000, 0) {
-		files, _ := filepath.Glob(filepath.Join(dir, "*"))
-		t.Fatalf("the store has polls %d to %d after %+v, in %q", first, end, committed, files)
+	if first, end := readRun(t, r, polled); end < committed.polls || first > 0 {
+		t.Fatalf("the store has polls %d to %d after %+v", first, end, committed)
 	}
 	note, _ := strconv.ParseInt(r.Note("counts"), 10, 64)
 	if pending := r.Pending(consumer); int64(pending[0].From) < committed.finished || int64(pending[0].From) > max(note-lag, 0) || note < committed.note {

@@ -3,6 +3,8 @@ package storemodel
 
 import (
 	"cmp"
+	"flag"
+	"log"
 	"log/slog"
 	"math"
 	"os"
@@ -68,6 +70,14 @@ func check(t *rapid.T, err error) {
 	if t.Helper(); err != nil {
 		t.Fatal(err)
 	}
+}
+
+// TestMain lowers the default, since every history syncs real files. -rapid.checks raises it again.
+func TestMain(m *testing.M) {
+	if err := flag.Set("rapid.checks", "40"); err != nil {
+		log.Fatal(err)
+	}
+	m.Run()
 }
 
 func TestStoreAgainstModel(t *testing.T) {
