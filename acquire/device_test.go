@@ -69,8 +69,10 @@ func (d *echoDriver) Stream(ctx context.Context, port *acquire.Port, sink acquir
 	const period = 100 * time.Millisecond
 	for {
 		time.Sleep(time.Until(time.Now().Truncate(period).Add(period)))
-		if ctx.Err() != nil {
-			break
+		select {
+		case <-ctx.Done():
+			return nil
+		default:
 		}
 		at := time.Now()
 		if _, err := d.ask(context.WithoutCancel(ctx), port); err != nil {
@@ -78,7 +80,6 @@ func (d *echoDriver) Stream(ctx context.Context, port *acquire.Port, sink acquir
 		}
 		sink.Run(acquire.Run{Channel: "address", Start: at, Period: period, Counts: []int32{1}})
 	}
-	return nil
 }
 
 func (d *echoDriver) Commands() []acquire.Command {

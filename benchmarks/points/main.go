@@ -19,13 +19,13 @@ func main() {
 	defer client.Close()
 	writer := client.WriteAPI("", "daq")
 
-	start, counts := time.Now(), make([]time.Duration, len(ports))
+	start, elapsed := time.Now(), make([]time.Duration, len(ports))
 	peer.Read(ports, func(port int, frames []byte) {
 		for ; len(frames) > 0; frames = frames[3:] {
 			value := float64(int(frames[1])*256+int(frames[2])-32768) / 32768 * 2.1
 			writer.WritePoint(influxdb2.NewPointWithMeasurement(measurement).
-				AddTag("port", strconv.Itoa(port)).AddField("value", value).SetTime(start.Add(counts[port] * period)))
-			counts[port]++
+				AddTag("port", strconv.Itoa(port)).AddField("value", value).SetTime(start.Add(elapsed[port])))
+			elapsed[port] += period
 		}
 	})
 }

@@ -189,7 +189,7 @@ func checkRound(t *table, j *Job) error {
 		return t.fail("reference", "must be above zero (give the distance in metres)")
 	}
 	for _, key := range []string{"atmosphere", "reference"} {
-		if t.has(key) && !slices.Contains(measuredChannels(j.Device), "slope_distance") {
+		if t.has(key) && !slices.Contains(measuredChannels(j.Device), survey.DistanceChannel) {
 			return t.fail(key, "device %q measures no distance (remove this key)", j.Device.Name)
 		}
 	}

@@ -225,9 +225,9 @@ func TestCancellationEndsAnyStatePromptly(t *testing.T) {
 		t.Run(name, func(t *testing.T) {
 			inEachMode(t, func(tr *trial, streaming bool) {
 				tr.Wire.SetFaults(faults)
-				for _, after := range []time.Duration{1, 30, 200, 700, 5000} {
+				for _, after := range []int{1, 30, 200, 700, 5000} {
 					tr.start(streaming)
-					time.Sleep(after * time.Millisecond)
+					time.Sleep(time.Duration(after) * time.Millisecond)
 					began := time.Now()
 					tr.stop()
 					tr.Close()

@@ -44,9 +44,9 @@ func askGSV3(l *line) []Finding {
 
 func askPLCD(l *line) []Finding {
 	isReply := func(heard []byte) bool { return bytes.Contains(heard, []byte("DS_Fb")) }
-	// The first query may only end a line that earlier bytes have spoilt.
 	query := plcdcodec.AppendQuery(nil, plcdcodec.Type)
-	return found(l.exchange(query, replyTime, isReply) || l.exchange(query, replyTime, isReply), Finding{Polled: true})
+	l.exchange(query, replyTime, isReply) // this may only end a line that earlier bytes have spoilt
+	return found(l.exchange(query, replyTime, isReply), Finding{Polled: true})
 }
 
 func askHSI88(l *line) []Finding {

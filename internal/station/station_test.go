@@ -44,6 +44,22 @@ func TestOneDevicesFaultShowsInTheHealthAndDisturbsNoOther(t *testing.T) {
 	})
 }
 
+func TestAKillCouldTakeNoMoreThanTheFlushAndThreeTenthsOfASecond(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newBench(t)
+		b.start(strings.Replace(strainStream, "rate = 100", "rate = 1220", 1))
+		time.Sleep(2 * time.Second)
+		for range 200 {
+			time.Sleep(37 * time.Millisecond)
+			b.read(func(reader *store.Reader) {
+				if behind := time.Since(reader.Stats().Newest.UTC()); behind > 1300*time.Millisecond {
+					t.Fatalf("the disk is %v behind", behind)
+				}
+			})
+		}
+	})
+}
+
 func TestAReloadRestartsOnlyWhatHasChanged(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := newBench(t)

@@ -3,6 +3,7 @@ package web
 import (
 	"fmt"
 	"net/http"
+	"runtime"
 	"strconv"
 	"strings"
 	"time"
@@ -16,6 +17,7 @@ func (s *server) metrics(w http.ResponseWriter, _ *http.Request) {
 	m.add("info", "The station's name and the version of daq.", 1, "station", r.Station, "version", r.Version)
 	m.add("healthy", "Whether /healthz answers 200.", flag(r.Healthy))
 	m.addTime("start_time_seconds", "When the logger started.", r.Started)
+	m.add("goroutines", "The number of goroutines, which should stay flat.", float64(runtime.NumGoroutine()))
 	m.add("alarms_raised", "The number of raised alarms.", float64(len(r.Alarms)))
 	for _, a := range r.Alarms {
 		m.add("alarm_raised", "Present while the alarm is raised.", 1, "alarm", a.Name)

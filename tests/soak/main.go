@@ -1,0 +1,100 @@
+//go:build linux
+
+// Soak runs the daq binary on all five simulated instruments and a real
+// InfluxDB under random faults, and then checks that the books balance.
+//
+//	cd tests && go run ./soak -length 30m
+package main
+
+import (
+	"context"
+	"errors"
+	"flag"
+	"fmt"
+	"log"
+	"math/rand/v2"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"syscall"
+	"time"
+
+	"github.com/daq/daq/internal/influxtest"
+)
+
+func main() {
+	log.SetFlags(0)
+	length := flag.Duration("length", 30*time.Minute, "how long to run")
+	seed := flag.Uint64("seed", 1, "of the faults")
+	flag.Parse()
+
+	dir, err := os.MkdirTemp("", "daq-soak-")
+	if err != nil {
+		log.Fatal(err)
+	}
+	if err := soak(dir, *length, rand.New(rand.NewPCG(*seed, 0))); err != nil {
+		log.Fatalf("FAILED; the store and log are in %s\n%v", dir, err)
+	}
+	if err := os.RemoveAll(dir); err != nil {
+		log.Fatal(err)
+	}
+	fmt.Println("passed")
+}
+
+// bench is the logger and all that surrounds it.
+type bench struct {
+	dir         string
+	logger      *exec.Cmd
+	influx      *influxtest.Process
+	instruments []*instrument
+	truth       *truth
+	random      *rand.Rand
+}
+
+func soak(dir string, length time.Duration, random *rand.Rand) (err error) {
+	b := &bench{dir: dir, random: random}
+	if text, err := exec.Command("go", "build", "-o", dir, "github.com/daq/daq/cmd/daq").CombinedOutput(); err != nil {
+		return fmt.Errorf("%w: %s", err, text)
+	}
+	if b.influx, err = influxtest.Launch(filepath.Join(dir, "influx")); err != nil {
+		return err
+	}
+	defer b.influx.Stop()
+	if err := b.plugIn(); err != nil {
+		return err
+	}
+	logFile, err := os.Create(filepath.Join(dir, "log"))
+	if err != nil {
+		return err
+	}
+	b.logger = b.daq("run")
+	b.logger.Stderr, b.logger.SysProcAttr = logFile, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
+	if err := errors.Join(b.logger.Start(), logFile.Close()); err != nil {
+		return err
+	}
+
+	const calm = 15 * time.Second // for everything to connect, and at the end to come back
+	time.Sleep(calm)
+	ctx, cancel := context.WithTimeout(context.Background(), length)
+	defer cancel()
+	watched := make(chan error)
+	go func() { watched <- b.watchResources(ctx, length) }()
+	err = errors.Join(b.injectFaults(ctx), <-watched)
+	time.Sleep(calm)
+
+	err = errors.Join(err, run(b.daq("status")), b.logger.Process.Signal(syscall.SIGTERM), b.logger.Wait())
+	return errors.Join(err, run(b.daq("sync")), run(b.daq("verify")), b.audit())
+}
+
+func (b *bench) daq(args ...string) *exec.Cmd {
+	cmd := exec.Command(filepath.Join(b.dir, "daq"), args...)
+	cmd.Dir = b.dir
+	return cmd
+}
+
+func run(cmd *exec.Cmd) error {
+	if text, err := cmd.CombinedOutput(); err != nil {
+		return fmt.Errorf("%v: %w: %s", cmd.Args, err, text)
+	}
+	return nil
+}
