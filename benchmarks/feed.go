@@ -21,6 +21,14 @@ type amplifier struct {
 	first time.Time
 }
 
+// Hear leaves out of the count a value that is asked for, which is no part of the stream.
+func (a *amplifier) Hear(now time.Time, data []byte) {
+	stopped, before := !a.Streaming(), a.Frames
+	if a.Amplifier.Hear(now, data); stopped {
+		a.Frames = before
+	}
+}
+
 func (a *amplifier) Speak(now time.Time, dst []byte) []byte {
 	all := a.Amplifier.Speak(now, dst)
 	frames := a.Frames

@@ -107,7 +107,7 @@ func heading(columns ...string) {
 func row(format string, args ...any) { fmt.Printf("| "+format+" |\n", args...) }
 
 func (l *lab) decode() error {
-	cmd := exec.Command("go", "test", "-run", "^$", "-bench", "Decode|Envelope", "-benchmem", "./codec/gsv3", "./store")
+	cmd := exec.Command("go", "test", "-run", "^$", "-bench", "Decode|Month", "-benchmem", "./codec/gsv3", "./store")
 	text, err := cmd.CombinedOutput()
 	if err != nil {
 		return fmt.Errorf("%w: %s", err, text)

@@ -36,7 +36,7 @@ const telegrafInput = `
   splitting_strategy = "fixed length"
   splitting_length = 3
   data_format = "binary"
-  binary_endianness = "be"
+  endianness = "be"
   [[inputs.socket_listener.binary]]
     metric_name = "strain"
     entries = [{ bits = 8, omit = true }, { name = "value", type = "uint16" }]

@@ -29,6 +29,9 @@ func run(t *testing.T, command ...string) {
 }
 
 func newDisk(t *testing.T) *disk {
+	if os.Geteuid() != 0 {
+		t.Skip("only root can mount a disk image")
+	}
 	d := &disk{image: filepath.Join(t.TempDir(), "image"), dir: t.TempDir()}
 	run(t, "mkfs.ext4", "-q", "-b", "4096", "-m", "0", "-E", "lazy_itable_init=0,lazy_journal_init=0", d.image, "12M")
 	d.mount(t)
