@@ -1,5 +1,32 @@
 package acquire
 
-import "golang.org/x/sys/unix"
+import (
+	"os"
+	"time"
+
+	"golang.org/x/sys/unix"
+)
 
 const getTermios, setTermios = unix.TCGETS, unix.TCSETS
+
+// waiter returns a function that waits for input in Go's poller, and returns
+// how long the library's Read should still wait. The library parks a thread for
+// each port, which with 16 streams takes more than twice the CPU.
+func waiter(file *os.File) func(time.Duration) time.Duration {
+	raw, err := file.SyscallConn()
+	polled := make([]unix.PollFd, 1)
+	isReady := func(fd uintptr) bool {
+		polled[0] = unix.PollFd{Fd: int32(fd), Events: unix.POLLIN}
+		n, _ := unix.Poll(polled, 0)
+		return n != 0 // a hang-up or an error too, which the Read then reports
+	}
+	return func(wait time.Duration) time.Duration {
+		if err != nil || wait <= 0 || file.SetReadDeadline(time.Now().Add(wait)) != nil {
+			return wait
+		}
+		if failure := raw.Read(isReady); failure != nil && !os.IsTimeout(failure) {
+			return wait
+		}
+		return 0
+	}
+}

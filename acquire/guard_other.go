@@ -4,6 +4,7 @@ package acquire
 
 import (
 	"io"
+	"time"
 
 	"go.bug.st/serial"
 )
@@ -17,6 +18,8 @@ func openGuard(string) (guard, error) { return guard{}, nil }
 func (guard) configure(Line) error    { return nil }
 func (guard) outputStuck() bool       { return false }
 func (guard) close()                  {}
+
+func (guard) awaitInput(wait time.Duration) time.Duration { return wait }
 
 func (guard) write(port serial.Port, p []byte) error {
 	n, err := port.Write(p)

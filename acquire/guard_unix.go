@@ -4,6 +4,7 @@ package acquire
 
 import (
 	"errors"
+	"os"
 	"time"
 
 	"go.bug.st/serial"
@@ -13,7 +14,11 @@ import (
 // guard is a second descriptor on a serial port. It holds a lock that also
 // stops root, sets the flags that the library has no option for, and writes
 // without the library's risk of blocking for ever.
-type guard struct{ fd int }
+type guard struct {
+	fd         int
+	file       *os.File // owns fd
+	awaitInput func(wait time.Duration) (rest time.Duration)
+}
 
 // selectLimit is the first descriptor on which the library's Read panics.
 const selectLimit = 1024
@@ -29,7 +34,8 @@ func openGuard(name string) (guard, error) {
 	if err != nil {
 		return guard{}, err
 	}
-	g := guard{fd}
+	file := os.NewFile(uintptr(fd), name)
+	g := guard{fd, file, waiter(file)}
 	// The library takes three more descriptors; the margin is for files opened meanwhile.
 	if fd >= selectLimit-32 {
 		g.close()
@@ -84,4 +90,4 @@ func (g guard) outputStuck() bool {
 	return true
 }
 
-func (g guard) close() { _ = unix.Close(g.fd) }
+func (g guard) close() { _ = g.file.Close() }

@@ -78,7 +78,7 @@ func explainOpen(name string, err error) error {
 }
 
 func (c *serialConn) Read(p []byte, wait time.Duration) (int, error) {
-	if err := c.port.SetReadTimeout(wait); err != nil {
+	if err := c.port.SetReadTimeout(c.guard.awaitInput(wait)); err != nil {
 		return 0, err
 	}
 	n, err := c.port.Read(p)

@@ -75,6 +75,20 @@ func TestStaleInputIsFlushedAndAHangUpIsAnError(t *testing.T) {
 	}
 }
 
+func TestReadingAPortDoesNotAllocate(t *testing.T) {
+	master, slave := openPTY(t)
+	port, buffer := acquire.Port{Conn: dial(t, slave.Name(), line9600)}, make([]byte, 1)
+	allocations := testing.AllocsPerRun(200, func() {
+		_, _ = master.Write(buffer) // the read fails without it
+		if n, err := port.Read(t.Context(), buffer, time.Minute); n != 1 {
+			t.Fatal(err)
+		}
+	})
+	if allocations > 0 {
+		t.Errorf("%v allocations per read", allocations)
+	}
+}
+
 func TestAWriteThatCannotLeaveFailsInsteadOfHanging(t *testing.T) {
 	_, slave := openPTY(t)
 	err := dial(t, slave.Name(), line9600).Write(make([]byte, 1<<20))
