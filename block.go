@@ -69,14 +69,20 @@ func (b *Block) At(i int) Sample {
 	if len(b.Counts) == 0 {
 		return b.Samples[i]
 	}
-	sample := Sample{Time: b.Time(i), Value: b.Scale.Value(b.Counts[i])}
+	return Sample{Time: b.Time(i), Value: b.Scale.Value(b.Counts[i]), Status: b.Status(i)}
+}
+
+// Status returns the status of sample i.
+func (b *Block) Status(i int) Status {
 	switch {
+	case len(b.Counts) == 0:
+		return b.Samples[i].Status
 	case b.Scale.Clips(b.Counts[i]):
-		sample.Status = Clipped
+		return Clipped
 	case b.Doubtful:
-		sample.Status = TimeDoubtful
+		return TimeDoubtful
 	}
-	return sample
+	return OK
 }
 
 // Slice returns samples from (inclusive) to to (exclusive), sharing b's memory.

@@ -52,7 +52,7 @@ func (t *csvTable) samples(r run) {
 	for i := r.from; i < r.to; i++ {
 		line := append(t.clock.append(t.out.buffer, b.Time(i)), label.before...)
 		start := len(line)
-		if len(b.Counts) > 0 && !b.Doubtful && !b.Scale.Clips(b.Counts[i]) {
+		if len(b.Counts) > 0 && b.Status(i) == daq.OK {
 			line = number.AppendDigits(line, b.Scale.Digits(b.Counts[i]), b.Scale.Decimals)
 			t.localise(line[start:])
 			line = append(line, label.afterOK...)

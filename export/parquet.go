@@ -26,6 +26,7 @@ type parquetTable struct {
 	names   []daq.Series
 	labels  []parquetLabel  // by series, for the open row group
 	columns []parquetColumn // the time first
+	cache   valueCache
 
 	batchRows  int
 	batched    int // rows gathered in columns
@@ -39,11 +40,14 @@ type parquetLabel struct {
 	station, device, channel, unit int32
 }
 
-// parquetColumn gathers a column's text, or else its values.
+// parquetColumn gathers a column's text, times or values.
 type parquetColumn struct {
 	kind   columnKind
 	text   textBuffer
 	values []parquet.Value
+
+	times      []int64
+	timeBuffer parquet.Int64Writer
 }
 
 func newParquetTable(out *spool, columns []column, p *plan) *parquetTable {
@@ -65,13 +69,14 @@ func newParquetTable(out *spool, columns []column, p *plan) *parquetTable {
 		parquet.WriteBufferSize(0),
 		parquet.SortingWriterConfig(parquet.SortingColumns(parquet.Ascending("time"))),
 		parquet.KeyValueMetadata(metadataKey, metadata))
+	t.writeBatch() // makes the library create its buffers
 	return t
 }
 
 func (c *parquetColumn) node() parquet.Node {
 	switch c.kind {
 	case timeColumn: // Spark refuses nanoseconds
-		return parquet.Encoded(parquet.Timestamp(parquet.Microsecond), &parquet.DeltaBinaryPacked)
+		return parquet.Encoded(parquet.Leaf(timeType{parquet.Timestamp(parquet.Microsecond).Type(), &c.timeBuffer}), &parquet.DeltaBinaryPacked)
 	case textColumn:
 		return c.text.node()
 	case valueColumn:
@@ -82,12 +87,10 @@ func (c *parquetColumn) node() parquet.Node {
 	return parquet.Int(64)
 }
 
-func (c *parquetColumn) addInteger(n int64) { c.values = append(c.values, parquet.Int64Value(n)) }
-
 // addNumber adds to a column that may be empty.
 func (c *parquetColumn) addNumber(number float64, present bool) {
 	if present {
-		c.values = append(c.values, parquet.DoubleValue(number).Level(0, 1, 0))
+		c.values = append(c.values, presentNumber(number))
 	} else {
 		c.values = append(c.values, parquet.NullValue())
 	}
@@ -95,7 +98,7 @@ func (c *parquetColumn) addNumber(number float64, present bool) {
 
 func (t *parquetTable) samples(r run) {
 	name, label, c := &t.names[r.series], &t.labels[r.series], t.columns
-	at, station, device, channel, value, unit, status := &c[0], &c[1], &c[2], &c[3], &c[4], &c[5], &c[6]
+	station, device, channel, unit := &c[1], &c[2], &c[3], &c[5]
 	for r.from < r.to {
 		if !label.known {
 			*label = parquetLabel{true, station.text.index(name.Station), device.text.index(name.Device), channel.text.index(name.Channel), unit.text.index(name.Unit)}
@@ -105,24 +108,41 @@ func (t *parquetTable) samples(r run) {
 		device.text.add(label.device, rows)
 		channel.text.add(label.channel, rows)
 		unit.text.add(label.unit, rows)
-		for end := r.from + rows; r.from < end; r.from++ {
-			sample := r.block.At(r.from)
-			at.addInteger(int64(sample.Time))
-			value.addNumber(sample.Value, sample.Status.HasValue())
-			status.text.add(status.text.index(sample.Status.String()), 1)
+		for end := r.from + rows; r.from < end; {
+			r.from = t.addAlike(r.block, r.from, end)
 		}
 		t.added(rows)
 	}
 }
 
+// addAlike adds the time, value and status of sample from and of the counts
+// after it that have the same status, up to end. It returns where it stopped.
+func (t *parquetTable) addAlike(block *daq.Block, from, end int) int {
+	at, value, status := &t.columns[0], &t.columns[4], &t.columns[6]
+	if len(block.Counts) == 0 {
+		sample := &block.Samples[from]
+		at.times = append(at.times, int64(sample.Time))
+		value.addNumber(sample.Value, sample.Status.HasValue())
+		status.text.add(status.text.index(sample.Status.String()), 1)
+		return from + 1
+	}
+	times, values, shared, i := at.times, value.values, block.Status(from), from
+	for ; i < end && block.Status(i) == shared; i++ {
+		times, values = append(times, int64(block.Time(i))), append(values, *t.cache.value(&block.Scale, block.Counts[i]))
+	}
+	at.times, value.values = times, values
+	status.text.add(status.text.index(shared.String()), i-from)
+	return i
+}
+
 func (t *parquetTable) row(at daq.Time, cells []cell) {
-	t.columns[0].addInteger(int64(at))
+	t.columns[0].times = append(t.columns[0].times, int64(at))
 	for i, cell := range cells {
 		switch c := &t.columns[1+i]; c.kind {
 		case textColumn:
 			c.text.add(c.text.index(cell.text), 1)
 		case countColumn:
-			c.addInteger(int64(cell.number))
+			c.values = append(c.values, parquet.Int64Value(int64(cell.number)))
 		default:
 			c.addNumber(cell.number, cell.hasNumber)
 		}
@@ -138,11 +158,15 @@ func (t *parquetTable) added(rows int) {
 
 func (t *parquetTable) writeBatch() {
 	for i, writer := range t.writer.ColumnWriters() {
-		// Text is in the writer's buffer already: for it, this only ends a full page.
 		c := &t.columns[i]
+		if len(c.times) > 0 {
+			_, err := c.timeBuffer.WriteInt64s(c.times)
+			t.out.fail(err)
+		}
+		// Text and times are in the writer's buffer already: for them, this only ends a full page.
 		_, err := writer.WriteRowValues(c.values)
 		t.out.fail(err)
-		c.values = c.values[:0]
+		c.times, c.values = c.times[:0], c.values[:0]
 	}
 	t.grouped, t.batched = t.grouped+t.batched, 0
 	if t.grouped >= groupRows || t.writer.Size()-t.groupStart >= groupBytes {

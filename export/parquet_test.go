@@ -39,3 +39,30 @@ func TestParquetNamesInstrumentsAndScaling(t *testing.T) {
 		t.Errorf("got  %+v\nwant %+v", got, want)
 	}
 }
+
+func TestParquetKeepsApartTheSameCountsOfDifferentScales(t *testing.T) {
+	s, want := newStore(t), []daq.Sample{}
+	for i, gain := range []float64{0.002, 0.0002, 0.003, -0.002} {
+		block := daq.Block{
+			Series: bridge, StartNanos: ten.Add(time.Duration(i) * time.Minute).UnixNano(), Period: time.Second,
+			Scale: daq.NewScale(0, gain, 0, 65535), Counts: []int32{5, 5 + 1<<13, 5, 0, 65535, 6}, Doubtful: i == 2,
+		}
+		s.Append(&block)
+		for i := range block.Len() {
+			want = append(want, block.At(i))
+		}
+	}
+	data := s.text(Options{Format: Parquet})
+	rows := must(parquet.Read[struct {
+		Value  float64 `parquet:"value,optional"`
+		Status string  `parquet:"status"`
+	}](strings.NewReader(data), int64(len(data))))
+	if len(rows) != len(want) {
+		t.Fatalf("%d rows, want %d", len(rows), len(want))
+	}
+	for i, row := range rows {
+		if row.Value != want[i].Value || row.Status != want[i].Status.String() {
+			t.Errorf("row %d is %v, want %v", i, row, want[i])
+		}
+	}
+}
