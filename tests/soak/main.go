@@ -53,8 +53,8 @@ type bench struct {
 
 func soak(dir string, length time.Duration, random *rand.Rand) (err error) {
 	b := &bench{dir: dir, random: random}
-	if text, err := exec.Command("go", "build", "-o", dir, "github.com/daq/daq/cmd/daq").CombinedOutput(); err != nil {
-		return fmt.Errorf("%w: %s", err, text)
+	if err := run(exec.Command("go", "build", "-C", "..", "-o", dir, "./cmd/daq")); err != nil {
+		return err
 	}
 	if b.influx, err = influxtest.Launch(filepath.Join(dir, "influx")); err != nil {
 		return err
