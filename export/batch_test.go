@@ -231,6 +231,38 @@ func TestAMissingTargetIsReportedAndCaughtUp(t *testing.T) {
 	}
 }
 
+func TestAStoreThatIsUnreadableForAWhileLosesNothing(t *testing.T) {
+	for name, spoil := range map[string]func(dir, aside string) (mend func()){
+		"its card is pulled": func(dir, aside string) func() {
+			check(os.Rename(dir, aside))
+			return func() { check(os.Rename(aside, dir)) }
+		},
+		"a file cannot be opened": func(dir, aside string) func() {
+			file := filepath.Join(dir, glob(dir, "stream-*")[0])
+			check(os.Rename(file, aside))
+			check(os.Symlink(file, file))
+			return func() { check(os.Rename(aside, file)) }
+		},
+	} {
+		t.Run(name, func(t *testing.T) {
+			s, b := newStore(t), Batch{Dir: t.TempDir()}
+			s.stream(bridge, ten, time.Second, ramp(3)...)
+			check(s.Seal())
+			s.poll(temperature, ten, 1, daq.OK)
+			view := s.view()
+			check(s.Close()) // or it would repair the file
+			mend := spoil(s.dir, filepath.Join(t.TempDir(), "aside"))
+			if _, err := b.Run(t.Context(), view); err == nil {
+				t.Error("the run passed over what it could not read")
+			}
+			mend()
+			s = openStore(t, s.dir)
+			s.run(b, 4)
+			s.expectOnce(b.Dir)
+		})
+	}
+}
+
 func TestAFreshDiskIsToldFromAPulledOne(t *testing.T) {
 	const dir = "/media/usb/exports"
 	for _, c := range []struct {

@@ -3,8 +3,10 @@ package export
 import (
 	"context"
 	"crypto/sha256"
+	"errors"
 	"fmt"
 	"io"
+	"slices"
 	"strings"
 	"time"
 
@@ -18,7 +20,11 @@ func (b *batchRun) writeFiles(ctx context.Context, round store.Query) ([]stagedF
 	var files []stagedFile
 	var total Result
 	days := grid{step: day, zone: b.Options.Zone}
-	for _, device := range byDevice(b.reader.Series(round)) {
+	devices, err := b.devicesIn(round)
+	if err != nil {
+		return nil, Result{}, err
+	}
+	for _, device := range devices {
 		rest := round
 		rest.Match = func(s daq.Series) bool { return sameDevice(s, device[0].Series) && round.Match(s) }
 		for {
@@ -47,6 +53,21 @@ func (b *batchRun) writeFiles(ctx context.Context, round store.Query) ([]stagedF
 		}
 	}
 	return files, total, nil
+}
+
+// devicesIn lists every device of a round, or fails. Series alone passes over a
+// file that is unreadable just now, and the round would be committed without it.
+func (b *batchRun) devicesIn(round store.Query) ([][]store.Summary, error) {
+	devices := byDevice(b.reader.Series(round))
+	unlisted := round
+	unlisted.Match = func(s daq.Series) bool {
+		return round.Match(s) && !slices.ContainsFunc(devices, func(d []store.Summary) bool { return sameDevice(s, d[0].Series) })
+	}
+	_, found, err := firstTime(b.reader, unlisted)
+	if found {
+		err = errors.New("a part of the store was unreadable for a moment (try again, and check its disk)")
+	}
+	return devices, err
 }
 
 func (b *batchRun) stage(ctx context.Context, name string, query store.Query) (file stagedFile, result Result, err error) {

@@ -24,8 +24,11 @@ type finding struct {
 }
 
 func (f finding) String() string {
-	if errors.Is(f.flaw, fs.ErrNotExist) {
+	switch {
+	case errors.Is(f.flaw, fs.ErrNotExist):
 		return fmt.Sprintf("%s is missing: %s", f.file, f.outcome)
+	case errors.Is(f.flaw, errRemoved):
+		return fmt.Sprintf("%s was %v: %s", f.file, f.flaw, f.outcome)
 	}
 	return fmt.Sprintf("%s is damaged (%v): %s", f.file, f.flaw, f.outcome)
 }

@@ -80,6 +80,7 @@ type Summary struct {
 }
 
 // Series returns the series that have samples in the query, sorted by station, device, channel and unit.
+// It leaves out a file that it cannot read, for whatever reason, and Damage lists that.
 func (r *Reader) Series(query Query) []Summary {
 	q := newSelection(query)
 	found := map[daq.Series]Summary{}

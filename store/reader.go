@@ -12,7 +12,7 @@ import (
 // maxOpenSegments bounds the descriptors and indexes that a Reader holds.
 const maxOpenSegments = 8
 
-var errRemoved = errors.New("retention removed it during the read")
+var errRemoved = errors.New("removed by retention during the read")
 
 // Reader is a fixed view of a store. One goroutine at a time uses it, which may
 // nest its iterators. However slowly it is used, it never holds up a Writer.
@@ -158,6 +158,12 @@ func (r *Reader) stillListed(s *segment) bool {
 	return err != nil || slices.ContainsFunc(c.segments, func(listed *segment) bool { return listed.covers(s) })
 }
 
+// vanished reports whether the whole store is out of reach, as when its card has been pulled.
+func (r *Reader) vanished() bool {
+	files, err := os.ReadDir(r.dir)
+	return err != nil || len(files) == 0
+}
+
 // noteShortfall notes as damage that c had to be salvaged, or lists less than s should hold.
 func (r *Reader) noteShortfall(s *segment, c *contents) {
 	l := loss{segment: s, flaw: c.flaw}
@@ -188,6 +194,9 @@ func (r *Reader) skip(l *loss) error {
 	switch {
 	case !isFileFault(l.flaw):
 		return l.flaw
+	case errors.As(l.flaw, &ioErr) && r.vanished():
+		// This is no damage: a consumer that went on would finish what it can still have.
+		return fmt.Errorf("read store %s: its folder is gone or unreadable (put its disk back, and try again)", r.dir)
 	case errors.Is(l.flaw, fs.ErrNotExist):
 		if !r.stillListed(l.segment) {
 			l.flaw = errRemoved

@@ -35,7 +35,7 @@ func TestAViewSaysWhatRetentionTookFromIt(t *testing.T) {
 	logSegments(w, s, 1)
 	r := view(t, w)
 	logSegments(w, s, 12)
-	if n, damage := countOf(r, only(bridge)), r.Damage(); n != 0 || len(damage) != 1 || !strings.Contains(damage[0], "retention") || problemsOf(r) != "" {
+	if n, damage := countOf(r, only(bridge)), r.Damage(); n != 0 || len(damage) != 1 || !strings.Contains(damage[0], ".db was removed by retention") || problemsOf(r) != "" {
 		t.Errorf("%d samples, damage %q, problems %q", n, damage, problemsOf(r))
 	}
 }
