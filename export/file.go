@@ -62,6 +62,9 @@ func formatOf(path string, chosen Format) (format Format, compression string, er
 		format = ext
 	case "xls", "xlsx", "ods":
 		return "", "", optionErrorf("%s: daq writes no workbooks (name a .csv file and add --excel)", path)
+	case "zip", "bz2", "xz", "7z", "lz4", "zstd", "gzip":
+		// Readers go by the extension, and would fail on the plain text inside.
+		return "", "", optionErrorf("%s: daq does not compress as .%s (end the name in .gz or .zst)", path, ext)
 	}
 	if format = cmp.Or(chosen, format); format == Parquet && compression != "" {
 		return "", "", optionErrorf("%s: Parquet is compressed inside, and readers cannot open it in %s (end the name in .parquet)", path, compression)

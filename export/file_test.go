@@ -35,7 +35,9 @@ func TestExtensionsChooseFormatAndCompression(t *testing.T) {
 			t.Errorf("%s: %+v, holds %q", c.name, result, data)
 		}
 	}
-	for name, want := range map[string]string{"a.parquet.gz": "compressed inside", "a.xlsx": "--excel", "": "is a folder"} {
+	for name, want := range map[string]string{
+		"a.parquet.gz": "compressed inside", "a.xlsx": "--excel", "a.csv.zip": ".gz or .zst", "": "is a folder",
+	} {
 		_, err := WriteFile(t.Context(), filepath.Join(dir, name), s.view(), Options{})
 		expectOptionError(t, err, want)
 	}
