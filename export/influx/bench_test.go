@@ -21,13 +21,14 @@ func sealedBacklog(b *testing.B, config Config) (s *station, bodies []string) {
 		must(b, s.store.Flush())
 	}
 	must(b, s.store.Seal())
-	must(b, s.withPass(func(body string) error {
+	_, err := s.withPass(func(body string) error {
 		bodies = append(bodies, body)
 		return nil
 	}, func(p *pass) error {
 		_, err := p.samples(b.Context(), store.Query{})
 		return err
-	}))
+	})
+	must(b, err)
 	return s, bodies
 }
 

@@ -19,7 +19,7 @@ func (s *Sync) candidates(ctx context.Context) (lines []line) {
 		return nil
 	}
 	// If the store fails here, the sync fails for that or for want of a candidate.
-	_ = s.withPass(collect, func(p *pass) error {
+	_, _ = s.withPass(collect, func(p *pass) error {
 		for _, series := range drawSeries(p.reader.Series(store.Query{Positions: recent(p.reader)})) {
 			query := store.Query{Match: only(series.Series), From: series.Last, To: series.Last + 1}
 			spans, err := p.samples(ctx, query)

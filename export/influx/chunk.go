@@ -100,12 +100,12 @@ func nextChunkSize(size uint64, batches int, took time.Duration) uint64 {
 
 // transmit delivers what work makes of a fresh view, and counts it if all goes well. The caller has the turn.
 func (s *Sync) transmit(ctx context.Context, work func(*pass) error) (result outcome, err error) {
-	err = s.withPass(func(body string) error {
+	damage, err := s.withPass(func(body string) error {
 		batch, err := s.sender.deliver(ctx, body)
 		result.add(batch)
 		return err
 	}, work)
-	if err == nil {
+	if result.damage = damage; err == nil {
 		s.ledger.count(result)
 	}
 	return result, err

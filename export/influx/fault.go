@@ -43,6 +43,9 @@ func (f *fault) blamesLines() bool {
 	return f.status == http.StatusBadRequest || f.status == http.StatusUnprocessableEntity || f.tooLarge()
 }
 
+// keptSome reports whether the server says that it left out fewer lines than it got.
+func (f *fault) keptSome(lines []line) bool { return 0 < f.dropped && f.dropped < len(lines) }
+
 func (f *fault) tooLarge() bool { return f.status == http.StatusRequestEntityTooLarge }
 
 func (c *client) networkFault(err error) *fault {

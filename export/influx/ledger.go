@@ -1,6 +1,7 @@
 package influx
 
 import (
+	"cmp"
 	"fmt"
 	"log/slog"
 	"maps"
@@ -23,6 +24,15 @@ type outcome struct {
 	batches int
 	sent    int64
 	refused tallies
+	damage  string // the first that had to be skipped
+}
+
+// shortfall tells a user who waits for the sync that not all could be read.
+func (o *outcome) shortfall() error {
+	if o.damage == "" {
+		return nil
+	}
+	return fmt.Errorf(`all that could be read was sent, but %s (run "daq verify")`, o.damage)
 }
 
 // tallies are refused points by device.
@@ -30,13 +40,14 @@ type tallies map[string]tally
 
 type tally struct {
 	points      int64
+	presumed    bool // some were not refused singly, and may be good
 	first, last daq.Time
 	why         string // the latest reason
 }
 
 func (o *outcome) note(device string, t tally) {
 	if before, ok := o.refused[device]; ok {
-		t = tally{before.points + t.points, min(before.first, t.first), max(before.last, t.last), t.why}
+		t = tally{before.points + t.points, before.presumed || t.presumed, min(before.first, t.first), max(before.last, t.last), t.why}
 	} else if o.refused == nil {
 		o.refused = tallies{}
 	}
@@ -44,16 +55,17 @@ func (o *outcome) note(device string, t tally) {
 }
 
 // refuse takes lines out of those counted as sent.
-func (o *outcome) refuse(lines []line, why string) {
-	for _, l := range lines {
-		o.note(l.device(), tally{1, l.time(), l.time(), why})
+func (o *outcome) refuse(r refusal) {
+	for _, l := range r.lines {
+		o.note(l.device(), tally{1, r.presumed, l.time(), l.time(), r.why.cause})
 	}
-	o.sent -= int64(len(lines))
+	o.sent -= int64(len(r.lines))
 }
 
 func (o *outcome) add(other outcome) {
 	o.batches += other.batches
 	o.sent += other.sent
+	o.damage = cmp.Or(o.damage, other.damage)
 	for device, t := range other.refused {
 		o.note(device, t)
 	}
@@ -102,6 +114,9 @@ func (l *ledger) close() {
 func (l *ledger) tellRefusals() {
 	for _, device := range slices.Sorted(maps.Keys(l.untold.refused)) {
 		t := l.untold.refused[device]
+		if t.presumed {
+			t.why += "; not each was tried alone, so some may be good"
+		}
 		l.record(device, daq.KindRefused, fmt.Sprintf(
 			"InfluxDB refused %d points from %v to %v: %s (they stay in the store; daq sync --from --to sends them again)",
 			t.points, t.first, t.last, t.why))

@@ -2,6 +2,7 @@ package influx
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 
 	"github.com/daq/daq/export/internal/lineproto"
@@ -20,11 +21,11 @@ type pass struct {
 	text    []byte // lines not yet delivered
 }
 
-// withPass lends work a pass over all that is committed now.
-func (s *Sync) withPass(deliver func(body string) error, work func(*pass) error) error {
+// withPass lends work a pass over all that is committed now. It returns the first damage that work had to skip.
+func (s *Sync) withPass(deliver func(body string) error, work func(*pass) error) (damage string, err error) {
 	reader, err := s.store.Reader()
 	if err != nil {
-		return err
+		return "", err
 	}
 	defer func() { _ = reader.Close() }() // it only read
 	buffer := s.buffers.Get().(*[]byte)
@@ -34,10 +35,11 @@ func (s *Sync) withPass(deliver func(body string) error, work func(*pass) error)
 	}
 	*buffer = p.text
 	s.buffers.Put(buffer)
-	for _, damage := range reader.Damage() {
-		s.log.Warn("the sync skipped damaged data", "detail", damage)
+	for _, skipped := range reader.Damage() {
+		s.log.Warn("the sync skipped damaged data", "detail", skipped)
+		damage = cmp.Or(damage, skipped)
 	}
-	return err
+	return damage, err
 }
 
 // samples sends the selected samples, and returns instead the windows that they touch if they are downsampled.

@@ -1,6 +1,7 @@
 package influx
 
 import (
+	"cmp"
 	"context"
 	"time"
 
@@ -13,25 +14,27 @@ const resendWindows, resendTime = 1 << 14, time.Hour
 
 // Resend sends the samples from from (inclusive) to to (exclusive) whether or not
 // they were sent before; 0 is unbounded. Windows at the ends go whole. It leaves
-// the backlog as it is, and may be called beside Run.
+// the backlog as it is, and may be called beside Run. Damage is reported as by Once.
 func (s *Sync) Resend(ctx context.Context, from, to daq.Time) (sent int64, err error) {
 	defer s.rest()
 	_ = s.store.Flush() // as in Once
+	var total outcome
 	step := func(work func(*pass) error) error {
 		result, err := s.insist(ctx, func() (outcome, error) {
 			return s.inTurn(ctx, func() (outcome, error) { return s.transmit(ctx, work) })
 		})
-		sent += result.sent
+		total.add(result)
 		return err
 	}
 
 	var spans []span
-	err = s.withPass(func(body string) error {
+	damage, err := s.withPass(func(body string) error {
 		return step(func(p *pass) error { return p.deliver(body) })
 	}, func(p *pass) (err error) {
 		spans, err = p.samples(ctx, store.Query{From: from, To: to})
 		return err
 	})
+	total.add(outcome{damage: damage})
 
 	// Each step reads its windows afresh, or it could overwrite one that Run has completed since.
 	for _, rest := range mergeSpans(spans) {
@@ -41,5 +44,5 @@ func (s *Sync) Resend(ctx context.Context, from, to daq.Time) (sent int64, err e
 			err = step(func(p *pass) error { return p.windows(ctx, []span{part}) })
 		}
 	}
-	return sent, err
+	return total.sent, cmp.Or(err, total.shortfall())
 }

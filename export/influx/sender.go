@@ -43,7 +43,7 @@ func (s *sender) deliver(ctx context.Context, body string) (outcome, error) {
 	}
 	result := outcome{batches: 1, sent: int64(strings.Count(body, "\n"))}
 	for _, r := range sieve.refused {
-		result.refuse(r.lines, r.why.cause)
+		result.refuse(r)
 		if !r.why.expired {
 			s.suspect(r.lines)
 		}

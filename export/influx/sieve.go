@@ -24,6 +24,8 @@ type sieve struct {
 type refusal struct {
 	lines []line
 	why   *fault
+	// presumed means that only a few of the lines were refused singly.
+	presumed bool
 }
 
 func (s *sieve) run(ctx context.Context, body string) error {
@@ -87,7 +89,7 @@ func (s *sieve) sift(ctx context.Context, lines []line, probes int) error {
 		return err
 	}
 	if len(lines) == 1 || why.dropped == len(lines) {
-		s.refused = append(s.refused, refusal{lines, why})
+		s.refused = append(s.refused, refusal{lines: lines, why: why})
 		return nil
 	}
 	switch groups := byShape(lines); {
@@ -96,10 +98,10 @@ func (s *sieve) sift(ctx context.Context, lines []line, probes int) error {
 	case len(groups) > 1:
 		halves := halve(groups)
 		return s.siftHalves(ctx, [2][]line{slices.Concat(halves[0]...), slices.Concat(halves[1]...)}, probes)
-	case !why.tooLarge():
+	case !why.tooLarge() && !why.keptSome(lines):
 		accepted, err := s.acceptsAny(ctx, pick(lines, probes))
 		if !accepted {
-			s.refused = append(s.refused, refusal{lines, why})
+			s.refused = append(s.refused, refusal{lines, why, len(lines) > probes})
 			return err
 		}
 		probes = manyProbes
@@ -116,13 +118,16 @@ func (s *sieve) siftHalves(ctx context.Context, halves [2][]line, probes int) er
 
 // allExpired notes the lines as refused if even the newest is past the server's retention.
 func (s *sieve) allExpired(ctx context.Context, lines []line, why *fault) (expired bool, err error) {
+	if why.keptSome(lines) { // a server may say the same of times too far ahead
+		return false, nil
+	}
 	if why.expired && len(lines) > 1 && why.dropped != len(lines) {
 		why, err = s.offer(ctx, string(slices.MaxFunc(lines, byTime)))
 	}
 	if why == nil || !why.expired {
 		return false, err
 	}
-	s.refused = append(s.refused, refusal{lines, why})
+	s.refused = append(s.refused, refusal{lines: lines, why: why})
 	return true, nil
 }
 

@@ -53,6 +53,42 @@ func TestRefusedLinesAreIsolated(t *testing.T) {
 	}
 }
 
+func TestGoodLinesAmongBadOnesCountAsSentIfTheServerSaysHowManyItDropped(t *testing.T) {
+	t.Parallel()
+	for _, reason := range []string{"field type conflict", "points beyond retention policy or outside permissible write window"} {
+		server := newFake(t, func(w http.ResponseWriter, r *http.Request, body string) bool {
+			dropped := strings.Count(body, "\n") - strings.Count(body, "value=5 ")
+			return dropped > 0 && answering(400, fmt.Sprintf("partial write: %s dropped=%d", reason, dropped))(w, r, body)
+		})
+		s := newStation(t, Config{URL: server.URL})
+		s.add(stream("load, west", march, 501))
+		s.once(1)
+		s.add(stream("strain", march, 1000))
+		s.once(1)
+		for _, event := range s.events(daq.KindRefused) {
+			if strings.Contains(event.Detail, "may be good") {
+				t.Errorf("in doubt without need: %s", event.Detail)
+			}
+		}
+		if told, requests := toldRefused(t, s), len(server.take()); told != 1499 || requests > 60 {
+			t.Errorf("%s: %d told as refused, in %d requests", reason, told, requests)
+		}
+	}
+}
+
+func TestARefusalSaysIfItRestsOnAFewOfItsLines(t *testing.T) {
+	t.Parallel()
+	for n, inDoubt := range map[int]bool{fewProbes: false, fewProbes + 1: true} {
+		server := newFake(t, refusing(containing("strain"), answering(400, "invalid")))
+		s := newStation(t, Config{URL: server.URL})
+		s.add(stream("strain", march, n), stream("load", march, 1))
+		s.once(1)
+		if events := s.events(daq.KindRefused); len(events) != 1 || strings.Contains(events[0].Detail, "may be good") != inDoubt {
+			t.Errorf("%d lines: %v", n, events)
+		}
+	}
+}
+
 func toldRefused(t *testing.T, s *station) (total int) {
 	for _, event := range s.events(daq.KindRefused) {
 		var points int

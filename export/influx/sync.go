@@ -107,12 +107,16 @@ func (s *Sync) round(ctx context.Context) (outcome, error) {
 // Once sends the backlog as of now, windows that are still filling included, and
 // gives up after a few failures in a row. It returns the number of points that
 // the server accepted meanwhile. It may be called beside Run, whose back-off it ends.
+// If it had to skip damaged data, it sends the rest and then returns an error.
 func (s *Sync) Once(ctx context.Context) (sent int64, err error) {
 	defer s.rest()
 	_ = s.store.Flush() // the store reports its own faults, and what is committed can still be sent
 	before, end := s.ledger.snapshot().Sent, endOf(s.store.Pending(Consumer))
+	var total outcome
 	for more := true; more && err == nil; {
-		_, err = s.insist(ctx, func() (outcome, error) { return s.sendChunk(ctx, oldestBefore(end), false) })
+		var result outcome
+		result, err = s.insist(ctx, func() (outcome, error) { return s.sendChunk(ctx, oldestBefore(end), false) })
+		total.add(result)
 		pending := s.store.Pending(Consumer)
 		more = len(pending) > 0 && pending[0].From < end
 	}
@@ -122,7 +126,7 @@ func (s *Sync) Once(ctx context.Context) (sent int64, err error) {
 		default:
 		}
 	}
-	return s.ledger.snapshot().Sent - before, err
+	return s.ledger.snapshot().Sent - before, cmp.Or(err, total.shortfall())
 }
 
 // Status never waits for the network or the disk.

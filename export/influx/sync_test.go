@@ -1,6 +1,7 @@
 package influx
 
 import (
+	"context"
 	"math/rand/v2"
 	"net/http"
 	"os"
@@ -101,24 +102,32 @@ func TestEventsAloneCauseNoRequest(t *testing.T) {
 	}
 }
 
-func TestDamageDoesNotStallTheSync(t *testing.T) {
+func TestDamageDoesNotStallTheSyncAndIsTold(t *testing.T) {
 	t.Parallel()
-	server := newFake(t, nil)
-	s := newStation(t, Config{URL: server.URL})
-	noise := stream("strain", march, 30_000)
-	for i := range noise.Counts {
-		noise.Counts[i] = rand.Int32N(65536)
-	}
-	s.store.Append(noise)
-	must(t, s.store.Seal())
-	files, err := filepath.Glob(filepath.Join(s.dir, "*.db"))
-	must(t, err)
-	for _, file := range files {
-		must(t, os.Truncate(file, 100))
-	}
-	s.add(stream("load", march, 10))
-	if sent, err := s.Once(t.Context()); sent != 10 || err != nil || s.Status().Backlog >= 10 {
-		t.Errorf("sent %d: %v, %+v", sent, err, s.Status())
+	for _, again := range []bool{false, true} {
+		server := newFake(t, nil)
+		s := newStation(t, Config{URL: server.URL})
+		noise := stream("strain", march, 30_000)
+		for i := range noise.Counts {
+			noise.Counts[i] = rand.Int32N(65536)
+		}
+		s.store.Append(noise)
+		must(t, s.store.Seal())
+		s.add(stream("load", march, 10))
+		files, err := filepath.Glob(filepath.Join(s.dir, "stream-*.db"))
+		must(t, err)
+		must(t, os.Truncate(files[0], 100))
+		send := s.Once
+		if again {
+			send = func(ctx context.Context) (int64, error) { return s.Resend(ctx, 0, 0) }
+		}
+		sent, err := send(t.Context())
+		if status := s.Status(); sent != 10 || status.Fault != nil || !again && status.Backlog >= 10 {
+			t.Errorf("sent %d, %+v", sent, status)
+		}
+		if err == nil || !strings.Contains(err.Error(), "30000 samples") {
+			t.Errorf("again %v: the damage is told as: %v", again, err)
+		}
 	}
 }
 
