@@ -76,7 +76,7 @@ func (d *driver) Channels() []acquire.Channel {
 
 // Connect succeeds if any address answers. The rest are left to Poll.
 func (d *driver) Connect(ctx context.Context, port *acquire.Port, sink acquire.Sink) (string, error) {
-	d.line.port = port
+	d.line.Port = port
 	// The value is the last resort, for meters that ignore every other query.
 	for _, query := range []easybus.Query{easybus.Unit, easybus.Value} {
 		wait := d.line.timeout
@@ -114,7 +114,7 @@ func (d *driver) identify(ctx context.Context, sink acquire.Sink) (string, error
 
 // Poll reads the living addresses first, so that the dead ones do not delay them.
 func (d *driver) Poll(ctx context.Context, port *acquire.Port, sink acquire.Sink) error {
-	d.line.port = port
+	d.line.Port = port
 	spare := time.Since(d.lastPoll) / 4
 	d.lastPoll = time.Now()
 

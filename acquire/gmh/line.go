@@ -4,10 +4,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 	"time"
 
-	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/acquire/internal/inbox"
 	"github.com/daq/daq/codec/easybus"
 )
 
@@ -44,9 +43,8 @@ const (
 
 // line exchanges requests and replies with the meters on a port.
 type line struct {
-	port    *acquire.Port
+	inbox.Inbox
 	timeout time.Duration
-	inbox   []byte
 	latency time.Duration // of the last reply
 	// spokeLate marks the addresses whose last reply came when nobody waited for it.
 	spokeLate [256]bool
@@ -55,8 +53,7 @@ type line struct {
 // reply is a frame and the time of its arrival.
 type reply struct {
 	easybus.Frame
-	at      time.Time
-	delayed bool // the process was paused, so it may have waited in the port for long
+	inbox.Stamp
 }
 
 // brief returns the wait for a reply that may well not come.
@@ -76,7 +73,7 @@ func (l *line) exchange(ctx context.Context, address uint8, query easybus.Query,
 		return reply{}, err
 	}
 	l.spokeLate[address] = false
-	if err := l.port.Write(easybus.AppendRequest(nil, address, query)); err != nil {
+	if err := l.Port.Write(easybus.AppendRequest(nil, address, query)); err != nil {
 		return reply{}, err
 	}
 	junk := 0
@@ -85,7 +82,7 @@ func (l *line) exchange(ctx context.Context, address uint8, query easybus.Query,
 		if junk >= shortestFrame {
 			patience = min(patience, afterDamage)
 		}
-		n, err := l.receive(ctx, patience)
+		n, err := l.Receive(ctx, patience)
 		if err != nil {
 			return reply{}, err
 		}
@@ -96,9 +93,9 @@ func (l *line) exchange(ctx context.Context, address uint8, query easybus.Query,
 		switch {
 		case size > 0:
 			l.latency = min(time.Since(sent), wait)
-			return l.accept(ctx, reply{frame, time.Now(), time.Since(sent) > wait+time.Second}, size)
+			return l.accept(ctx, reply{frame, l.Newest}, size)
 		case n > 0 && patience > 0:
-		case junk+len(l.inbox) >= shortestFrame:
+		case junk+len(l.Bytes) >= shortestFrame:
 			return reply{}, errDamaged
 		default:
 			return reply{}, errNoReply
@@ -110,7 +107,7 @@ func (l *line) exchange(ctx context.Context, address uint8, query easybus.Query,
 // wanted reply. Its size is 0 if there is none yet.
 func (l *line) find(wanted func(easybus.Frame) bool) (frame easybus.Frame, size, junk int) {
 	for {
-		frame, size, err := easybus.Parse(l.inbox)
+		frame, size, err := easybus.Parse(l.Bytes)
 		switch {
 		case errors.Is(err, easybus.ErrIncomplete):
 			return frame, 0, junk
@@ -122,7 +119,7 @@ func (l *line) find(wanted func(easybus.Frame) bool) (frame easybus.Frame, size,
 		case frame.Reply:
 			l.spokeLate[frame.Address] = true
 		}
-		l.inbox = slices.Delete(l.inbox, 0, size)
+		l.Drop(size)
 	}
 }
 
@@ -133,8 +130,8 @@ func isRequest(frame easybus.Frame) bool { return !frame.Reply && frame.Words ==
 // that it is made of pieces.
 func (l *line) accept(ctx context.Context, answer reply, size int) (reply, error) {
 	_, isNumber := answer.Measurement()
-	for isNumber && len(l.inbox) < size+shortestFrame {
-		n, err := l.receive(ctx, afterValue)
+	for isNumber && len(l.Bytes) < size+shortestFrame {
+		n, err := l.Receive(ctx, afterValue)
 		if err != nil {
 			return reply{}, err
 		}
@@ -143,10 +140,10 @@ func (l *line) accept(ctx context.Context, answer reply, size int) (reply, error
 		}
 	}
 	// A reply that broke off takes the next one's header for its data, and leaves whole words over.
-	_, _, err := easybus.Parse(l.inbox[size:])
-	wordsOver := len(l.inbox) >= size+shortestFrame && !errors.Is(err, easybus.ErrChecksum)
-	doubtful := isNumber && wordsOver || easybus.Slipped(l.inbox, size)
-	l.inbox = slices.Delete(l.inbox, 0, size)
+	_, _, err := easybus.Parse(l.Bytes[size:])
+	wordsOver := len(l.Bytes) >= size+shortestFrame && !errors.Is(err, easybus.ErrChecksum)
+	doubtful := isNumber && wordsOver || easybus.Slipped(l.Bytes, size)
+	l.Drop(size)
 	switch {
 	case doubtful:
 		return reply{}, errDamaged
@@ -159,21 +156,14 @@ func (l *line) accept(ctx context.Context, answer reply, size int) (reply, error
 // clear discards all that has arrived, since none of it answers the next request.
 func (l *line) clear(ctx context.Context) error {
 	for deadline := time.Now().Add(l.timeout); ; {
-		n, err := l.receive(ctx, 0)
+		n, err := l.Receive(ctx, 0)
 		l.find(func(easybus.Frame) bool { return false })
 		if n == 0 || err != nil {
-			l.inbox = l.inbox[:0]
+			l.Clear()
 			return err
 		}
 		if time.Now().After(deadline) {
 			return fmt.Errorf("the line did not fall silent within %v (is this a GMH?)", l.timeout)
 		}
 	}
-}
-
-func (l *line) receive(ctx context.Context, wait time.Duration) (int, error) {
-	var buffer [256]byte
-	n, err := l.port.Read(ctx, buffer[:], wait)
-	l.inbox = append(l.inbox, buffer[:n]...)
-	return n, err
 }

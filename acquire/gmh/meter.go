@@ -84,15 +84,12 @@ func (m *meter) poll(ctx context.Context, sink acquire.Sink) error {
 	}
 	m.unit = unit
 
-	reading := acquire.Reading{Channel: m.name, Unit: unit, Time: answer.at}
+	reading := acquire.Reading{Channel: m.name, Unit: unit, Time: answer.At}
 	if number, _ := answer.Measurement(); number.Failed {
 		reading.Status, reading.Transient = statusOf(number), mayPass(number)
 		m.reportProblem(sink, errorText(number))
 	} else {
-		reading.Value, reading.Resolution = number.Value(), number.Resolution()
-		if answer.delayed {
-			reading.Status = daq.TimeDoubtful
-		}
+		reading.Value, reading.Resolution, reading.Status = number.Value(), number.Resolution(), answer.Status()
 		m.reportProblem(sink, "")
 	}
 	sink.Reading(reading)

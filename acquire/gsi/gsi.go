@@ -15,6 +15,7 @@ import (
 	"time"
 
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/acquire/internal/inbox"
 	"github.com/daq/daq/codec/gsi"
 )
 
@@ -69,6 +70,7 @@ type driver struct {
 	promptWait    time.Duration // for a reply that needs no measuring
 	quiet         time.Duration // a pause this long is not within a reply
 
+	times    inbox.Rising
 	unit     string // of the program's channel, as last sent
 	lastNews string // what the last reply gave to report; a repeat is no new event
 }

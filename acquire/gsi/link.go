@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/acquire/internal/inbox"
 	"github.com/daq/daq/codec/gsi"
 )
 
@@ -24,44 +25,38 @@ const (
 // link is a driver's conversation over a port, for the length of one call.
 type link struct {
 	*driver
-	port *acquire.Port
-
-	buffer  [maxReply]byte
-	pending []byte    // the part of buffer that has been read but not yet taken
-	arrived time.Time // of the last bytes read
-	fields  []gsi.Field
+	inbox.Inbox
+	fields []gsi.Field
 }
 
-func (d *driver) link(port *acquire.Port) *link { return &link{driver: d, port: port} }
+func (d *driver) link(port *acquire.Port) *link {
+	return &link{driver: d, Inbox: inbox.Inbox{Port: port}}
+}
 
 func (l *link) send(keys string) error {
-	return l.port.Write(gsi.AppendCommand(nil, l.address, keys, l.terminator))
+	return l.Port.Write(gsi.AppendCommand(nil, l.address, keys, l.terminator))
 }
 
 // line returns the next line that is not empty, or nil at the deadline. It
 // takes any terminator. The line is valid until the next call.
 func (l *link) line(ctx context.Context, deadline time.Time) ([]byte, error) {
 	for {
-		l.pending = bytes.TrimLeft(l.pending, "\r\n")
-		if end := bytes.IndexAny(l.pending, "\r\n"); end >= 0 {
-			line := l.pending[:end]
-			l.pending = l.pending[end:]
-			return line, nil
-		}
-		if len(l.pending) == maxReply {
+		l.Bytes = bytes.TrimLeft(l.Bytes, "\r\n")
+		if end := bytes.IndexAny(l.Bytes, "\r\n"); end >= maxReply || end < 0 && len(l.Bytes) >= maxReply {
 			// Keep a byte that no reply has, so that the rest cannot pass for one.
-			l.pending = append(l.buffer[:0], 0)
+			l.Bytes = l.Bytes[maxReply-1:]
+			l.Bytes[0] = 0
+			continue
+		} else if end >= 0 {
+			line := l.Bytes[:end]
+			l.Bytes = l.Bytes[end:]
+			return line, nil
 		}
 		wait := time.Until(deadline)
 		if wait <= 0 {
 			return nil, nil
 		}
-		kept := copy(l.buffer[:], l.pending)
-		n, err := l.port.Read(ctx, l.buffer[kept:], wait)
-		if l.pending = l.buffer[:kept+n]; n > 0 {
-			l.arrived = time.Now()
-		}
-		if err != nil {
+		if _, err := l.Receive(ctx, wait); err != nil {
 			return nil, err
 		}
 	}
@@ -78,8 +73,7 @@ func (l *link) reply(ctx context.Context, deadline time.Time) ([]byte, error) {
 
 // drain discards input until the line has been silent for quiet.
 func (l *link) drain(ctx context.Context, quiet time.Duration) error {
-	l.pending = nil
-	return l.port.Drain(ctx, quiet, 3*l.promptWait)
+	return l.Drain(ctx, quiet, 3*l.promptWait)
 }
 
 // answer is how an instrument took a command that yields no data.

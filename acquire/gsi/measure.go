@@ -11,12 +11,13 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/acquire/internal/inbox"
 	"github.com/daq/daq/codec/gsi"
 )
 
 // result is what came of one measurement: fields, or a status and its reason.
 type result struct {
-	time      time.Time
+	stamp     inbox.Stamp
 	fields    []gsi.Field
 	status    daq.Status
 	transient bool
@@ -60,39 +61,39 @@ func (l *link) await(ctx context.Context, p program, deadline time.Time) (result
 	// instruments have answered. A port that fails now will fail again at the
 	// next request; the reply is good.
 	more, _ := l.reply(context.WithoutCancel(ctx), time.Now().Add(l.quiet))
-	if more != nil || len(l.pending) > 0 && !gsi.IsAck(l.pending) {
-		return damaged(r.time, "more bytes followed the reply (check the cable, and that each instrument has its own address)"), nil
+	if more != nil || len(l.Bytes) > 0 && !gsi.IsAck(l.Bytes) {
+		return damaged(r.stamp, "more bytes followed the reply (check the cable, and that each instrument has its own address)"), nil
 	}
 	return r, nil
 }
 
 func (l *link) overdue() result {
-	if len(l.pending) > 0 {
-		return damaged(time.Now(), fmt.Sprintf("the reply %.80q broke off (check the cable)", l.pending))
+	now := inbox.Stamp{At: time.Now()}
+	if len(l.Bytes) > 0 {
+		return damaged(now, fmt.Sprintf("the reply %.80q broke off (check the cable)", l.Bytes))
 	}
 	return result{
-		time: time.Now(), status: daq.Timeout, transient: true,
+		stamp: now, status: daq.Timeout, transient: true,
 		reason: "no measurement came in time (check the line of sight, or raise timeout)",
 	}
 }
 
-func damaged(at time.Time, reason string) result {
-	return result{time: at, status: daq.Checksum, transient: true, reason: reason}
+func damaged(at inbox.Stamp, reason string) result {
+	return result{stamp: at, status: daq.Checksum, transient: true, reason: reason}
 }
 
 // interpret reads a reply. One flaw voids all of it: a distance without its
 // ppm would be corrected wrongly. The fields share the line's memory.
 func (l *link) interpret(line []byte, p program) result {
-	at := l.arrived
-	l.arrived = at.Add(time.Microsecond) // two replies of one read keep distinct times
+	at := l.Newest
 	if code, ok := gsi.ParseCode(line); ok {
-		return result{time: at, status: daq.InstrumentError(uint32(code)), transient: code.Transient(), reason: describeCode(code)}
+		return result{stamp: at, status: daq.InstrumentError(uint32(code)), transient: code.Transient(), reason: describeCode(code)}
 	}
 	l.fields = gsi.AppendFields(l.fields[:0], line)
 	if flaw := flawOf(l.fields, p); flaw != "" {
 		return damaged(at, fmt.Sprintf("the reply %.80q is damaged: %s (check the cable, baud rate and parity)", line, flaw))
 	}
-	return result{time: at, fields: l.fields}
+	return result{stamp: at, fields: l.fields}
 }
 
 func describeCode(code gsi.Code) string { return fmt.Sprintf("error %d: %s", code, code.Meaning()) }
@@ -118,9 +119,10 @@ func flawOf(fields []gsi.Field, p program) string {
 
 // deliver hands a result's numbers to sink as readings, and its text as an event.
 func (d *driver) deliver(r result, sink acquire.Sink) {
+	at := d.times.Next(r.stamp.At)
 	if r.status != daq.OK {
 		sink.Reading(acquire.Reading{
-			Channel: d.program.channel, Unit: d.unit, Time: r.time, Status: r.status, Transient: r.transient,
+			Channel: d.program.channel, Unit: d.unit, Time: at, Status: r.status, Transient: r.transient,
 		})
 	}
 	var texts []string
@@ -134,7 +136,8 @@ func (d *driver) deliver(r result, sink acquire.Sink) {
 			continue
 		}
 		reading := acquire.Reading{
-			Channel: field.Name, Unit: field.Unit, Time: r.time, Value: field.Value, Resolution: field.Resolution,
+			Channel: field.Name, Unit: field.Unit, Time: at, Status: r.stamp.Status(),
+			Value: field.Value, Resolution: field.Resolution,
 		}
 		if !field.HasValue {
 			reading.Status = daq.Missing

@@ -12,6 +12,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/acquire/internal/inbox"
 	"github.com/daq/daq/acquire/internal/sampleclock"
 	"github.com/daq/daq/codec/gsv3"
 )
@@ -44,7 +45,7 @@ type driver struct {
 	checked time.Time
 	// keepStopped has Release leave the amplifier silent.
 	keepStopped bool
-	lastReading time.Time
+	times       inbox.Rising
 	// sendsMaxima is for Channels, which must work before and beside a connection.
 	sendsMaxima atomic.Bool
 }
@@ -196,9 +197,6 @@ func (d *driver) reading(v value) acquire.Reading {
 
 // deliver keeps the times of readings rising, also for those of one read.
 func (d *driver) deliver(sink acquire.Sink, v value) {
-	if earliest := d.lastReading.Add(time.Microsecond); v.at.Before(earliest) {
-		v.at = earliest
-	}
-	d.lastReading = v.at
+	v.at = d.times.Next(v.at)
 	sink.Reading(d.reading(v))
 }

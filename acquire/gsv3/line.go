@@ -173,12 +173,13 @@ func (l *line) value(ctx context.Context, asText bool, period time.Duration) (v 
 	}
 	err = l.retry(ctx, func() error {
 		// The amplifier may first finish the mean that it is taking.
-		reply, err := l.ask(ctx, gsv3.GetValue, l.timeout+period, complete)
+		asked, wait := time.Now(), l.timeout+period
+		reply, err := l.ask(ctx, gsv3.GetValue, wait, complete)
 		if err != nil {
 			return err
 		}
 		var ok bool
-		if v = (value{at: time.Now()}); asText {
+		if v = (value{at: time.Now(), doubtful: time.Since(asked) > wait+pause}); asText {
 			_, ok = gsv3.ParseText(reply)
 			v.line = string(reply)
 		} else {

@@ -6,10 +6,9 @@ import (
 	"math/bits"
 	"slices"
 	"strconv"
-	"time"
 
-	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/acquire/internal/inbox"
 	"github.com/daq/daq/codec/hsi88"
 )
 
@@ -18,7 +17,7 @@ type contacts struct {
 	names  [hsi88.MaxModules * hsi88.ContactsPerModule]string
 	states [hsi88.MaxModules]uint16
 	known  [hsi88.MaxModules]bool
-	last   time.Time
+	times  inbox.Rising
 }
 
 func defaultName(index int) string { return "contact_" + strconv.Itoa(index+1) }
@@ -64,15 +63,7 @@ func (c *contacts) changes(report message) (count int) {
 
 // deliver hands sink the contacts that have changed or are not yet known.
 func (c *contacts) deliver(report message, sink acquire.Sink) {
-	// Reports that came in one read must still differ in time.
-	if earliest := c.last.Add(time.Microsecond); report.at.Before(earliest) {
-		report.at = earliest
-	}
-	c.last = report.at
-	reading := acquire.Reading{Time: report.at, Resolution: 1}
-	if report.delayed {
-		reading.Status = daq.TimeDoubtful
-	}
+	reading := acquire.Reading{Time: c.times.Next(report.At), Status: report.Status(), Resolution: 1}
 	for _, module := range report.Modules[:report.Count] {
 		state, known := &c.states[module.Number-1], &c.known[module.Number-1]
 		for bit := range hsi88.ContactsPerModule {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/acquire/internal/inbox"
 	"github.com/daq/daq/codec/hsi88"
 )
 
@@ -17,9 +18,7 @@ const (
 	afterMessage = 20 * time.Millisecond
 	// brokenOff is the silence after which the rest of a message is given up.
 	brokenOff = 300 * time.Millisecond
-	// away is the pause in reading after which waiting bytes are of unknown age.
-	away    = time.Second
-	maxKept = 256
+	maxKept   = 256
 )
 
 var (
@@ -30,20 +29,13 @@ var (
 // message is what the interface sent, and when.
 type message struct {
 	hsi88.Message
-	at      time.Time
-	delayed bool // it may have waited in the port for long
+	inbox.Stamp
 }
 
 // line cuts the interface's bytes into messages.
 type line struct {
-	port    *acquire.Port
+	inbox.Inbox
 	timeout time.Duration
-
-	buffer  [4096]byte // as large as a serial port's, so one read takes the backlog of a pause
-	inbox   []byte
-	arrived time.Time // of the newest bytes
-	delayed bool      // they may have waited for long
-	looked  time.Time // when the last read ended
 
 	// kept holds the changes that crossed a question, for the stream to deliver.
 	kept []message
@@ -57,7 +49,7 @@ type line struct {
 
 // reset ends any half-sent command, and discards what the interface says to that.
 func (l *line) reset(ctx context.Context, port *acquire.Port) error {
-	l.port = port
+	l.Port = port
 	const longestCommand = 8
 	if err := port.Write(slices.Repeat([]byte{'\r'}, longestCommand)); err != nil {
 		return err
@@ -67,8 +59,8 @@ func (l *line) reset(ctx context.Context, port *acquire.Port) error {
 
 // attach goes on where the last call stopped, unless that was long ago.
 func (l *line) attach(ctx context.Context, port *acquire.Port) error {
-	l.port = port
-	if time.Since(l.looked) < away {
+	l.Port = port
+	if !l.WasAway() {
 		return nil
 	}
 	return l.discard(ctx, 0)
@@ -78,8 +70,9 @@ func (l *line) attach(ctx context.Context, port *acquire.Port) error {
 // does not wait for silence, which a busy layout never gives.
 func (l *line) discard(ctx context.Context, period time.Duration) error {
 	for start := time.Now(); ; {
-		n, err := l.receive(ctx, period-time.Since(start))
-		l.inbox, l.kept, l.lapsed = l.inbox[:0], nil, true
+		n, err := l.Receive(ctx, period-time.Since(start))
+		l.Clear()
+		l.kept, l.lapsed = nil, true
 		if err != nil || n == 0 || time.Since(start) > period+l.timeout {
 			return err
 		}
@@ -92,7 +85,7 @@ func (l *line) restart() { l.kept, l.garbled, l.lapsed = nil, false, false }
 // ask sends a command and returns its reply. It tries again if there is none.
 func (l *line) ask(ctx context.Context, command []byte, reply hsi88.Kind) (answer message, err error) {
 	for range attempts {
-		if err := l.port.Write(command); err != nil {
+		if err := l.Port.Write(command); err != nil {
 			return message{}, err
 		}
 		answer, err = l.await(ctx, reply)
@@ -122,7 +115,7 @@ func (l *line) await(ctx context.Context, kind hsi88.Kind) (message, error) {
 		case got.Kind == hsi88.Change:
 			l.keep(got)
 		}
-		if wait <= 0 && (len(l.inbox) == 0 || wait < -brokenOff) {
+		if wait <= 0 && (len(l.Bytes) == 0 || wait < -brokenOff) {
 			return message{}, failure
 		}
 	}
@@ -138,42 +131,32 @@ func (l *line) keep(change message) {
 // next returns the next message, errIdle if none is complete after one read,
 // or errGarbled for bytes that it dropped.
 func (l *line) next(ctx context.Context, wait time.Duration) (message, error) {
-	parsed, size, err := hsi88.Parse(l.inbox)
+	parsed, size, err := hsi88.Parse(l.Bytes)
 	if errors.Is(err, hsi88.ErrIncomplete) {
-		if len(l.inbox) > 0 {
+		if len(l.Bytes) > 0 {
 			wait = min(wait, brokenOff)
 		}
-		n, readErr := l.receive(ctx, wait)
+		n, readErr := l.Receive(ctx, wait)
 		if readErr != nil {
 			return message{}, readErr
 		}
-		parsed, size, err = hsi88.Parse(l.inbox)
-		stillComing := n > 0 || len(l.inbox) == 0 || time.Since(l.arrived) < brokenOff
+		parsed, size, err = hsi88.Parse(l.Bytes)
+		stillComing := n > 0 || len(l.Bytes) == 0 || time.Since(l.Newest.At) < brokenOff
 		if errors.Is(err, hsi88.ErrIncomplete) && stillComing {
 			return message{}, errIdle
 		}
 	}
-	got := message{parsed, l.arrived, l.delayed}
+	got := message{parsed, l.Newest}
 	got.Text = slices.Clone(got.Text)
-	if err == nil && size == len(l.inbox) {
+	if err == nil && size == len(l.Bytes) {
 		// A failure of the port shows again at the next read, after this message is delivered.
-		_, _ = l.receive(ctx, afterMessage)
+		_, _ = l.Receive(ctx, afterMessage)
 	}
-	if err != nil || hsi88.Doubtful(l.inbox, size) {
-		l.inbox, l.garbled = slices.Delete(l.inbox, 0, 1), true
+	if err != nil || hsi88.Doubtful(l.Bytes, size) {
+		l.Drop(1)
+		l.garbled = true
 		return message{}, errGarbled
 	}
-	l.inbox = slices.Delete(l.inbox, 0, size)
+	l.Drop(size)
 	return got, nil
-}
-
-func (l *line) receive(ctx context.Context, wait time.Duration) (int, error) {
-	n, err := l.port.Read(ctx, l.buffer[:], wait)
-	now := time.Now()
-	if n > 0 {
-		l.inbox = append(l.inbox, l.buffer[:n]...)
-		l.arrived, l.delayed = now, now.Sub(l.looked) > max(wait, 0)+away
-	}
-	l.looked = now
-	return n, err
 }

@@ -58,7 +58,7 @@ func (d *driver) Stream(ctx context.Context, port *acquire.Port, sink acquire.Si
 func (s *stream) finish(ctx context.Context) error {
 	for deadline := time.Now().Add(brokenOff); time.Now().Before(deadline); {
 		err := s.step(ctx, afterMessage)
-		if errors.Is(err, errIdle) && len(s.line.inbox) == 0 && s.unanswered == 0 {
+		if errors.Is(err, errIdle) && len(s.line.Bytes) == 0 && s.unanswered == 0 {
 			break
 		}
 		if err != nil && !errors.Is(err, errIdle) {
@@ -90,7 +90,7 @@ func (s *stream) check() error {
 	if time.Now().Before(s.checkDue) {
 		return nil
 	}
-	if s.unanswered >= attempts && !s.line.arrived.After(s.asked) {
+	if s.unanswered >= attempts && !s.line.Newest.At.After(s.asked) {
 		return errSilent
 	}
 	if s.unanswered >= 2*attempts {
@@ -98,7 +98,7 @@ func (s *stream) check() error {
 	}
 	s.unanswered++
 	s.asked, s.checkDue = time.Now(), time.Now().Add(s.line.timeout)
-	return s.line.port.Write([]byte(hsi88.AskState))
+	return s.line.Port.Write([]byte(hsi88.AskState))
 }
 
 func (s *stream) step(ctx context.Context, wait time.Duration) error {
@@ -145,10 +145,10 @@ func (s *stream) state(report message) error {
 	if expected || changes == 0 {
 		return nil
 	}
-	s.sink.Gap(report.at, 0, fmt.Sprintf(
+	s.sink.Gap(report.At, 0, fmt.Sprintf(
 		"a report was lost; changes that carry the time of the check that found them: %d", changes))
 	// After a power cycle the interface may answer checks, but it sends no reports.
-	return s.line.port.Write(hsi88.AppendRegister(nil, s.terminal, s.modules))
+	return s.line.Port.Write(hsi88.AppendRegister(nil, s.terminal, s.modules))
 }
 
 // doubt stops the use of reports, and has the state asked for.

@@ -68,7 +68,7 @@ func (d *driver) info(commands []acquire.Command) action {
 	return func(ctx context.Context, _ []string) (string, bool, error) {
 		lines := make([]string, len(commands))
 		for i, command := range commands {
-			text, _, err := command.Run(ctx, d.line.port, nil)
+			text, _, err := command.Run(ctx, d.line.Port, nil)
 			if _, unsupported := errors.AsType[acquire.UsageError](err); unsupported {
 				text = "not supported"
 			} else if err != nil {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/acquire/internal/inbox"
 	"github.com/daq/daq/codec/plcd"
 )
 
@@ -15,8 +16,6 @@ const (
 	// retryPause is the manual's interval before a command is sent again.
 	retryPause = 200 * time.Millisecond
 	attempts   = 2
-	// away is the pause in reading after which waiting bytes are of unknown age.
-	away = time.Second
 	// shortestReply tells a damaged reply from a few stray bytes.
 	shortestReply = 8
 	maxUnasked    = 1024
@@ -32,21 +31,14 @@ var (
 // reply is a line from the sensor, and when it came.
 type reply struct {
 	plcd.Reply
-	fault   error // errDamaged or errRefused, wrapped or not
-	at      time.Time
-	delayed bool // it may have waited in the port for long
+	inbox.Stamp
+	fault error // errDamaged or errRefused, wrapped or not
 }
 
 // line exchanges commands and replies with the sensor.
 type line struct {
-	port    *acquire.Port
+	inbox.Inbox
 	timeout time.Duration
-
-	buffer  [4096]byte // as large as a serial port's, so one read takes the backlog of a pause
-	inbox   []byte
-	arrived time.Time // of the newest bytes
-	delayed bool      // they may have waited for long
-	looked  time.Time // when the last read ended
 
 	// unasked holds the results that the sensor sent by itself, for a stream to deliver.
 	unasked []reply
@@ -54,13 +46,12 @@ type line struct {
 
 // attach goes on where the last call stopped, unless that was long ago.
 func (l *line) attach(ctx context.Context, port *acquire.Port) error {
-	l.port = port
-	if time.Since(l.looked) < away {
+	l.Port = port
+	if !l.WasAway() {
 		return nil
 	}
-	err := port.Drain(ctx, 0, away)
-	l.inbox, l.unasked, l.looked = l.inbox[:0], nil, time.Now()
-	return err
+	l.unasked = nil
+	return l.Drain(ctx, 0, time.Second)
 }
 
 func (l *line) query(ctx context.Context, name plcd.Name) (reply, error) {
@@ -96,7 +87,7 @@ func (l *line) exchange(ctx context.Context, name plcd.Name, command []byte) (re
 	if err := l.listen(ctx, 0); err != nil {
 		return reply{}, err
 	}
-	if err := l.port.Write(command); err != nil {
+	if err := l.Port.Write(command); err != nil {
 		return reply{}, err
 	}
 	// A damaged line is the reply, unless the reply follows.
@@ -105,8 +96,8 @@ func (l *line) exchange(ctx context.Context, name plcd.Name, command []byte) (re
 		got, err := l.next(ctx, deadline)
 		switch {
 		case errors.Is(err, errIdle):
-			brokenOff := len(l.inbox) >= shortestReply
-			l.inbox = l.inbox[:0]
+			brokenOff := len(l.Bytes) >= shortestReply
+			l.Clear()
 			if brokenOff || len(damaged) > 0 {
 				return reply{}, errDamaged
 			}
@@ -151,19 +142,19 @@ func (l *line) keep(got reply) {
 // once more after that, since the process may have been paused.
 func (l *line) next(ctx context.Context, deadline time.Time) (reply, error) {
 	for {
-		if text, size := plcd.Cut(l.inbox); size > 0 {
+		if text, size := plcd.Cut(l.Bytes); size > 0 {
 			got, counts := l.interpret(slices.Clone(text))
-			l.inbox = slices.Delete(l.inbox, 0, size)
+			l.Drop(size)
 			if counts {
 				return got, nil
 			}
 			continue
 		}
 		// A line that never falls silent must not hold up the caller.
-		if l.looked.Sub(deadline) > l.timeout && !l.delayed {
+		if l.Looked.Sub(deadline) > l.timeout && !l.Newest.Delayed {
 			return reply{}, errIdle
 		}
-		n, err := l.receive(ctx, time.Until(deadline))
+		n, err := l.Receive(ctx, time.Until(deadline))
 		if err != nil {
 			return reply{}, err
 		}
@@ -176,7 +167,7 @@ func (l *line) next(ctx context.Context, deadline time.Time) (reply, error) {
 // interpret reports false for echoes and stray bytes.
 func (l *line) interpret(text []byte) (reply, bool) {
 	parsed, err := plcd.Parse(text)
-	got := reply{Reply: parsed, at: l.arrived, delayed: l.delayed}
+	got := reply{Reply: parsed, Stamp: l.Newest}
 	switch {
 	case errors.Is(err, plcd.ErrRefused):
 		got.fault = errRefused
@@ -186,14 +177,4 @@ func (l *line) interpret(text []byte) (reply, bool) {
 		got.fault = errDamaged
 	}
 	return got, true
-}
-
-func (l *line) receive(ctx context.Context, wait time.Duration) (int, error) {
-	n, err := l.port.Read(ctx, l.buffer[:], wait)
-	now := time.Now()
-	l.delayed, l.looked = now.Sub(l.looked) > max(wait, 0)+away, now
-	if n > 0 {
-		l.inbox, l.arrived = append(l.inbox, l.buffer[:n]...), now
-	}
-	return n, err
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/acquire/internal/inbox"
 	"github.com/daq/daq/codec/plcd"
 )
 
@@ -42,9 +43,9 @@ type driver struct {
 	unit   string
 	actual map[plcd.Name]int
 
-	problem  string // the last that became an event
-	lastTime time.Time
-	held     string // the last result that a stream fetched in the mode triggerHold
+	problem string // the last that became an event
+	times   inbox.Rising
+	held    string // the last result that a stream fetched in the mode triggerHold
 }
 
 func newDriver(config acquire.Settings) (acquire.Driver, error) {
@@ -155,20 +156,14 @@ func (d *driver) measure(ctx context.Context) (got reply, err error) {
 		got, err = d.line.query(ctx, plcd.MeasResult)
 	}
 	if errors.Is(err, errDamaged) || errors.Is(err, errRefused) {
-		return reply{at: time.Now(), fault: err}, nil
+		return reply{Stamp: inbox.Stamp{At: time.Now()}, fault: err}, nil
 	}
 	return got, err
 }
 
 // deliver turns a result into a reading.
 func (d *driver) deliver(result reply, sink acquire.Sink) {
-	// Results that came in one read must still differ in time.
-	if earliest := d.lastTime.Add(time.Microsecond); result.at.Before(earliest) {
-		result.at = earliest
-	}
-	d.lastTime = result.at
-
-	reading, problem := acquire.Reading{Channel: channel, Unit: d.unit, Time: result.at}, ""
+	reading, problem := acquire.Reading{Channel: channel, Unit: d.unit, Time: d.times.Next(result.At)}, ""
 	value, resolution, isNumber := result.Float()
 	switch {
 	case errors.Is(result.fault, errRefused):
@@ -179,10 +174,7 @@ func (d *driver) deliver(result reply, sink acquire.Sink) {
 		reading.Status, reading.Transient = refused, true
 		problem = fmt.Sprintf("the sensor sent %q in place of a number", result.AppendText(nil))
 	default:
-		reading.Value, reading.Resolution = value, resolution
-		if result.delayed {
-			reading.Status = daq.TimeDoubtful
-		}
+		reading.Value, reading.Resolution, reading.Status = value, resolution, result.Status()
 	}
 	if problem != d.problem {
 		d.problem = problem

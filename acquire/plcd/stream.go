@@ -122,12 +122,12 @@ func (s *stream) deliverUnasked() {
 
 // account delivers a result, and reports those that are missing before it.
 func (s *stream) account(result reply) {
-	if period := s.period(); period > 0 && !s.latest.IsZero() && !result.delayed {
-		if lost := int64((result.at.Sub(s.latest)+period/2)/period) - 1; lost > 0 {
+	if period := s.period(); period > 0 && !s.latest.IsZero() && !result.Delayed {
+		if lost := int64((result.At.Sub(s.latest)+period/2)/period) - 1; lost > 0 {
 			s.sink.Gap(s.latest.Add(period), lost, fmt.Sprintf("a result is due every %v", period))
 		}
 	}
-	s.latest = result.at
+	s.latest = result.At
 	s.deliver(result, s.sink)
 }
 

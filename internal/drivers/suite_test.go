@@ -220,6 +220,59 @@ func TestALateReplyIsNotTakenForTheNextRequests(t *testing.T) {
 	})
 }
 
+// pausing is a port on which the process stands still once, in the read that brings the nth bytes.
+type pausing struct {
+	acquire.Conn
+	n       int
+	resumed time.Time
+}
+
+func (p *pausing) Read(buffer []byte, wait time.Duration) (int, error) {
+	n, err := p.Conn.Read(buffer, wait)
+	if n > 0 {
+		if p.n--; p.n == 0 {
+			time.Sleep(5 * time.Second)
+			p.resumed = time.Now()
+		}
+	}
+	return n, err
+}
+
+// Write takes a while, so that only the paused read ends at the time resumed.
+func (p *pausing) Write(data []byte) error {
+	time.Sleep(time.Millisecond)
+	return p.Conn.Write(data)
+}
+
+func TestAReadingThatWaitedOutAPauseSaysSo(t *testing.T) {
+	inEachMode(t, func(tr *trial, streaming bool) {
+		conn, _ := tr.Wire.Dial(tr.t.Context())
+		port := &pausing{Conn: conn}
+		tr.Bus = acquire.NewBus(func(context.Context) (acquire.Conn, error) { return port, nil })
+		doubtful := 0
+		for n := range 30 {
+			port.n = n
+			if streaming {
+				tr.Stream(tr.t.Context(), 8*time.Second)
+			} else {
+				tr.Poll(tr.t.Context())
+			}
+			for _, r := range tr.Got.Readings() {
+				if r.Status == daq.OK && r.Time.Sub(port.resumed).Abs() < time.Millisecond {
+					tr.t.Fatalf("after a pause in read %d: %+v", n, r)
+				}
+				if r.Status == daq.TimeDoubtful {
+					doubtful++
+				}
+			}
+		}
+		// A stream of counts has a sample clock, which gives them their true times.
+		if doubtful == 0 && len(tr.Got.Runs()) == 0 {
+			tr.t.Error("no pause met a reading")
+		}
+	})
+}
+
 func TestCancellationEndsAnyStatePromptly(t *testing.T) {
 	for name, faults := range map[string]sim.Faults{"working": {}, "silent": {Mute: true}} {
 		t.Run(name, func(t *testing.T) {
