@@ -14,6 +14,8 @@ type Bus struct {
 	conn *watchedConn
 	// answering holds the devices that have connected since conn was opened and not failed since.
 	answering map[*Device]bool
+	// unsettled is a device whose work was cut short, so that its instrument may still be sending.
+	unsettled *Device
 }
 
 // NewBus returns a bus that opens its port with dial.

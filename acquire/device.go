@@ -1,6 +1,7 @@
 package acquire
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -76,6 +77,9 @@ func (d *Device) Close() {
 		_ = catchPanic(func() error { return releaser.Release(ctx, d.port()) })
 	}
 	delete(d.Bus.answering, d)
+	if d.Bus.unsettled == d {
+		d.Bus.unsettled = nil
+	}
 }
 
 func (d *Device) identified() bool {
@@ -88,6 +92,7 @@ func (d *Device) port() *Port { return &Port{Conn: d.Bus.conn, Capture: d.Captur
 // use runs work on a connected instrument and deals with its failure. The
 // caller holds the turn.
 func (d *Device) use(ctx context.Context, work func(*Port) error) error {
+	d.settleOther(ctx)
 	err := catchPanic(func() error {
 		if err := d.connect(ctx); err != nil {
 			return err
@@ -100,11 +105,24 @@ func (d *Device) use(ctx context.Context, work func(*Port) error) error {
 	case ctx.Err() != nil && !d.Bus.broken():
 		// No fault, but the instrument was left in an unknown state.
 		delete(d.Bus.answering, d)
+		d.Bus.unsettled = cmp.Or(d.Bus.unsettled, d)
 	default:
 		d.Bus.drop(d)
 		d.noteFault(err)
 	}
 	return err
+}
+
+// settleOther connects a device whose work was cut short, which stops its
+// instrument: d would take what that still sends for its own replies.
+func (d *Device) settleOther(ctx context.Context) {
+	other := d.Bus.unsettled
+	if d.Bus.unsettled = nil; other == nil || other == d {
+		return
+	}
+	if other.use(ctx, func(*Port) error { return nil }) != nil {
+		clear(d.Bus.answering) // each must now make sure that the line is quiet
+	}
 }
 
 // useAfresh is use for a port that may have died while it was idle: that costs

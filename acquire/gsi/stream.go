@@ -2,6 +2,7 @@ package gsi
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/daq/daq/acquire"
@@ -32,11 +33,11 @@ func (d *driver) Stream(ctx context.Context, port *acquire.Port, sink acquire.Si
 		if err == nil {
 			err = s.run(ctx)
 		}
-		if ctx.Err() != nil {
-			return nil //nolint:nilerr // the end of ctx is how a stream is meant to end
+		if ctx.Err() != nil && errors.Is(err, ctx.Err()) {
+			return nil
 		}
-		if err != nil {
-			return err
+		if ctx.Err() != nil || err != nil {
+			return err // also after ctx has ended, if the instrument did not confirm the stop
 		}
 	}
 }

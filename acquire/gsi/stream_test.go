@@ -98,3 +98,28 @@ func TestAStreamRecovers(t *testing.T) {
 		})
 	}
 }
+
+func TestAStreamWhoseStopIsLostIsNotTakenForAnotherAddress(t *testing.T) {
+	for name, c := range map[string]struct {
+		deafFor time.Duration
+		want    string
+	}{
+		"for a moment": {3 * time.Second, own(1)},
+		"for good":     {time.Hour, "slope_distance:timeout*"},
+	} {
+		t.Run(name, func(t *testing.T) {
+			synctest.Test(t, func(t *testing.T) {
+				input, other := &tap{Instrument: gsisim.New(0, 100)}, gsisim.New(1, 101)
+				other.Delay = 2 * time.Second
+				line := sim.Shared{input, other}
+				first, second := newBench(t, "address = 0", line), newBench(t, "address = 1", line)
+				second.Bus = first.Bus
+				expectPoll(t, second, own(1))
+				time.AfterFunc(9500*time.Millisecond, func() { first.Wire.Do(func() { input.deaf = true }) })
+				time.AfterFunc(9500*time.Millisecond+c.deafFor, func() { first.Wire.Do(func() { input.deaf = false }) })
+				first.Stream(t.Context(), 10*time.Second)
+				expectPoll(t, second, c.want)
+			})
+		})
+	}
+}
