@@ -248,7 +248,9 @@ func TestAStoreThatIsUnreadableForAWhileLosesNothing(t *testing.T) {
 			s, b := newStore(t), Batch{Dir: t.TempDir()}
 			s.stream(bridge, ten, time.Second, ramp(3)...)
 			check(s.Seal())
-			s.poll(temperature, ten, 1, daq.OK)
+			for range 100 { // so that nothing else makes the run open that file
+				s.Record(daq.Event{Kind: daq.KindStart})
+			}
 			view := s.view()
 			check(s.Close()) // or it would repair the file
 			mend := spoil(s.dir, filepath.Join(t.TempDir(), "aside"))
@@ -257,7 +259,7 @@ func TestAStoreThatIsUnreadableForAWhileLosesNothing(t *testing.T) {
 			}
 			mend()
 			s = openStore(t, s.dir)
-			s.run(b, 4)
+			s.run(b, 3)
 			s.expectOnce(b.Dir)
 		})
 	}
