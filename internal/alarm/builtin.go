@@ -162,8 +162,10 @@ func checkSpace(s health.Store) check {
 
 // checkExport clears only on progress: a restart forgets the fault until the next run.
 func checkExport(e health.Export, previous []health.Export) check {
-	id := identity{Name: "export to " + e.Dir + " failing", Kind: kindExport}
-	progressed := slices.ContainsFunc(previous, func(p health.Export) bool { return p.Dir == e.Dir && e.Backlog < p.Backlog })
+	id := identity{Name: e.Format + " export to " + e.Dir + " failing", Kind: kindExport}
+	progressed := slices.ContainsFunc(previous, func(p health.Export) bool {
+		return p.Dir == e.Dir && p.Format == e.Format && e.Backlog < p.Backlog
+	})
 	switch {
 	case e.Fault != "":
 		return id.is(bad, 0, e.Fault)

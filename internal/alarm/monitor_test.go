@@ -108,7 +108,7 @@ func TestBuiltInAlarms(t *testing.T) {
 	}
 	days := func(left float64) health.Report { return health.Report{Store: health.Store{DaysLeft: &left}} }
 	export := func(backlog int64, fault string) health.Report {
-		return health.Report{Exports: []health.Export{{Dir: "usb", Backlog: backlog, Fault: fault}}}
+		return health.Report{Exports: []health.Export{{Dir: "usb", Format: "csv", Backlog: backlog, Fault: fault}, {Dir: "usb", Format: "parquet"}}}
 	}
 	hanging := health.Report{Store: health.Store{Waiting: 9, Committed: time.Unix(1, 0)}}
 
@@ -129,7 +129,7 @@ func TestBuiltInAlarms(t *testing.T) {
 		{"disk filling", fillingGrace, days(6.5), days(8), days(11)},
 		{"disk failing: samples are not being stored: EIO", writeGrace, health.Report{Store: health.Store{Fault: "EIO"}}, hanging, health.Report{}},
 		{"disk failing: the disk has taken no commit", commitGrace, hanging, hanging, health.Report{}},
-		{"export to usb failing: gone", 0, export(9, "gone"), export(9, ""), export(2, "")},
+		{"csv export to usb failing: gone", 0, export(9, "gone"), export(9, ""), export(2, "")},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			r := watching(t).run()

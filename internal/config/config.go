@@ -93,7 +93,22 @@ func Parse(path string, text []byte) (*Config, error) {
 	if len(c.Jobs) == 0 {
 		c.notReady(root.fail("job", "missing, so nothing would be logged (add a [[job]] with device = %q)", c.Devices[0].Name))
 	}
+	c.warnOfIdleDevices()
 	return c, nil
+}
+
+func (c *Config) warnOfIdleDevices() {
+	used := map[string]bool{}
+	for _, j := range c.Jobs {
+		for _, name := range j.Devices() {
+			used[name] = true
+		}
+	}
+	for _, d := range c.Devices {
+		if !used[d.Name] {
+			c.warn(d.table.failAt("name", fmt.Sprintf("no job uses it, so it is not logged (add a [[job]] with device = %q)", d.Name)))
+		}
+	}
 }
 
 func (c *Config) readTop(root *table) error {

@@ -87,6 +87,9 @@ var mistakes = []struct {
 	{simStrain + "[[alarm]]\nchannel = 'strain.brige'\nabove = 1", 8, `channel|"bridge"`},
 	{simStrain + "[[alarm]]\nchannel = 'strain.bridge'", 7, "above, below"},
 	{simStrain + "[[alarm]]\nchannel = 'strain.bridge'\nabove = 1\nbelow = 2", 10, "below|under above"},
+	{simStrain + "[[alarm]]\nchannel = 'strain.bridge'\nsilent = '1h'\nhold = '1m'", 9, "silent|hold"},
+	{simStrain + "[[alarm]]\nchannel = 'strain.bridge'\nabove = 1\nhold = 'm'", 10, "hold|length of time"},
+	{simStrain + "[[export]]\nschedule = '@hourly'\ndir = 'x'\ndevices = ['stain']", 10, `devices|"strain"`},
 	{simStrain + "[[export]]\nschedule = '@hourly'\ndir = 'x'\nformat = 'xlsx'", 10, "format|parquet"},
 	{simStrain + "[notify]\ncommand = 'mail me'", 8, "command|square brackets"},
 	{"timezone = 'Berlin'\n" + simStrain, 1, "timezone|Europe/Berlin"},
@@ -175,12 +178,43 @@ silent = "6h"
 		{last.UTC().Format(time.DateTime), "2099-07-01 21:00:00"},
 		{c.Jobs[0].Schedule.Next(last).IsZero(), true},
 		{c.Alarms.Rules[0].Device, "a.b"},
-		{len(c.Warnings) == 1 && strings.Contains(c.Warnings[0], "/dev/ttyUSB1"), true},
+		{len(c.Warnings), 4},
 		{c.NotReady, nil},
 	} {
 		if pair[0] != pair[1] {
 			t.Errorf("got %v, want %v", pair[0], pair[1])
 		}
+	}
+}
+
+func TestWhatWorksButIsHardlyMeantGetsAWarning(t *testing.T) {
+	const sensors = "[[job]]\ndevice = 'a'\nschedule = '@hourly'\n[[job]]\ndevice = 'b'\nschedule = '@hourly'\n" +
+		"[[device]]\nname = 'a'\ndriver = 'plcd'\nport = '/dev/a'\n[[device]]\nname = 'b'\ndriver = 'plcd'\n"
+	const export = simStrain + "[[export]]\nschedule = '@hourly'\ndir = 'x'\n"
+	for text, want := range map[string]string{
+		strain + "port = '/dev/ttyUSB1'":                                                 `:6: device "strain": port: /dev/ttyUSB1 can come to mean`,
+		simStrain + "[[device]]\nname = 'uv'\ndriver = 'plcd'\nport = 'sim'":             `:8: device "uv": no job uses it`,
+		sensors + "port = '/dev/a'":                                                      `:14: device "b": port: device "a" is the same instrument`,
+		export + "channels = ['br*', 'brigde']":                                          `:10: export 1: channels: "brigde" matches no channel`,
+		simStrain + "[notify]\ncommand = ['/no/such page-me']":                           `:8: notify: command: "/no/such page-me" cannot be run`,
+		strings.Replace(simStrain, "\n", "\nschedule = '@hourly'\nduration = '1h'\n", 1): `:3: job "strain": duration: lasts until`,
+	} {
+		if got := parse(t, text).Warnings; len(got) != 1 || !strings.Contains(got[0], want) {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}
+
+func TestTwoSpellingsOfAFolderAreOneExport(t *testing.T) {
+	const export = "[[export]]\nschedule = '@hourly'\ndir = "
+	if _, err := Parse("/etc/daq/daq.toml", []byte(simStrain+export+"'x'\n"+export+"'/etc/daq/x'")); err == nil {
+		t.Error("two exports would write the same files")
+	}
+}
+
+func TestAStarPassesASlash(t *testing.T) {
+	if !Selects([]string{"pier*"}, "pier/3") || !Selects([]string{"["}, "[") || Selects([]string{"pier"}, "pier/3") {
+		t.Error("globs select otherwise than in an export")
 	}
 }
 
@@ -199,7 +233,7 @@ func TestSecretsComeFromOutsideAndNeverShow(t *testing.T) {
 			t.Errorf("%s gave %q, %v", line, c.Influx.Token, c.NotReady)
 		}
 	}
-	for _, line := range []string{"token = hunter2", `token = "hunter2`, `token = "hunter2\n"`, "token = ['hunter2']"} {
+	for _, line := range []string{"token = hunter2", `token = "hunter2`, `token = "hunter2\n"`, "token = ['hunter2']", "hunter2=="} {
 		if _, err := Parse("daq.toml", []byte(server+line)); err == nil || strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%s gave %v", line, err)
 		}

@@ -41,6 +41,8 @@ type Device struct {
 
 	// Fingerprint changes when a reload must restart the device.
 	Fingerprint string
+
+	table *table
 }
 
 type deviceKeys struct {
@@ -86,7 +88,7 @@ func (c *Config) readDevice(t *table) error {
 	d := &Device{
 		Name: keys.Name, Entry: entry, Settings: settings, Driver: driver,
 		Capture: t.doc.path(keys.Capture), CaptureSize: int64(keys.CaptureSize),
-		Fingerprint: c.Station + t.fingerprint(),
+		Fingerprint: t.fingerprint(), table: t,
 	}
 	if err := cmp.Or(c.checkNames(t, d), c.placeOnBus(t, d)); err != nil {
 		return err
@@ -186,7 +188,7 @@ func (c *Config) placeOnBus(t *table, d *Device) error {
 	}
 	for _, other := range c.Devices {
 		if other.Bus == d.Bus {
-			if err := checkSharing(t, d, other); err != nil {
+			if err := c.checkSharing(t, d, other); err != nil {
 				return err
 			}
 		}
@@ -194,7 +196,7 @@ func (c *Config) placeOnBus(t *table, d *Device) error {
 	return nil
 }
 
-func checkSharing(t *table, d, other *Device) error {
+func (c *Config) checkSharing(t *table, d, other *Device) error {
 	mine, theirs := d.Settings, other.Settings
 	if mine.Line != theirs.Line {
 		return t.fail("port", "needs %v, but device %q shares the port and needs %v (give them the same baud, parity, "+
@@ -207,9 +209,16 @@ func checkSharing(t *table, d, other *Device) error {
 	var myKeys, theirKeys struct {
 		Address *int `toml:"address"`
 	}
-	if mine.Decode(&myKeys) == nil && theirs.Decode(&theirKeys) == nil && (myKeys.Address == nil) != (theirKeys.Address == nil) {
+	if err := cmp.Or(mine.Decode(&myKeys), theirs.Decode(&theirKeys)); err != nil {
+		return err
+	}
+	switch a, b := myKeys.Address, theirKeys.Address; {
+	case (a == nil) != (b == nil):
 		return t.fail("address", "only one of this device and %q has an address on their port, so both instruments would "+
 			"answer the other (give each an address)", other.Name)
+	case (a == nil || *a == *b) && !t.has("channels"): // those have addresses of their own
+		c.warn(t.fail("port", "device %q is the same instrument, whose values would be stored under both names "+
+			"(check the port and the address)", other.Name))
 	}
 	return nil
 }

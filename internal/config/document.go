@@ -141,7 +141,8 @@ var syntaxRemedies = []struct {
 	{regexp.MustCompile(``), "check the quotes, commas and brackets"},
 }
 
-var leadingKey = regexp.MustCompile(`^\s*([\w.-]+)\s*=`)
+// leadingKey is too narrow for a pasted token, which may end in "=".
+var leadingKey = regexp.MustCompile(`^\s*([\w.-]{1,32})\s*=(?:[^=]|$)`)
 
 // explainSyntax never quotes the line, which may hold a token.
 func (d *document) explainSyntax(err error) error {

@@ -78,8 +78,7 @@ func (c *Config) readJob(t *table) error {
 	}
 	j := &Job{
 		Name: keys.Name, Duration: time.Duration(keys.Duration),
-		Plan:        survey.Plan{Repeat: keys.Repeat, Prefix: keys.Prefix, Reference: keys.Reference},
-		Fingerprint: c.Zone.String() + t.fingerprint(),
+		Plan: survey.Plan{Repeat: keys.Repeat, Prefix: keys.Prefix, Reference: keys.Reference},
 	}
 	if j.Device, err = c.Device(keys.Device); err != nil {
 		return t.blame("device", err)
@@ -87,7 +86,7 @@ func (c *Config) readJob(t *table) error {
 	if j.Timing, err = c.readTiming(t, keys.timingKeys); err != nil {
 		return err
 	}
-	j.CatchUp = keys.CatchUp
+	j.CatchUp, j.Fingerprint = keys.CatchUp, j.Zone.String()+t.fingerprint()
 	if air != nil {
 		if j.Plan.Atmosphere, err = c.readAtmosphere(air); err != nil {
 			return err
@@ -96,8 +95,20 @@ func (c *Config) readJob(t *table) error {
 	if err := cmp.Or(c.nameJob(t, j), checkStreaming(t, j), checkRound(t, j), c.checkNeighbours(t, j)); err != nil {
 		return err
 	}
+	c.warnOfOverrun(t, j)
 	c.Jobs = append(c.Jobs, j)
 	return nil
+}
+
+func (c *Config) warnOfOverrun(t *table, j *Job) {
+	if j.Duration == 0 {
+		return
+	}
+	first := j.Schedule.Next(time.Now())
+	if second := j.Schedule.Next(first); !first.IsZero() && !second.IsZero() && second.Sub(first) <= j.Duration {
+		c.warn(t.fail("duration", "lasts until the next run is due, so runs will be missed "+
+			"(shorten it, or leave out schedule and duration to stream all the time)"))
+	}
 }
 
 func (c *Config) readTiming(t *table, keys timingKeys) (timing Timing, err error) {

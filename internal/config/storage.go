@@ -7,6 +7,7 @@ import (
 	"path"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/daq/daq/export"
@@ -119,10 +120,8 @@ func (c *Config) readExport(t *table) error {
 	if err != nil {
 		return err
 	}
-	for _, pattern := range keys.Devices {
-		if err := c.matchesDevice(pattern); err != nil {
-			return t.blame("devices", err)
-		}
+	if err := c.checkSelection(t, keys.Devices, keys.Channels); err != nil {
+		return err
 	}
 	batch := export.Batch{
 		Dir:     t.doc.path(keys.Dir),
@@ -130,24 +129,52 @@ func (c *Config) readExport(t *table) error {
 		// As written, so that progress survives moving the whole station to another folder.
 		Consumer: fmt.Sprintf("export %s %s", format, filepath.ToSlash(filepath.Clean(keys.Dir))),
 	}
-	if slices.Contains(c.Store.Consumers, batch.Consumer) {
+	if slices.ContainsFunc(c.Exports, func(e *Export) bool { return e.Batch.Dir == batch.Dir && e.Batch.Options.Format == format }) {
 		return t.fail("dir", "another export writes %s files there (give each a folder)", format)
 	}
 	if batch.Dir == c.StorePath {
 		return t.fail("dir", "is the store's own folder (choose another)")
 	}
 	timing.CatchUp = true
-	c.Exports = append(c.Exports, &Export{timing, batch, c.Zone.String() + t.fingerprint()})
+	c.Exports = append(c.Exports, &Export{timing, batch, timing.Zone.String() + t.fingerprint()})
 	c.Store.Consumers = append(c.Store.Consumers, batch.Consumer)
 	return nil
 }
 
-func (c *Config) matchesDevice(pattern string) error {
+func (c *Config) checkSelection(t *table, deviceGlobs, channelGlobs []string) error {
+	var devices, channels []string
 	for _, d := range c.Devices {
-		if matches, _ := path.Match(pattern, d.Name); matches { // a malformed pattern matches nothing
-			return nil
+		if devices = append(devices, d.Name); len(channelGlobs) > 0 && Selects(deviceGlobs, d.Name) {
+			channels = append(channels, c.allChannels(d)...)
 		}
 	}
-	_, err := c.Device(pattern)
-	return err
+	if glob, found := unmatched(deviceGlobs, devices); found {
+		return t.fail("devices", "no device %q (%s)", glob, suggest(glob, devices))
+	}
+	slices.Sort(channels)
+	channels = slices.Compact(channels)
+	// No error: the store may hold channels that the config does not foresee.
+	if glob, found := unmatched(channelGlobs, channels); found {
+		c.warn(t.fail("channels", "%q matches no channel, so it exports nothing (%s)", glob, suggest(glob, channels)))
+	}
+	return nil
+}
+
+// Selects reports whether any of the globs matches name. None stands for all.
+func Selects(globs []string, name string) bool {
+	plain := func(text string) string { return strings.ReplaceAll(text, "/", "\x00") } // a name is no path
+	return len(globs) == 0 || slices.ContainsFunc(globs, func(glob string) bool {
+		matches, _ := path.Match(plain(glob), plain(name)) // a malformed glob is a plain name
+		return matches || glob == name
+	})
+}
+
+// unmatched returns the first glob that selects none of names.
+func unmatched(globs, names []string) (string, bool) {
+	for i, glob := range globs {
+		if !slices.ContainsFunc(names, func(name string) bool { return Selects(globs[i:i+1], name) }) {
+			return glob, true
+		}
+	}
+	return "", false
 }

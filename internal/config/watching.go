@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"fmt"
 	"net"
+	"os/exec"
 	"slices"
 	"strconv"
 	"strings"
@@ -50,7 +51,7 @@ func (c *Config) readAlarm(t *table) error {
 		Hold       duration `toml:"hold"`
 		Silent     duration `toml:"silent"`
 	}
-	if strings.Trim(fmt.Sprint(t.values["hold"]), "0sm") == "" {
+	if hold, err := time.ParseDuration(fmt.Sprint(t.values["hold"])); err == nil && hold == 0 {
 		delete(t.values, "hold") // "0s" says the default
 	}
 	if err := cmp.Or(t.decodeAll(&keys), t.require("channel", `"edm.displacement"`)); err != nil {
@@ -64,6 +65,8 @@ func (c *Config) readAlarm(t *table) error {
 		return t.fail("channel", "more than %d alarms (spread them over several stations)", maxAlarms)
 	case keys.Above == nil && keys.Below == nil && keys.Silent == 0:
 		return t.fail("above", `missing (give above, below, or silent = "6h")`)
+	case keys.Above == nil && keys.Below == nil && (keys.Hold != 0 || keys.Hysteresis != 0):
+		return t.fail("silent", "takes neither hold nor hysteresis (remove them, or add above or below)")
 	case keys.Hysteresis < 0:
 		return t.fail("hysteresis", "is negative (give the distance from the limit at which the alarm clears)")
 	case keys.Above != nil && keys.Below != nil && *keys.Below+keys.Hysteresis >= *keys.Above-keys.Hysteresis:
@@ -112,6 +115,10 @@ func (c *Config) readNotify(t *table) error {
 		}
 		if strings.ContainsAny(keys.Command[0], `/\`) {
 			keys.Command[0] = t.doc.path(keys.Command[0])
+		}
+		if _, err := exec.LookPath(keys.Command[0]); err != nil {
+			c.warn(t.fail("command", "%q cannot be run, so alarms would wait (name an executable file, and give each "+
+				"argument as an item of its own)", keys.Command[0]))
 		}
 	}
 	if time.Duration(keys.HeartbeatEvery) < time.Second {

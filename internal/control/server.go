@@ -5,6 +5,7 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"errors"
+	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -66,6 +67,9 @@ func handle[A, R any](mux *http.ServeMux, calls chan struct{}, name string, call
 			default:
 				err = errors.New("the logger is busy with other commands (try again when they have ended)")
 			}
+		}
+		if errors.Is(err, context.Canceled) { // had the caller done it, nobody would read this
+			err = fmt.Errorf("%w: the logger stopped, or reloaded its config (try again)", err)
 		}
 		if err != nil {
 			answer.Error = err.Error()

@@ -103,6 +103,7 @@ type Sync struct {
 // Export is one [[export]] of the config.
 type Export struct {
 	Dir     string    `json:"dir"`
+	Format  string    `json:"format"`
 	Backlog int64     `json:"backlog"`
 	Next    time.Time `json:"next,omitzero"`
 	Fault   string    `json:"fault,omitempty"`

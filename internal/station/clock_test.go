@@ -2,11 +2,13 @@ package station
 
 import (
 	"slices"
+	"strings"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/control"
 )
 
 func statuses(samples []stored) []daq.Status {
@@ -102,6 +104,27 @@ func TestAClockThatWasNeverSetIsDoubted(t *testing.T) {
 		b.stop()
 		if samples := b.samples("uv", "irradiance"); len(samples) != 1 || samples[0].Status != daq.TimeDoubtful || samples[0].Value == 0 {
 			t.Errorf("got %v", samples)
+		}
+	})
+}
+
+func TestAnImportThatReachesIntoTheFutureCastsNoDoubtOnTheClock(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newBench(t)
+		b.open(strainStream)
+		capture := strings.NewReader(strings.Repeat("\xa5\x80\x01", 100))
+		if _, err := b.Import(t.Context(), control.Import{Device: "strain", Start: time.Now().Add(time.Hour)}, capture); err != nil {
+			t.Fatal(err)
+		}
+		b.stop()
+		for _, behind := range []time.Duration{0, 24 * time.Hour} {
+			b.clockError.Store(-int64(behind))
+			b.start(strainStream)
+			time.Sleep(3 * time.Second)
+			if report := b.Report(); report.Healthy != (behind == 0) {
+				t.Errorf("with the clock %v behind: %v", behind, report.Problems)
+			}
+			b.stop()
 		}
 	})
 }

@@ -28,11 +28,8 @@ func (s *Station) Measure(ctx context.Context, name string) (control.Measurement
 			`job %q streams for as long as daq runs (see its latest value with "daq status", or give it a schedule)`, name))
 	}
 	j := p.jobs[slices.Index(p.config.Jobs, settings)]
-	for _, d := range j.uses {
-		var done func()
-		ctx, done = until(ctx, d.port.open)
-		defer done()
-	}
+	ctx, done := until(ctx, j.current)
+	defer done()
 
 	round, streamed := j.runOnce(ctx)
 	result := control.Measurement{Streamed: streamed, OK: streamed > 0 || settings.Duration == 0 && round.OK()}

@@ -43,6 +43,7 @@ func (s *Station) Import(ctx context.Context, request control.Import, capture io
 	if in.result.Samples == 0 {
 		return in.result, cmp.Or(err, fmt.Errorf("%s holds no samples (is it a raw capture of a %s?)", request.Name, settings.Entry.Name))
 	}
+	s.journal.noteImport(in.result.Last, s.clock.now())
 	in.Event(daq.KindImport, fmt.Sprintf("%d samples from %s, %v to %v", in.result.Samples, request.Name, in.result.First, in.result.Last))
 	if err != nil {
 		return in.result, fmt.Errorf("the import stopped after %d samples, which are stored: %w", in.result.Samples, err)

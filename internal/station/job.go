@@ -19,10 +19,14 @@ type job struct {
 	turn   chan struct{} // keeps a run by hand from overlapping a scheduled one
 	next   nextRun
 	task   *task
+	// current ends when the job is stopped, and with it a run by hand.
+	current context.Context
+	retire  context.CancelFunc
 }
 
 func newJob(settings *config.Job, devices map[string]*device) *job {
 	j := &job{config: settings, device: devices[settings.Device.Name], plan: settings.Plan, turn: make(chan struct{}, 1)}
+	j.current, j.retire = context.WithCancel(context.Background())
 	for _, name := range settings.Devices() {
 		j.uses = append(j.uses, devices[name])
 	}
@@ -37,6 +41,12 @@ func newJob(settings *config.Job, devices map[string]*device) *job {
 		j.plan.Atmosphere = &air
 	}
 	return j
+}
+
+// sameWork reports whether other can run on in j's place. A stream is the same by any name.
+func (j *job) sameWork(other *job) bool {
+	a, b := j.config, other.config
+	return slices.Equal(j.uses, other.uses) && (a.Continuous() && b.Continuous() || a.Name == b.Name && a.Fingerprint == b.Fingerprint)
 }
 
 func (j *job) usesPort(p *port) bool {

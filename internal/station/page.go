@@ -53,7 +53,7 @@ func (s *Station) servePage(ctx context.Context, p *page, listener net.Listener)
 	handler := web.Handler(p.config, s, s.log)
 	for {
 		if listener != nil {
-			if err := web.Serve(ctx, listener, handler); err != nil && ctx.Err() == nil {
+			if err := web.Serve(ctx, listener, handler, s.log); err != nil && ctx.Err() == nil {
 				s.notePageFault(p, err)
 			}
 			_ = listener.Close() // Serve may have done so

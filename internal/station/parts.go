@@ -51,7 +51,7 @@ func (s *Station) assemble(c *config.Config, old *parts) (*parts, error) {
 	for _, group := range groupByPort(c.Devices) {
 		kept := keepOrMake(old.ports,
 			func(candidate *port) bool { return candidate.serves(group) },
-			func() *port { return s.newPort(c.Station, group) })
+			func() *port { return s.newPort(c.Station, group, old.devices) })
 		p.ports = append(p.ports, kept)
 		for _, d := range kept.devices {
 			p.devices[d.config.Name] = d
@@ -59,9 +59,7 @@ func (s *Station) assemble(c *config.Config, old *parts) (*parts, error) {
 	}
 	for _, settings := range c.Jobs {
 		fresh := newJob(settings, p.devices)
-		p.jobs = append(p.jobs, keepOrMake(old.jobs, func(j *job) bool {
-			return j.config.Name == settings.Name && j.config.Fingerprint == settings.Fingerprint && slices.Equal(j.uses, fresh.uses)
-		}, func() *job { return fresh }))
+		p.jobs = append(p.jobs, keepOrMake(old.jobs, fresh.sameWork, func() *job { return fresh }))
 	}
 	for _, settings := range c.Exports {
 		p.batches = append(p.batches, keepOrMake(old.batches,
@@ -109,6 +107,7 @@ func (p *parts) stopAllBut(next *parts) {
 	var tasks []*task
 	for _, j := range p.jobs {
 		if !slices.Contains(next.jobs, j) {
+			j.retire()
 			tasks = append(tasks, j.task)
 		}
 	}
@@ -148,6 +147,11 @@ func (p *parts) needs(d *device) bool {
 // polls reports whether a scheduled job needs d.
 func (p *parts) polls(d *device) bool {
 	return slices.ContainsFunc(p.jobs, func(j *job) bool { return !j.config.Continuous() && slices.Contains(j.uses, d) })
+}
+
+// streams reports whether d streams all the time.
+func (p *parts) streams(d *device) bool {
+	return slices.ContainsFunc(p.jobs, func(j *job) bool { return j.config.Continuous() && j.device == d })
 }
 
 func (p *parts) inUse(port *port) bool {

@@ -48,8 +48,8 @@ func groupByPort(devices []*config.Device) [][]*config.Device {
 	return groups
 }
 
-// newPort opens nothing yet.
-func (s *Station) newPort(station string, group []*config.Device) *port {
+// newPort opens nothing yet. A device keeps the sink of its namesake in old, and with it its counters.
+func (s *Station) newPort(station string, group []*config.Device, old map[string]*device) *port {
 	p := &port{}
 	p.open, p.close = context.WithCancel(context.Background())
 	dial := s.env.dialer(group[0])
@@ -60,6 +60,9 @@ func (s *Station) newPort(station string, group []*config.Device) *port {
 	})
 	for _, settings := range group {
 		d := &device{config: settings, port: p, sink: s.newSink(station, settings.Name)}
+		if before := old[settings.Name]; before != nil {
+			d.sink = before.sink
+		}
 		d.Device = &acquire.Device{Driver: settings.Driver, Bus: p.bus, Sink: d.sink}
 		if settings.Capture != "" {
 			c := &capture{path: settings.Capture, limit: settings.CaptureSize, log: s.log.With("device", settings.Name)}

@@ -21,6 +21,9 @@ func (s *Station) Report() health.Report {
 	r := describeConfig(p.config, s.version, s.env.wall())
 	r.Store = describeStore(p.config, s.journal.Stats())
 	r.Alarms = append(r.Alarms, s.alarms.Raised()...)
+	if refusal := s.refusal.Load(); refusal != nil {
+		r.Alarms = append(r.Alarms, *refusal)
+	}
 	if started := s.started.Load(); started != nil {
 		r.Running, r.Started = true, r.Time.Add(-time.Since(*started)).Round(time.Second)
 	}
@@ -71,7 +74,7 @@ func describeConfig(c *config.Config, version string, now time.Time) health.Repo
 		r.Jobs = append(r.Jobs, health.Job{Name: j.Name, Device: j.Device.Name, Prefix: j.Plan.Prefix, Schedule: j.Text})
 	}
 	for _, e := range c.Exports {
-		r.Exports = append(r.Exports, health.Export{Dir: e.Batch.Dir})
+		r.Exports = append(r.Exports, health.Export{Dir: e.Batch.Dir, Format: string(e.Batch.Options.Format)})
 	}
 	return r
 }

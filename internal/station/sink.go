@@ -15,12 +15,13 @@ import (
 // sink carries one device's samples to the store and the alarms, and
 // remembers the latest for the report.
 type sink struct {
-	station, device string
-	journal         journal
-	clock           *clock
-	alarms          *alarm.Monitor
+	device  string
+	journal journal
+	clock   *clock
+	alarms  *alarm.Monitor
 
 	mu        sync.Mutex
+	station   string
 	block     daq.Block // reused, so that nothing is allocated per read
 	single    [1]daq.Sample
 	throttles map[daq.Kind]*throttle
@@ -31,6 +32,8 @@ type sink struct {
 	rate                  rateMeter
 	// onFirstRun, if set, is called once with the first block of a stream.
 	onFirstRun func(*daq.Block)
+	// brokenAt is where a stream ends that a reload has restarted, until it goes on.
+	brokenAt time.Time
 }
 
 type latestSample struct {
@@ -45,6 +48,30 @@ func (s *Station) newSink(station, device string) *sink {
 	}
 }
 
+func (s *sink) rename(station string) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.station = station
+}
+
+// restart forgets the channels of a device that a reload has replaced.
+func (s *sink) restart(wasStreaming bool) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if wasStreaming && s.brokenAt.IsZero() {
+		s.brokenAt = s.rate.end.at
+	}
+	s.latest, s.rate = nil, rateMeter{}
+	clear(s.index)
+}
+
+// awaitNothing notes that no stream is to go on, so that a later one follows no gap.
+func (s *sink) awaitNothing() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.brokenAt, s.onFirstRun = time.Time{}, nil
+}
+
 func (s *sink) series(channel, unit string) daq.Series {
 	return daq.Series{Station: s.station, Device: s.device, Channel: channel, Unit: unit}
 }
@@ -55,6 +82,12 @@ func (s *sink) Run(run acquire.Run) {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	if !s.brokenAt.IsZero() {
+		if lost := int64((run.Start.Sub(s.brokenAt) + run.Period/2) / run.Period); lost > 0 {
+			s.recordLocked(gapEvent(s.device, s.clock.stamp(s.brokenAt).time(), lost, "a reload restarted the device"))
+		}
+		s.brokenAt = time.Time{}
+	}
 	start := s.clock.stamp(run.Start)
 	s.block = daq.Block{
 		Series: s.series(run.Channel, run.Unit), Epoch: start.epoch, Doubtful: start.doubtful || run.Doubtful,
@@ -136,6 +169,10 @@ func (s *sink) noteIdentity(identity string) {
 func (s *sink) record(event daq.Event) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	s.recordLocked(event)
+}
+
+func (s *sink) recordLocked(event daq.Event) {
 	s.lost += event.Lost
 	t := s.throttles[event.Kind]
 	if t == nil {

@@ -15,6 +15,7 @@ import (
 	"github.com/daq/daq/internal/alarm"
 	"github.com/daq/daq/internal/config"
 	"github.com/daq/daq/internal/control"
+	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/store"
 )
 
@@ -32,6 +33,7 @@ type Station struct {
 	started atomic.Pointer[time.Time]
 	// doubtful is the clock's state at the last round of upkeep.
 	doubtful atomic.Bool
+	refusal  atomic.Pointer[health.Alarm] // of the last reload
 
 	changing   sync.Mutex // serialises Start, Reload and Close
 	control    *task
@@ -61,7 +63,7 @@ func open(c *config.Config, version string, log *slog.Logger, env environment) (
 		return nil, err
 	}
 	s := &Station{env: env, log: log, version: version, journal: journal{writer, log}}
-	s.clock = newClock(env.timeSource, s.journal, writer.Stats().Newest)
+	s.clock = newClock(env.timeSource, s.journal, s.journal.newestMeasured())
 	s.alarms = alarm.New(c.Alarms, s.journal, log)
 	fresh, err := s.assemble(c, &parts{config: &config.Config{}})
 	if err != nil {
@@ -102,33 +104,6 @@ func (s *Station) Start() error {
 		startTask(s.upkeep),
 		startTask(func(ctx context.Context) { s.alarms.Run(ctx, s.Report) }))
 	return nil
-}
-
-// Reload changes a started station to c. What is unchanged runs on undisturbed,
-// and after an error everything does.
-func (s *Station) Reload(c *config.Config) error {
-	s.changing.Lock()
-	defer s.changing.Unlock()
-	old := s.parts.Load()
-	if c.StorePath != old.config.StorePath {
-		return fmt.Errorf("%s: the store's path has changed (restart daq to move to another store)", c.File)
-	}
-	fresh, err := s.assemble(c, old)
-	if err != nil {
-		return err
-	}
-	s.parts.Store(fresh)
-	old.stopAllBut(fresh)
-	s.journal.Reconfigure(storeOptions(c, s.log))
-	s.alarms.Reconfigure(c.Alarms)
-	s.record(daq.KindReload, "loaded "+c.File)
-	s.run(fresh)
-	return nil
-}
-
-// RefuseReload records why a reload did not take place.
-func (s *Station) RefuseReload(err error) {
-	s.record(daq.KindReload, "refused, the old config runs on: "+err.Error())
 }
 
 // Close stops everything and commits all that was measured.

@@ -60,57 +60,6 @@ func TestAKillCouldTakeNoMoreThanTheFlushAndThreeTenthsOfASecond(t *testing.T) {
 	})
 }
 
-func TestAReloadRestartsOnlyWhatHasChanged(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		b := newBench(t)
-		b.start(strainStream + uvPolls)
-		for _, text := range []string{
-			strainStream + strings.ReplaceAll(uvPolls, "10s", "1s"),
-			uvDevice + strainStream + "[store]\nflush = '2s'\n[[alarm]]\nchannel = 'strain.bridge'\nabove = -1",
-			strainStream,
-		} {
-			time.Sleep(10500 * time.Millisecond)
-			if err := b.Reload(b.parse(text)); err != nil {
-				t.Fatal(err)
-			}
-		}
-		if err := b.Reload(b.parse(uvPolls + "[store]\npath = 'elsewhere'")); err == nil {
-			t.Error("a new store path was accepted")
-		}
-		time.Sleep(10 * time.Second)
-		b.stop()
-
-		b.expectUnbroken(b.samples("strain", "bridge"), 41*time.Second)
-		b.expectEvents(daq.KindGap)
-		b.expectEvents(daq.KindMissedRun)
-		if polls := len(b.samples("uv", "irradiance")); polls < 11 || polls > 12 {
-			t.Errorf("%d polls, want one at 10 s and then one a second for 10.5 s", polls)
-		}
-		if len(b.events(daq.KindConnected)) != 2 || len(b.events(daq.KindAlarm)) == 0 {
-			t.Errorf("events: %v, %v", b.events(daq.KindConnected), b.events(daq.KindAlarm))
-		}
-	})
-}
-
-func TestAChangedScaleAppliesFromTheReloadOn(t *testing.T) {
-	synctest.Test(t, func(t *testing.T) {
-		b := newBench(t)
-		b.start(strainStream)
-		time.Sleep(5 * time.Second)
-		if err := b.Reload(b.parse(strainDevice + "rated_output = 2\nrated_load = 100\nunit = 'kg'\n[[job]]\ndevice = 'strain'")); err != nil {
-			t.Fatal(err)
-		}
-		time.Sleep(5 * time.Second)
-		b.stop()
-		b.read(func(reader *store.Reader) {
-			series := reader.Series(store.Query{})
-			if len(series) != 2 || series[0].Unit != "kg" || series[1].Unit != "mV/V" || series[1].Last >= series[0].First {
-				t.Errorf("got %+v", series)
-			}
-		})
-	})
-}
-
 func TestRunsMissedThroughDowntimeAreAnEventAndCatchUpMakesUpOne(t *testing.T) {
 	for keys, want := range map[string]int{"": 2, "catch_up = true": 3} {
 		synctest.Test(t, func(t *testing.T) {

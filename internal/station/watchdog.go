@@ -36,7 +36,7 @@ func (s *Station) Stalled() error {
 	defer s.watchdog.mu.Unlock()
 	var stalled error
 	seen := map[*port]progress{}
-	for _, j := range p.jobs {
+	for i, j := range p.jobs {
 		if due := j.next.time(); !j.config.Continuous() && (due.IsZero() || due.After(s.env.wall())) {
 			continue
 		}
@@ -51,7 +51,7 @@ func (s *Station) Stalled() error {
 			moving = moving || now.Sub(current.since) <= stallLimit
 		}
 		if !moving {
-			stalled = fmt.Errorf("job %q has not touched its port for %v", j.config.Name, stallLimit)
+			stalled = fmt.Errorf("job %q has not touched its port for %v", p.config.Jobs[i].Name, stallLimit)
 		}
 	}
 	s.watchdog.seen = seen

@@ -33,8 +33,8 @@ func (s *server) metrics(w http.ResponseWriter, _ *http.Request) {
 		m.addSync(r.Sync)
 	}
 	for _, e := range r.Exports {
-		m.add("export_backlog_samples", "Samples not yet exported.", float64(e.Backlog), "dir", e.Dir)
-		m.add("export_failing", "Whether the last export failed.", flag(e.Fault != ""), "dir", e.Dir)
+		m.add("export_backlog_samples", "Samples not yet exported.", float64(e.Backlog), "dir", e.Dir, "format", e.Format)
+		m.add("export_failing", "Whether the last export failed.", flag(e.Fault != ""), "dir", e.Dir, "format", e.Format)
 	}
 	reply(w, http.StatusOK, "text/plain; version=0.0.4; charset=utf-8", m.text())
 }

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"log/slog"
 	"net"
 	"net/http"
 	"os"
@@ -17,7 +18,7 @@ func serve(t *testing.T, handler http.Handler) string {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	check(t, err)
 	done := make(chan error)
-	go func() { done <- Serve(t.Context(), listener, handler) }()
+	go func() { done <- Serve(t.Context(), listener, handler, slog.Default()) }()
 	t.Cleanup(func() { check(t, <-done) })
 	return listener.Addr().String()
 }
@@ -59,7 +60,7 @@ func TestBusyConnectionsAreBoundedAndDoNotHoldUpTheEnd(t *testing.T) {
 		done <- Serve(ctx, listener, http.HandlerFunc(func(http.ResponseWriter, *http.Request) {
 			entered <- true
 			<-t.Context().Done()
-		}))
+		}), slog.Default())
 	}()
 	for range maxConnections {
 		dial(t, listener.Addr().String(), healthRequest)
@@ -78,7 +79,7 @@ func TestServeReportsAListenerThatFails(t *testing.T) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	check(t, err)
 	check(t, listener.Close())
-	if err := Serve(t.Context(), listener, http.NotFoundHandler()); !errors.Is(err, net.ErrClosed) {
+	if err := Serve(t.Context(), listener, http.NotFoundHandler(), slog.Default()); !errors.Is(err, net.ErrClosed) {
 		t.Errorf("got %v", err)
 	}
 }

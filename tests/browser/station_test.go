@@ -81,7 +81,8 @@ func (s *station) serve(config web.Config) {
 	s.address = listener.Addr().String()
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan error)
-	go func() { done <- web.Serve(ctx, listener, web.Handler(config, s, slog.New(slog.DiscardHandler))) }()
+	log := slog.New(slog.DiscardHandler)
+	go func() { done <- web.Serve(ctx, listener, web.Handler(config, s, log), log) }()
 	s.stop = sync.OnceFunc(func() {
 		cancel()
 		check(s.t, <-done)
@@ -178,7 +179,7 @@ func newPier(t *testing.T) *station {
 		{Name: "pier-3", Device: "edm", Schedule: "0 */2 * * *", Next: now.Add(2 * time.Hour)},
 	}
 	s.report.Sync = &health.Sync{Backlog: 48210, Sent: 3163e6, Delivered: now.Add(-40 * time.Second)}
-	s.report.Exports = []health.Export{{Dir: "/mnt/usb/exports", Backlog: 2197000, Next: now.Add(30 * time.Minute)}}
+	s.report.Exports = []health.Export{{Dir: "/mnt/usb/exports", Format: "parquet", Backlog: 2197000, Next: now.Add(30 * time.Minute)}}
 	for i := range 12 {
 		s.Record(daq.Event{Time: daq.TimeOf(now.Add(time.Duration(i-12) * day)), Device: "edm", Kind: daq.KindConnected, Detail: "DI2002"})
 	}

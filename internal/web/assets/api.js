@@ -10,7 +10,7 @@
  * @typedef {{bytes: number, max_bytes?: number, free_bytes: number, days_left: number | null, samples: number,
  *   oldest?: string, committed?: string, lost: number, fault?: string}} Store
  * @typedef {{backlog: number, sent: number, refused: number, delivered?: string, fault?: string}} Sync
- * @typedef {{dir: string, backlog: number, next?: string, fault?: string}} Export
+ * @typedef {{dir: string, format: string, backlog: number, next?: string, fault?: string}} Export
  * @typedef {{station: string, version: string, time: string, started?: string, healthy: boolean, problems: string[],
  *   devices: Device[], jobs: Job[], alarms: Alarm[], store: Store, sync?: Sync, exports: Export[]}} Report
  * @typedef {{device: string, channel: string, unit: string}} Series

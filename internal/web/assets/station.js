@@ -66,7 +66,7 @@ function sync(state, now) {
 function batch(state, now) {
   return card("Export", state.fault && pill("bad", "failing"), state.fault,
     backlog(state.backlog),
-    h("div", {}, row("Folder", state.dir), row("Next run", due(state.next, now))));
+    h("div", {}, row("Folder", state.dir), row("Format", state.format), row("Next run", due(state.next, now))));
 }
 
 /** @param {number} samples */
