@@ -21,7 +21,12 @@ import (
 
 // addStoreFlag marks cmd as one that only reads.
 func (a *app) addStoreFlag(cmd *cobra.Command) *cobra.Command {
-	cmd.Flags().StringVar(&a.storePath, "store", "", "read the store in `DIR`, without a config")
+	cmd.Flags().Func("store", "read the store in `DIR`, without a config", func(dir string) error {
+		if a.storePath = dir; dir == "" { // a script's unset variable must not stand for the config's store
+			return errors.New("name a folder")
+		}
+		return nil
+	})
 	return cmd
 }
 

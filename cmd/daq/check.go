@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -34,7 +35,7 @@ func (a *app) check(fromText string, count int) error {
 	if err != nil {
 		return err
 	}
-	from, err := parseTimeFlag("from", fromText, c.Zone, time.Now())
+	from, err := parseTimeFlag("from", cmp.Or(fromText, "now"), c.Zone, time.Now())
 	if err != nil {
 		return err
 	}

@@ -25,6 +25,12 @@ func TestAWrongCallExitsWith2AndSaysWhy(t *testing.T) {
 		"export --device stain":                    "strain",
 		"export -o a --dir b":                      "dir",
 		"events --format xml":                      "json",
+		"events --kind gaps":                       "clock-step",
+		"demo --duration -1s":                      "--duration",
+		"completion tcsh":                          "tcsh",
+		"completion":                               "zsh",
+		"status --store=":                          "name a folder",
+		"help exprot":                              "exprot",
 		"check --next -1":                          "--next",
 		"run -c $DIR/absent.toml":                  "absent.toml: no such file",
 		"import $DIR/capture":                      "--start",
@@ -51,6 +57,9 @@ func TestEveryCommandHasAnExample(t *testing.T) {
 		s.expect(0, cmd.Name()+" --help", "Examples:\n  daq "+cmd.Name())
 	}
 	s.expect(0, "version", "daq devel (go1.")
+	s.expect(0, "--version", "daq devel (go1.")
+	s.expect(0, "help check", "--next")
+	s.expect(0, "completion bash", "__daq_")
 }
 
 func TestCheckListsTheRunsAcrossAChangeOfClocks(t *testing.T) {
@@ -141,6 +150,7 @@ func TestMeasureAndCtlWorkWithoutALogger(t *testing.T) {
 	if rows := s.rows("export --channel displacement"); len(rows) != 1 || !strings.HasPrefix(rows[0][4], "0.08") {
 		t.Errorf("stored %v", rows)
 	}
+	s.expect(0, "events --device emd", `device ["emd"]`)
 	s.expect(0, "ctl edm", "offset")
 	s.expect(0, "ctl edm offset -0.03")
 	s.expect(0, "events --kind command --device e* --format csv", "time,device,kind,detail\n", ",edm,command,offset -0.03")

@@ -34,11 +34,14 @@ other commands on.`,
 	}
 	cmd.Flags().StringVar(&dir, "dir", "", "keep the config and store in `DIR` (default: a new temporary folder)")
 	cmd.Flags().StringVar(&listen, "listen", "", "the page's loopback `ADDRESS` (default 127.0.0.1:8090, or a free port)")
-	cmd.Flags().DurationVar(&length, "duration", 0, "stop after this long (default: on Ctrl-C)")
+	cmd.Flags().DurationVar(&length, "duration", 0, "stop after this `LENGTH` of time, such as 10s (default: on Ctrl-C)")
 	return cmd
 }
 
 func (a *app) demo(ctx context.Context, dir, listen string, length time.Duration) error {
+	if length < 0 {
+		return usage("--duration: %v is negative (give a length such as 10s)", length)
+	}
 	c, err := demo.Prepare(dir, listen)
 	if err != nil {
 		return err

@@ -8,12 +8,12 @@ import (
 	"fmt"
 	"io"
 	"iter"
-	"path"
 	"slices"
 
 	"github.com/spf13/cobra"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/config"
 	"github.com/daq/daq/store"
 )
 
@@ -28,6 +28,12 @@ type eventRow struct {
 
 var eventPrinters = map[string]func(io.Writer, iter.Seq[eventRow]) error{
 	"table": printEventTable, "csv": printEventCSV, "json": printEventJSON,
+}
+
+var eventKinds = []daq.Kind{
+	daq.KindStart, daq.KindStop, daq.KindUncleanStop, daq.KindReload, daq.KindConnected, daq.KindDisconnected, daq.KindGap,
+	daq.KindClockStep, daq.KindMissedRun, daq.KindInstrument, daq.KindRound, daq.KindCommand, daq.KindImport, daq.KindAlarm,
+	daq.KindSync, daq.KindExport, daq.KindDisk, daq.KindRefused, daq.KindDamage, daq.KindRetention,
 }
 
 func (a *app) eventsCommand() *cobra.Command {
@@ -45,30 +51,40 @@ func (a *app) eventsCommand() *cobra.Command {
 			if !ok {
 				return usage("--format: %q is unknown (use table, csv or json)", format)
 			}
-			if err := when.parse(); err != nil {
+			if err := cmp.Or(when.parse(), checkKinds(kinds)); err != nil {
 				return err
 			}
 			return interruptibly(cmd.Context(), func() error {
 				return a.withReader(func(reader *store.Reader) error {
-					return a.events(reader, &when, printer, func(e daq.Event) bool {
-						return matchesAny(devices, e.Device) && matchesAny(kinds, string(e.Kind))
+					known := len(devices) == 0
+					err := a.events(reader, &when, printer, func(e daq.Event) bool {
+						selected := config.Selects(devices, e.Device)
+						known = known || selected
+						return selected && config.Selects(kinds, string(e.Kind))
 					})
+					if err == nil && !known {
+						a.tell("note: no event of any kind in this time is of a device %q", devices)
+					}
+					return err
 				})
 			})
 		},
 	}
 	when.addFlags(cmd)
-	cmd.Flags().StringVar(&format, "format", "table", "table, csv or json")
-	cmd.Flags().StringArrayVar(&devices, "device", nil, "only this device's; may be a glob and be repeated")
-	cmd.Flags().StringSliceVar(&kinds, "kind", nil, "only these kinds, such as gap,disconnected,clock-step")
+	cmd.Flags().StringVar(&format, "format", "table", "the `FORMAT`: table, csv or json")
+	cmd.Flags().StringArrayVar(&devices, "device", nil, "only those of this `DEVICE`; may be a glob and be repeated")
+	cmd.Flags().StringSliceVar(&kinds, "kind", nil, "only these `KINDS`, such as gap,disconnected,clock-step")
 	return a.addStoreFlag(cmd)
 }
 
-func matchesAny(patterns []string, name string) bool {
-	return len(patterns) == 0 || slices.ContainsFunc(patterns, func(pattern string) bool {
-		matches, _ := path.Match(pattern, name) // a malformed pattern is a plain name
-		return matches || pattern == name
-	})
+// checkKinds keeps a typo from passing for a station without trouble.
+func checkKinds(globs []string) error {
+	for i, glob := range globs {
+		if !slices.ContainsFunc(eventKinds, func(kind daq.Kind) bool { return config.Selects(globs[i:i+1], string(kind)) }) {
+			return usage("--kind: %q is unknown (use one of: %v)", glob, eventKinds)
+		}
+	}
+	return nil
 }
 
 func (a *app) events(reader *store.Reader, when *span, printer func(io.Writer, iter.Seq[eventRow]) error, wanted func(daq.Event) bool) error {

@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
@@ -44,6 +45,7 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	root.SetArgs(protectNegativeNumbers(args))
 	root.SetOut(stdout)
 	root.SetErr(stderr)
+	checkBuiltInCommands(root)
 	// Cobra has checked the command, flags and arguments by the time that it calls this.
 	wellFormed := false
 	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
@@ -59,7 +61,7 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	case errors.Is(err, errReported):
 		return 1
 	case !wellFormed:
-		a.tell("daq: %v (see \"%s --help\")", err, cmd.CommandPath())
+		a.tell("daq: %s (see \"%s --help\")", strings.Join(strings.Fields(err.Error()), " "), cmd.CommandPath())
 		return 2
 	case ctx.Err() != nil && errors.Is(err, context.Canceled):
 		a.tell("daq: interrupted")
@@ -70,6 +72,26 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 		return 2
 	}
 	return 1
+}
+
+// checkBuiltInCommands makes a typo after "help" or "completion" a wrong call.
+// Cobra would print its help and report success.
+func checkBuiltInCommands(root *cobra.Command) {
+	root.InitDefaultHelpCmd()
+	root.InitDefaultCompletionCmd()
+	for _, cmd := range root.Commands() {
+		switch cmd.Name() {
+		case "help":
+			cmd.Args = func(_ *cobra.Command, args []string) error {
+				_, _, err := root.Find(args)
+				return err
+			}
+		case "completion":
+			cmd.RunE = func(*cobra.Command, []string) error {
+				return usage("the shell is missing (add bash, zsh, fish or powershell)")
+			}
+		}
+	}
 }
 
 // errReported ends a command that has already said what is wrong.
@@ -107,6 +129,7 @@ Exit status: 0 on success, 2 for a wrong call or config, 1 otherwise.`,
 		SilenceUsage:  true,
 		SilenceErrors: true,
 	}
+	root.SetVersionTemplate(versionLine())
 	root.PersistentFlags().StringVarP(&a.configPath, "config", "c", "daq.toml", "the config `FILE`")
 
 	cobra.EnableCommandSorting = false

@@ -300,6 +300,11 @@ func TestTheDemoLogsAllFiveAndSaysHowToExport(t *testing.T) {
 		t.Errorf("it printed\n%s", text)
 	}
 	s.expect(0, "export --from -2m", ",strain,", ",meteo,", ",edm,", ",track,", ",uv,")
+
+	s.expect(0, "demo --dir $DIR --listen 127.0.0.1:0 --duration 1ms")
+	text, _ := os.ReadFile(s.path("daq.toml"))
+	s.write("daq.toml", strings.Replace(string(text), `"sim"`, `"ports/real"`, 1))
+	s.expect(2, "demo --dir $DIR --listen 127.0.0.1:0 --duration 1ms", "edited")
 }
 
 func TestRootLeavesAStoreToItsOwner(t *testing.T) {

@@ -2,6 +2,7 @@ package main
 
 import (
 	"cmp"
+	"fmt"
 	"runtime"
 	"runtime/debug"
 
@@ -18,6 +19,10 @@ func version() string {
 	return cmp.Or(release, "devel")
 }
 
+func versionLine() string {
+	return fmt.Sprintf("daq %s (%s, %s/%s)\n", version(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
+}
+
 func (a *app) versionCommand() *cobra.Command {
 	return &cobra.Command{
 		Use:     "version",
@@ -25,7 +30,7 @@ func (a *app) versionCommand() *cobra.Command {
 		Example: "  daq version",
 		Args:    cobra.NoArgs,
 		RunE: func(*cobra.Command, []string) error {
-			return a.printf("daq %s (%s, %s/%s)\n", version(), runtime.Version(), runtime.GOOS, runtime.GOARCH)
+			return a.printf("%s", versionLine())
 		},
 	}
 }

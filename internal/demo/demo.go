@@ -35,13 +35,12 @@ func Prepare(dir, listen string) (c *config.Config, err error) {
 		return nil, err
 	}
 	path := filepath.Join(dir, "daq.toml")
-	heading, _, _ := strings.Cut(stationText, "\n")
 	old, err := os.ReadFile(path)
 	_, storeErr := os.Stat(filepath.Join(dir, "data"))
 	hasStore := !errors.Is(storeErr, fs.ErrNotExist)
 	// Simulated values must never get into a real station.
-	if isDemo := strings.HasPrefix(string(old), heading); !isDemo && (hasStore || !errors.Is(err, fs.ErrNotExist)) {
-		return nil, acquire.UsageError(dir + " holds another station (give the demo a folder of its own)")
+	if !isDemo(string(old)) && (hasStore || !errors.Is(err, fs.ErrNotExist)) {
+		return nil, acquire.UsageError(dir + ` holds another station, or an edited demo (start that with "daq run", or give the demo a new folder)`)
 	}
 
 	if listen == "" {
@@ -58,6 +57,15 @@ func Prepare(dir, listen string) (c *config.Config, err error) {
 		err = writeHistory(c, time.Now())
 	}
 	return c, err
+}
+
+// isDemo reports whether a config is the demo's, on whatever address. One that
+// has been edited may well log real instruments by now.
+func isDemo(text string) bool {
+	before, after, _ := strings.Cut(stationText, strconv.Quote(usualAddress))
+	text, begins := strings.CutPrefix(text, before)
+	address, ends := strings.CutSuffix(text, after)
+	return begins && ends && !strings.Contains(address, "\n")
 }
 
 func freeAddress() string {
