@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"io"
+	"math/rand/v2"
 	"slices"
 	"strings"
 	"testing"
@@ -86,6 +87,61 @@ func TestDecodeMakesNoValueOfPieces(t *testing.T) {
 	// Some damage can be read in two ways, and then costs a sound reply beside it.
 	if spoilt > captures/200 {
 		t.Errorf("%d of %d captures lost a sound reply", spoilt, captures)
+	}
+}
+
+// randomCapture returns four polls of up to three addresses, and what each of their replies says.
+func randomCapture(random *rand.Rand) (frames [][]byte, truth []string) {
+	echoes, long := random.IntN(2) == 0, random.IntN(2) == 0
+	queries := []easybus.Query{easybus.Unit, easybus.Value, easybus.Unit}
+	if random.IntN(4) == 0 {
+		queries = queries[1:2]
+	}
+	for _, address := range slices.Repeat([]uint8{1, 2, 11}[:1+random.IntN(3)], 4) {
+		meter := gmhsim.Meter{Value: float64(random.IntN(12000)-1000) / 10, Decimals: 1, Unit: gmhsim.Celsius, Long: long}
+		for _, query := range queries {
+			if echoes {
+				frames = append(frames, easybus.AppendRequest(nil, address, query))
+			}
+			frames = append(frames, replyOf(meter, address, query))
+			says := fmt.Sprintf("address_%d %v ", address, meter.Value)
+			if query == easybus.Unit {
+				says = fmt.Sprintf("address_%d_unit 0 °C", address)
+			}
+			truth = append(truth, says)
+		}
+	}
+	return frames, truth
+}
+
+func TestDecodeMakesNothingUpBesideDamage(t *testing.T) {
+	for name, c := range map[string]struct {
+		damage   func(frame []byte, at int) []byte
+		mostLost int
+	}{
+		"nothing":     {func(frame []byte, _ int) []byte { return frame }, 0},
+		"lost byte":   {func(frame []byte, at int) []byte { return slices.Delete(frame, at, at+1) }, 3},
+		"added byte":  {func(frame []byte, at int) []byte { return slices.Insert(frame, at, frame[len(frame)-1]+byte(at)) }, 3},
+		"flipped bit": {func(frame []byte, at int) []byte { frame[at] ^= 1 << (at % 8); return frame }, 3},
+		"broken off":  {func(frame []byte, at int) []byte { return frame[:at] }, 3},
+	} {
+		random := rand.New(rand.NewPCG(1, 2))
+		for range 2000 {
+			frames, truth := randomCapture(random)
+			i := random.IntN(len(frames))
+			frames[i] = c.damage(frames[i], random.IntN(len(frames[i])))
+			found := 0
+			for _, row := range decodeAll(t, bytes.NewReader(slices.Concat(frames...))) {
+				if slices.Contains(truth, fmt.Sprint(row.Channel, " ", row.Value, " ", row.Text)) {
+					found++
+				} else if row.Problem == "" {
+					t.Errorf("%s in frame %d of % x gives %+v", name, i, frames, row)
+				}
+			}
+			if len(truth)-found > c.mostLost {
+				t.Errorf("%s in frame %d of % x leaves %d of %d replies", name, i, frames, found, len(truth))
+			}
+		}
 	}
 }
 

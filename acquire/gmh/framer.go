@@ -3,12 +3,16 @@ package gmh
 import (
 	"bytes"
 	"errors"
+	"slices"
 
 	"github.com/daq/daq/codec/easybus"
 )
 
 // lookAhead is how many bytes a framer weighs: some five frames.
 const lookAhead = 48
+
+// highestUsual is the last address of ten meters with ten each.
+const highestUsual = 100
 
 // What a framer pays for each assumption. Only the proportions matter.
 const (
@@ -23,7 +27,7 @@ const (
 // framer finds the frames in a capture. Nothing marks a header, so the remains
 // of a damaged reply can pass for one and take the next reply for their data.
 // The driver knows what it has asked; a framer can only choose the reading of
-// the bytes that assumes the least.
+// the bytes that assumes the least, and give up a frame that has a rival.
 type framer struct {
 	seen      [256]bool // the addresses that have replied
 	afterJunk bool
@@ -38,13 +42,64 @@ func (f *framer) next(window []byte) (easybus.Frame, int) {
 	// A frame in doubt is vouched for by another reply from its address.
 	flawless, replies := survey(window, frame.Address)
 	evident := flawless && (replies > 1 || !f.afterJunk && !isHuge(frame))
-	if suspect || !evident && !f.isCheapest(window) {
+	suspect = suspect || f.hasRival(frame, window, size, evident)
+	if suspect || !evident && (f.isStray(frame, window[size:]) || !f.isCheapest(window)) {
 		f.afterJunk, f.afterEcho = true, false
 		return easybus.Frame{}, 0
 	}
 	f.afterJunk, f.afterEcho = false, !frame.Reply
 	f.seen[frame.Address] = f.seen[frame.Address] || frame.Reply
 	return frame, size
+}
+
+// isStray reports whether a reply near damage is of a kind that data words often pass for.
+func (f *framer) isStray(frame easybus.Frame, rest []byte) bool {
+	familiar := f.seen[frame.Address]
+	if frame.Query == easybus.Unsupported { // it is one word, like any other
+		return frame.Reply && (f.afterJunk || !familiar && !f.afterEcho && len(rest) > 0 && !f.isKnownHeader(rest, frame.Address))
+	}
+	firstAsked := frame.Query == easybus.Value || frame.Query == easybus.Unit
+	return isHuge(frame) || frame.Reply && f.afterJunk && !familiar && !firstAsked
+}
+
+// hasRival reports whether another frame may start inside a reply. Where no
+// damage is in sight, only the header of a known address counts.
+func (f *framer) hasRival(frame easybus.Frame, window []byte, size int, evident bool) bool {
+	rest := window[size:]
+	followed := len(rest) == 0 || evident && startsChain(rest) ||
+		f.isKnownHeader(rest, frame.Address) && (evident || !endsInEcho(window, size))
+	if !frame.Reply || !f.afterJunk && followed {
+		return false
+	}
+	for at := 1; at < size; at++ {
+		if f.isKnownHeader(window[at:], frame.Address) || !evident && startsChain(window[at:]) {
+			return true
+		}
+	}
+	return !evident && uint16(frame.Data) == unitCode
+}
+
+// unitCode is the second word of every request for a unit, and of its reply.
+const unitCode = uint16(easybus.Unit) << 8
+
+// isKnownHeader reports whether data starts with a header of address, or of another that has replied.
+func (f *framer) isKnownHeader(data []byte, address uint8) bool {
+	// The frame may be cut short, so words that suit any header stand in for its own.
+	padded := slices.Clone(data[:min(len(data), shortestFrame)])
+	for range 3 {
+		padded = easybus.AppendWord(padded, unitCode)
+	}
+	frame, _, err := easybus.Parse(padded)
+	familiar := frame.Address == address || f.seen[frame.Address]
+	return err == nil && familiar && (frame.Reply || isRequest(frame)) && topicName(frame.Query) != ""
+}
+
+// startsChain reports whether data starts with an echo and its reply, or with a value and another reply.
+func startsChain(data []byte) bool {
+	frame, size, _ := easybus.Parse(data)
+	next, _, _ := easybus.Parse(data[size:])
+	isEcho := isRequest(frame) && next.Address == frame.Address
+	return next.Known() && frame.Address <= highestUsual && (isEcho || frame.Known() && frame.Query == easybus.Value)
 }
 
 // endsInEcho reports whether a frame's last word is the request for the next reply.
@@ -120,7 +175,6 @@ func isHuge(frame easybus.Frame) bool {
 }
 
 func (f *framer) addressCost(address uint8) int {
-	const highestUsual = 100 // ten meters of ten addresses each
 	switch {
 	case f.seen[address]:
 		return 0
