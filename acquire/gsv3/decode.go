@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"io"
 	"strconv"
-	"time"
 
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/codec/gsv3"
@@ -53,7 +52,8 @@ type handshake struct {
 	bits  byte
 }
 
-func (h *handshake) follow(reply []byte, s *state) {
+// follow reports whether reply ends a handshake, and then puts the settings in s.
+func (h *handshake) follow(reply []byte, s *state) (complete bool) {
 	switch h.sizes = h.sizes<<4 | uint32(len(reply)); {
 	case h.sizes&0xFF == 0x11:
 		h.mode = reply[0]
@@ -61,41 +61,8 @@ func (h *handshake) follow(reply []byte, s *state) {
 		h.bits = reply[1]
 	case h.sizes == 0x22112233:
 		s.mode, s.special = uint64(h.mode), uint64(h.bits)
+		s.sampling = uint64(reply[0])<<16 | uint64(reply[1])<<8 | uint64(reply[2])
+		return true
 	}
-}
-
-// Replay gives the first whole frame the time start, and the rest the nominal
-// period. Skipped bytes take the time of the frames that they would have been.
-func (d *driver) Replay(capture io.Reader, start time.Time, sink acquire.Sink) error {
-	if d.config.sampling == nil {
-		return blame("rate", "is needed, since a capture holds no times (add the rate at which it was recorded)")
-	}
-	replay := driver{config: d.config}
-	if d.config.mode != nil {
-		replay.state.mode = d.config.mode.bits
-	}
-	unipolar := d.config.unipolar != nil && *d.config.unipolar
-	run := acquire.Run{
-		Channel: replay.state.channel(), Unit: d.config.unit, Scale: d.config.scale(unipolar),
-		Start: start, Period: d.config.sampling.Period(),
-	}
-	valueSize := gsv3.FrameSize
-	return scan(capture, func(p piece) error {
-		values := int64(len(p.counts))
-		switch {
-		case p.skipped > 0:
-			if values = valuesIn(p.skipped, valueSize); p.offset == 0 {
-				values = int64(p.skipped / valueSize)
-			}
-			sink.Gap(run.Start, values, p.problem())
-		case p.line != "":
-			values, valueSize = 1, len(p.line)
-			sink.Reading(replay.reading(value{line: p.line, at: run.Start}))
-		case values > 0:
-			run.Counts = p.counts
-			sink.Run(run)
-		}
-		run.Start = run.Start.Add(time.Duration(values) * run.Period)
-		return nil
-	})
+	return false
 }

@@ -156,6 +156,36 @@ func TestReplayNeedsARateAndReportsABrokenFile(t *testing.T) {
 	}
 }
 
+func TestReplayStoresNothingAgainstTheCapturesOwnSettings(t *testing.T) {
+	const recordedWith = "rate = 500\npolarity = 'unipolar'"
+	withRig(t, recordedWith, gsv3sim.Options{Signal: constant(0x1234)}, func(t *testing.T, r *rig) {
+		// Until daq sets it up, the amplifier sends bipolar values.
+		capture := bytes.NewBuffer(frames(5, constant(0x8000)))
+		r.Capture = capture
+		r.Stream(t.Context(), time.Second)
+
+		got, err := replay(t, recordedWith, bytes.NewReader(capture.Bytes()))
+		var counts []int32
+		for _, run := range got.Runs() {
+			counts = append(counts, run.Counts...)
+		}
+		if err != nil || len(counts) < 500 || slices.Contains(counts, 0x8000) || len(got.Events(daq.KindGap)) == 0 {
+			t.Errorf("%d samples from %#x on, %v, %v", len(counts), counts[:min(1, len(counts))], got.Events(daq.KindGap), err)
+		}
+		for keys, want := range map[string]string{
+			"rate = 500":                        "500 Hz, unipolar",
+			"rate = 100\npolarity = 'unipolar'": "500 Hz, unipolar",
+			recordedWith + "\nmode = 'max'":     "mode stream",
+			recordedWith + "\nmode = 'event'":   "no even spacing",
+		} {
+			got, err := replay(t, keys, bytes.NewReader(capture.Bytes()))
+			if err == nil || !strings.Contains(err.Error(), want) || len(got.Runs()) > 0 {
+				t.Errorf("%q: %d runs, %v", keys, len(got.Runs()), err)
+			}
+		}
+	})
+}
+
 // FuzzCapture checks that any bytes decode and replay alike, in order.
 func FuzzCapture(f *testing.F) {
 	f.Add(frames(9, counter))
@@ -165,6 +195,14 @@ func FuzzCapture(f *testing.F) {
 		rows, _ := decode(t, capture)
 		got, err := replay(t, "rate = 1220", bytes.NewReader(capture))
 		values := len(got.Readings())
+		for _, gap := range got.Events(daq.KindGap) {
+			if strings.Contains(gap.Detail, "other settings") {
+				values += int(gap.Lost)
+			}
+		}
+		if err != nil && strings.Contains(err.Error(), "was recorded at") {
+			return
+		}
 		var next time.Time
 		for _, run := range got.Runs() {
 			if run.Start.Before(next) {
