@@ -13,6 +13,7 @@ import (
 	"github.com/daq/daq/acquire/plcd"
 	"github.com/daq/daq/codec/easybus"
 	gsicodec "github.com/daq/daq/codec/gsi"
+	gsv3codec "github.com/daq/daq/codec/gsv3"
 	hsi88codec "github.com/daq/daq/codec/hsi88"
 	plcdcodec "github.com/daq/daq/codec/plcd"
 )
@@ -34,11 +35,15 @@ func asking() []step {
 }
 
 func askGSV3(l *line) []Finding {
-	const readFirmware, replyMark = 0x2B, ';' // to the other instruments, a stray plus sign
-	return found(l.exchange([]byte{readFirmware}, replyTime, func(heard []byte) bool {
-		// A slow stream may put a frame ahead of the reply.
-		at := bytes.IndexByte(heard, replyMark)
-		return at >= 0 && at%3 == 0 && len(heard) >= at+3 && heard[at+1] >= 10 && heard[at+1] <= 99
+	query := gsv3codec.GetFirmware.Append(nil, 0) // to the other instruments, a stray plus sign
+	return found(l.exchange(query, replyTime, func(heard []byte) bool {
+		// A slow stream may put frames ahead of the reply, and their data may look like one.
+		for ; len(heard) >= gsv3codec.FrameSize; heard = heard[gsv3codec.FrameSize:] {
+			if firmware, ok := gsv3codec.GetFirmware.ParseReply(heard[:gsv3codec.FrameSize]); ok {
+				return firmware>>8 >= 10 && firmware>>8 <= 99
+			}
+		}
+		return false
 	}), Finding{})
 }
 

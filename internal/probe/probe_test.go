@@ -97,6 +97,21 @@ func TestASilentGSV3HearsOneHarmlessByte(t *testing.T) {
 	}
 }
 
+func TestAFrameAheadOfTheReplyDoesNotHideAGSV3(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		amplifier := gsv3sim.New(gsv3sim.Options{})
+		amplifier.Hear(time.Now(), []byte{0x23}) // stop
+		wire := sim.NewWire(amplifier)
+		wire.SetFaults(sim.Faults{Damage: func(reply []byte) []byte { return append([]byte("\xa5;\x00"), reply...) }})
+		findings, err := search(t.Context(), func(ctx context.Context, _ acquire.Line) (acquire.Conn, error) {
+			return wire.Dial(ctx)
+		}, asking()[:1])
+		if len(findings) != 1 {
+			t.Errorf("got %v, %v", findings, err)
+		}
+	})
+}
+
 func TestAskingFindsTheOthersAndChangesNoSetting(t *testing.T) {
 	sensor, track, edm2, edm7 := plcdsim.New(12), &hsi88sim.Interface{}, gsisim.New(2, 100), gsisim.New(7, 200)
 	meters := gmhsim.New(map[uint8]*gmhsim.Meter{
