@@ -3,8 +3,8 @@ package gsi
 import "strings"
 
 const (
-	// MaxCommand is the most characters that a DISTOMAT takes before a terminator.
-	MaxCommand = 20
+	// maxCommand is the most characters that a DISTOMAT takes before a terminator.
+	maxCommand = 20
 	// NoAddress makes a command go to every instrument on the line.
 	NoAddress = -1
 
@@ -32,7 +32,7 @@ func AppendSequence(dst []byte, entries ...string) []byte {
 		spelledSize += len(entry) + len("RUN")
 	}
 	run := "N"
-	if signed && addressSize+spelledSize <= MaxCommand {
+	if signed && addressSize+spelledSize <= maxCommand {
 		run = "RUN"
 	}
 

@@ -12,7 +12,7 @@ type Sampling uint32
 
 // The ends of the range of data rates: 0.298 Hz and 1220.703125 Hz.
 const (
-	Slowest Sampling = 0x08_0000
+	slowest Sampling = 0x08_0000
 	Fastest Sampling = 0x03_FE00
 )
 
@@ -45,7 +45,7 @@ func SamplingFor(hz float64, limit Sampling) (_ Sampling, ok bool) {
 	if !(hz > 0) {
 		return 0, false
 	}
-	ticks := float64(time.Second/tick) / min(max(hz, Slowest.Rate()), limit.Rate())
+	ticks := float64(time.Second/tick) / min(max(hz, slowest.Rate()), limit.Rate())
 	exponent := maxExponent
 	for math.Round(math.Ldexp(ticks, -exponent)) < fewestTicks && exponent > 0 {
 		exponent--

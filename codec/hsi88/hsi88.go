@@ -37,11 +37,10 @@ const (
 	AskVersion     = "v\r"
 )
 
-// The errors of [Parse].
-var (
-	ErrIncomplete = errors.New("the message is cut short")
-	ErrMalformed  = errors.New("the bytes are no message")
-)
+// ErrIncomplete is the error of [Parse] that more bytes may cure.
+var ErrIncomplete = errors.New("the message is cut short")
+
+var errMalformed = errors.New("the bytes are no message")
 
 const (
 	end       = '\r'
@@ -85,7 +84,7 @@ func AppendRegister(dst []byte, terminal bool, modules [3]uint8) []byte {
 // reads both modes: a count is at most 31 and a digit is at least 48.
 func Parse(data []byte) (Message, int, error) {
 	if len(data) > 0 && !startsMessage(data[0]) {
-		return Message{}, 0, ErrMalformed
+		return Message{}, 0, errMalformed
 	}
 	if len(data) < 2 {
 		return Message{}, 0, ErrIncomplete
@@ -142,7 +141,7 @@ type scanner struct {
 
 func (s *scanner) require(condition bool) {
 	if s.err == nil && !condition {
-		s.err = ErrMalformed
+		s.err = errMalformed
 	}
 }
 

@@ -34,12 +34,15 @@ const (
 	MeasAVG    Name = "MeasAVG"
 )
 
-// The errors of [Parse].
+// The errors of [Parse] for lines that are sound. Any other means damage.
 var (
-	ErrRefused   = errors.New("the sensor does not know the command (NACK)")
-	ErrEcho      = errors.New("the line is a command")
-	ErrChecksum  = errors.New("the CRC is wrong")
-	ErrMalformed = errors.New("the line is no reply")
+	ErrRefused = errors.New("the sensor does not know the command (NACK)")
+	ErrEcho    = errors.New("the line is a command")
+)
+
+var (
+	errChecksum  = errors.New("the CRC is wrong")
+	errMalformed = errors.New("the line is no reply")
 )
 
 const (
@@ -98,7 +101,7 @@ type Reply struct {
 // Is reports whether r answers a command about name.
 func (r Reply) Is(name Name) bool { return string(r.Name) == string(name) }
 
-// Parse checks and splits a line. With [ErrChecksum] and [ErrMalformed] it
+// Parse checks and splits a line. For a damaged one it
 // returns what the name appears to be, and no value.
 func Parse(line []byte) (Reply, error) {
 	switch {
@@ -108,7 +111,7 @@ func Parse(line []byte) (Reply, error) {
 	case hasPrefix(line, commandPrefix) && bytes.IndexByte(line, '\t') < 0:
 		return Reply{}, ErrEcho
 	default:
-		return Reply{}, ErrMalformed
+		return Reply{}, errMalformed
 	}
 	tab := bytes.LastIndexByte(line, '\t')
 	if tab < 0 {
@@ -119,10 +122,10 @@ func Parse(line []byte) (Reply, error) {
 	reply := Reply{Name: trim(name)}
 	sent, ok := parseCRC(line[tab:])
 	if !ok {
-		return reply, ErrMalformed
+		return reply, errMalformed
 	}
 	if sent != CRC(line[:tab+1]) {
-		return reply, ErrChecksum
+		return reply, errChecksum
 	}
 	reply.Value = trim(value)
 	return reply, nil

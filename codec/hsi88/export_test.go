@@ -1,0 +1,3 @@
+package hsi88
+
+var ErrMalformed = errMalformed

@@ -1,0 +1,3 @@
+package plcd
+
+var ErrChecksum, ErrMalformed = errChecksum, errMalformed
