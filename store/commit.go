@@ -98,6 +98,10 @@ func (c *committer) commit(kind roundKind) error {
 	c.mu.Unlock()
 
 	c.outbox.add(&c.delivery, refused)
+	if err := c.holdFolder(); err != nil {
+		c.roll()
+		return err
+	}
 	if suspected || c.live != nil && !c.live.inPlace() {
 		c.roll() // sealing rescues what the open file still yields
 	}

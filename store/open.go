@@ -24,7 +24,8 @@ func Open(dir string, options Options) (*Writer, error) {
 	if err != nil {
 		return nil, fmt.Errorf("create store: %w (name a folder that this user may write to)", err)
 	}
-	lock, err := lockFolder(dir)
+	claim := new(claim)
+	err = claim.take(dir)
 	if errors.Is(err, ErrLocked) {
 		return nil, fmt.Errorf("open store %s: %w (stop the other daq, or give this one a store of its own)", dir, err)
 	}
@@ -33,17 +34,17 @@ func Open(dir string, options Options) (*Writer, error) {
 	}
 	inv, err := takeInventory(dir)
 	if err != nil {
-		return nil, errors.Join(err, lock.Close())
+		return nil, errors.Join(err, claim.release())
 	}
 	w := newWriter(inv, options)
-	w.lock = lock
+	w.claim = claim
 	if err = w.takeOver(inv); errors.Is(err, os.ErrPermission) {
 		releaseFiles(w.segments)
-		return nil, errors.Join(fmt.Errorf("open store: %w (run daq as the owner of %s)", err, dir), lock.Close())
+		return nil, errors.Join(fmt.Errorf("open store: %w (run daq as the owner of %s)", err, dir), claim.release())
 	}
 	// A disk that is full or failing may recover, and until then samples wait in memory.
 	w.upkeep.warn(err)
-	w.socket = listen(dir, w.options.Load().Log)
+	w.socket.listen()
 	w.loops.Go(w.commits.loop)
 	w.loops.Go(w.upkeep.loop)
 	return w, nil
@@ -65,6 +66,7 @@ func newWriter(inv *inventory, options Options) *Writer {
 	}
 	_, w.diskSize, _ = diskSpace(w.dir)
 	w.options.Store(options.withDefaults())
+	w.socket = &socket{dir: w.dir, log: w.options.Load().Log, changed: make(chan struct{})}
 	w.commits = committer{Writer: w, outbox: newOutbox(w.store, w.state.next, w.history.clone()), retime: make(chan struct{}, 1), growth: growth{since: now}}
 	w.upkeep = keeper{Writer: w, wake: make(chan struct{}, 1), leftovers: inv.leftovers}
 	w.shutDown = sync.OnceValue(w.close)

@@ -18,26 +18,54 @@ const (
 	socketMode = 0o600
 )
 
-// socket is the listener for commands. If none could be made, it accepts nothing until closed.
+// socket is the listener for commands. While none can be made, it accepts nothing.
 type socket struct {
+	dir string
+	log *slog.Logger
+
+	mu       sync.Mutex
 	listener *net.UnixListener
 	path     string
-	closing  sync.Once
-	closed   chan struct{}
+	changed  chan struct{} // closed when the listener is replaced or ends
+	closed   bool
 }
 
 // listen replaces a stale socket: the caller holds the store's lock. A store
 // on a file system without sockets, such as FAT, gets one in a private folder.
-func listen(dir string, log *slog.Logger) *socket {
-	s := &socket{closed: make(chan struct{})}
-	err := s.bind(filepath.Join(dir, socketName))
+func (s *socket) listen() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.closed {
+		return
+	}
+	_ = s.drop() // nobody can reach that one any more
+	err := s.bind(filepath.Join(s.dir, socketName))
 	if err != nil {
-		spare := sparePath(dir)
+		spare := sparePath(s.dir)
 		if os.MkdirAll(filepath.Dir(spare), 0o700) != nil || !isPrivate(filepath.Dir(spare)) || s.bind(spare) != nil {
-			log.Warn("commands cannot reach this logger", "detail", err.Error())
+			s.log.Warn("commands cannot reach this logger", "detail", err.Error())
 		}
 	}
-	return s
+}
+
+// restore listens anew if the socket's file has been deleted.
+func (s *socket) restore() {
+	s.mu.Lock()
+	lost := s.listener != nil && !exists(s.path)
+	s.mu.Unlock()
+	if lost {
+		s.listen()
+	}
+}
+
+// drop ends the listener, and makes Accept look again. The caller holds mu.
+func (s *socket) drop() (err error) {
+	if s.listener != nil {
+		err = s.listener.Close()
+	}
+	close(s.changed)
+	s.listener, s.changed = nil, make(chan struct{})
+	return err
 }
 
 func sparePath(dir string) string {
@@ -67,23 +95,36 @@ func (s *socket) bind(path string) error {
 }
 
 func (s *socket) Accept() (net.Conn, error) {
-	if s.listener == nil {
-		<-s.closed
-		return nil, net.ErrClosed
+	for {
+		s.mu.Lock()
+		listener, changed, closed := s.listener, s.changed, s.closed
+		s.mu.Unlock()
+		if closed {
+			return nil, net.ErrClosed
+		}
+		if listener != nil {
+			if conn, err := listener.Accept(); !errors.Is(err, net.ErrClosed) {
+				return conn, err
+			}
+		}
+		<-changed
 	}
-	return s.listener.Accept()
 }
 
-func (s *socket) Addr() net.Addr { return &net.UnixAddr{Net: "unix", Name: s.path} }
+func (s *socket) Addr() net.Addr {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return &net.UnixAddr{Net: "unix", Name: s.path}
+}
 
 func (s *socket) Close() (err error) {
-	s.closing.Do(func() {
-		close(s.closed)
-		if s.listener != nil {
-			err = errors.Join(s.listener.Close(), os.Remove(s.path))
-		}
-	})
-	return err
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if s.listener != nil {
+		err = os.Remove(s.path)
+	}
+	s.closed = true
+	return errors.Join(s.drop(), err)
 }
 
 // Dial connects to the Commands of the process that writes to the store in dir.

@@ -36,6 +36,13 @@ func (l folderLock) Close() error {
 	return errors.Join(unix.Flock(int(l.folder.Fd()), unix.LOCK_UN), l.folder.Close())
 }
 
+// isDeleted reports whether the folder that a lock is on exists no more.
+func isDeleted(lock io.Closer) bool {
+	var folder unix.Stat_t
+	held, ok := lock.(folderLock)
+	return ok && unix.Fstat(int(held.folder.Fd()), &folder) == nil && folder.Nlink == 0
+}
+
 func syncFolder(dir string) error {
 	folder, err := os.Open(dir)
 	if err != nil {

@@ -28,6 +28,9 @@ func lockFolder(dir string) (io.Closer, error) {
 	return os.NewFile(uintptr(handle), path), nil
 }
 
+// isDeleted is never true: the open lock file keeps its folder in place.
+func isDeleted(io.Closer) bool { return false }
+
 // syncFolder has nothing to do: NTFS journals its folders.
 func syncFolder(string) error { return nil }
 

@@ -145,6 +145,9 @@ func (k *keeper) mergeable(class class) (parts []*segment) {
 }
 
 func (k *keeper) rewrite(parts []*segment) error {
+	if err := k.holdFolder(); err != nil {
+		return err
+	}
 	k.mu.Lock()
 	retainFiles(parts)
 	r := newReader(k.dir, k.store, parts, k.saved)

@@ -3,7 +3,6 @@ package store
 import (
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"slices"
 	"sync"
@@ -24,7 +23,7 @@ type Writer struct {
 	dir      string
 	store    uint64
 	diskSize int64 // 0 if unknown
-	lock     io.Closer
+	claim    *claim
 	socket   *socket
 	options  atomic.Pointer[Options]
 	started  time.Time // the moment at which uptime would have been 0
@@ -122,10 +121,10 @@ func (w *Writer) close() error {
 	defer w.upkeep.busy.Unlock()
 	w.upkeep.warn(w.writeCatalog())
 	w.mu.Lock()
-	defer w.mu.Unlock()
 	w.closed = true
 	releaseFiles(w.segments)
-	return errors.Join(err, w.lock.Close())
+	w.mu.Unlock()
+	return errors.Join(err, w.claim.release())
 }
 
 // Committed returns a channel that is closed by the next commit of samples or events.
@@ -246,7 +245,10 @@ func (w *Writer) writeCatalog() error {
 	w.mu.Lock()
 	c := catalog{w.store, w.segments, w.history, w.saved}
 	w.mu.Unlock()
-	err := c.write(w.dir)
+	err := w.holdFolder()
+	if err == nil {
+		err = c.write(w.dir)
+	}
 	w.catalogStale.Store(err != nil)
 	return err
 }

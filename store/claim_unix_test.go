@@ -1,0 +1,86 @@
+//go:build unix
+
+package store
+
+import (
+	"errors"
+	"maps"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/daq/daq"
+)
+
+// accepting returns a check that a command reaches an Accept that is waiting already.
+func accepting(t *testing.T, w *Writer) (reach func()) {
+	accepted := make(chan error, 1)
+	go func() {
+		conn, err := w.Commands().Accept()
+		if err == nil {
+			err = conn.Close()
+		}
+		accepted <- err
+	}()
+	return func() {
+		check(must(Dial(t.Context(), w.dir)).Close())
+		check(<-accepted)
+	}
+}
+
+func TestAWriterGoesOnWhenItsFolderIsDeleted(t *testing.T) {
+	dir := t.TempDir()
+	w, s := open(t, dir, Options{}), newStream(bridge)
+	reach := accepting(t, w)
+	logSeconds(w, s, 2)
+	check(w.Seal())
+	want := logSeconds(w, s, 2) // the open live file still yields these
+	w.upkeep.busy.Lock()
+	check(os.RemoveAll(dir))
+	w.upkeep.busy.Unlock()
+
+	want = append(want, logSeconds(w, s, 2)...)
+	reach()
+	if _, err := Open(dir, Options{}); !errors.Is(err, ErrLocked) {
+		t.Errorf("a second writer: %v", err)
+	}
+	check(w.Close())
+	r := read(t, dir)
+	wantSamples(t, collect(r, only(bridge)), want)
+	if lost := lostIn(eventsOf(r, daq.KindDamage)); lost != 2*1221 || len(r.Damage()) > 0 {
+		t.Errorf("events tell of %d lost samples; damage: %q", lost, r.Damage())
+	}
+}
+
+func TestADeletedSocketIsMadeAgain(t *testing.T) {
+	w := open(t, t.TempDir(), Options{})
+	reach := accepting(t, w)
+	check(os.Remove(filepath.Join(w.dir, socketName)))
+	check(w.Flush())
+	reach()
+}
+
+func TestAWriterLeavesAloneAnotherStoreInItsPlace(t *testing.T) {
+	dir := filepath.Join(t.TempDir(), "store")
+	w, s := open(t, dir, Options{}), newStream(bridge)
+	want := logSeconds(w, s, 2)
+	check(os.Rename(dir, dir+".away"))
+	other := open(t, dir, Options{})
+	logSeconds(other, newStream(bridge), 1)
+	check(other.Close())
+	before := snapshot(dir)
+
+	block := s.next(100)
+	w.Append(block)
+	if err := w.Flush(); err == nil || !strings.Contains(err.Error(), "another store") {
+		t.Errorf("got %v", err)
+	}
+	if w.upkeep.pass() == nil || !maps.Equal(snapshot(dir), before) {
+		t.Error("the other store was changed")
+	}
+	check(os.Rename(dir, dir+".other"))
+	check(os.Rename(dir+".away", dir))
+	check(w.Close())
+	wantSamples(t, collect(read(t, dir), only(bridge)), append(want, samplesOf(block)...))
+}
