@@ -2,8 +2,10 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -31,7 +33,13 @@ func (a *app) exportCommand() *cobra.Command {
   daq export --format parquet --dir exports     what is new, in date=YYYY-MM-DD folders
   daq export --store /media/card/data -o all.csv.zst`,
 		Args: cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) error { return a.export(cmd.Context(), &f) },
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			// A script's unset variable must not send the whole store to standard output.
+			if f.output == "" || f.dir == "" && cmd.Flags().Changed("dir") {
+				return usage("the name after -o or --dir is empty (name a file or folder)")
+			}
+			return a.export(cmd.Context(), &f)
+		},
 	}
 	f.when.addFlags(cmd)
 	flags := cmd.Flags()
@@ -82,7 +90,9 @@ func (a *app) export(ctx context.Context, f *exportFlags) error {
 		case f.dir != "":
 			result, err = export.Batch{Dir: f.dir, Options: options}.Run(ctx, reader)
 		default:
-			result, err = export.WriteFile(ctx, f.output, reader, options)
+			if result, err = export.WriteFile(ctx, f.output, reader, options); errors.Is(err, syscall.EPIPE) {
+				err = errClosedPipe // as for standard output, which the name may stand for
+			}
 		}
 		endProgress()
 		for _, warning := range result.Warnings {

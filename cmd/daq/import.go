@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"fmt"
 	"path/filepath"
 	"time"
 
@@ -51,11 +52,26 @@ func (a *app) importCapture(ctx context.Context, device, startText, file string)
 	defer func() { _ = capture.Close() }()
 
 	return a.withStation(c, func(s control.Station) error {
+		before, err := s.Status(ctx)
+		if err != nil {
+			return err
+		}
 		got, err := s.Import(ctx, control.Import{Device: device, Name: filepath.Base(file), Start: start}, capture)
 		if err != nil {
 			return err
 		}
+		after, err := s.Status(ctx)
+		if err != nil {
+			return err
+		}
+		if after.Store.Lost > before.Store.Lost {
+			return fmt.Errorf(`the store had no room for all %d samples (see "daq events --kind gap" for what it dropped; `+
+				"raise max_size or make room, and import that part again)", got.Samples)
+		}
 		a.tell("imported %d samples, from %v to %v", got.Samples, got.First, got.Last)
+		if after.Store.Samples < before.Store.Samples+got.Samples {
+			a.tell(`warning: the store removed samples meanwhile, perhaps some of these (see "daq events --kind retention")`)
+		}
 		if got.Gaps > 0 {
 			a.tell(`warning: skipped bytes that broke the framing in %d places, about %d samples (see "daq events --kind gap")`, got.Gaps, got.Lost)
 		}

@@ -1,6 +1,9 @@
 package main
 
 import (
+	"cmp"
+	"context"
+
 	"github.com/spf13/cobra"
 
 	"github.com/daq/daq/internal/config"
@@ -26,15 +29,26 @@ With --from or --to, send that span again, for a server that has lost it.`,
 			}
 			request := control.Sync{Again: !when.from.IsZero() || !when.to.IsZero()}
 			request.From, request.To = when.bounds()
-			return a.withStation(c, func(s control.Station) error {
-				sent, err := s.Sync(cmd.Context(), request)
-				if err == nil || sent > 0 {
-					a.tell("sent %d points", sent)
-				}
-				return err
-			})
+			return a.withStation(c, func(s control.Station) error { return a.sync(cmd.Context(), s, request) })
 		},
 	}
 	when.addFlags(cmd)
 	return cmd
+}
+
+func (a *app) sync(ctx context.Context, s control.Station, request control.Sync) error {
+	before, err := s.Status(ctx)
+	if err != nil {
+		return err
+	}
+	sent, syncErr := s.Sync(ctx, request)
+	if syncErr == nil || sent > 0 {
+		a.tell("sent %d points", sent)
+	}
+	after, err := s.Status(ctx)
+	if before.Sync != nil && after.Sync != nil && after.Sync.Refused > before.Sync.Refused {
+		a.tell(`warning: InfluxDB refused %d points, which stay in the store (see "daq events --kind refused")`,
+			after.Sync.Refused-before.Sync.Refused)
+	}
+	return cmp.Or(syncErr, err)
 }

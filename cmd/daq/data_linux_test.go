@@ -1,0 +1,72 @@
+package main
+
+import (
+	"math/rand/v2"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"strconv"
+	"strings"
+	"testing"
+)
+
+// noisyCapture returns n frames of a GSV-3 that take about a byte each in the store.
+func noisyCapture(n int) string {
+	noise := rand.New(rand.NewPCG(1, 2))
+	var frames strings.Builder
+	for range n {
+		frames.Write([]byte{0xA5, 0x80, byte(noise.IntN(160))})
+	}
+	return frames.String()
+}
+
+func TestAnImportSaysWhatAFullStoreDidNotKeep(t *testing.T) {
+	for whenFull, want := range map[string]struct {
+		code int
+		text string
+	}{"stop": {1, "no room for all 1500000 samples"}, "overwrite": {0, "the store removed samples"}} {
+		s := newSite(t, simulatedStrain+"[store]\nmax_size = '1MiB'\nwhen_full = '"+whenFull+"'\n")
+		code, _, told := s.call("import", "--device", "strain", "--start", "2026-03-01", s.write("small", noisyCapture(1000)))
+		if code != 0 || strings.Contains(told, "warning") {
+			t.Errorf("with room: exit %d, %s", code, told)
+		}
+		args := "import --device strain --start 2026-03-02 " + s.write("large", noisyCapture(1_500_000))
+		s.call(strings.Fields(args)...) // the store is full after this at the latest
+		s.expect(want.code, args, want.text)
+	}
+}
+
+func TestSyncTellsOfRefusedPoints(t *testing.T) {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		http.Error(w, "data is outside of the retention period", http.StatusUnprocessableEntity)
+	}))
+	defer server.Close()
+	s := newSite(t, simulatedStrain+"[influxdb]\nbucket = 'daq'\nurl = '"+server.URL+"'\n")
+	s.expect(0, "import --device strain --start 2026-03-01 "+s.write("capture", noisyCapture(100)))
+	s.expect(0, "sync", "sent 0 points", "InfluxDB refused 100 points")
+	s.expect(0, "sync --from 2026-03-01", "InfluxDB refused 100 points")
+	s.expect(0, "events --kind refused", "retention period")
+}
+
+func TestExportTakesNoEmptyTargetAndEndsQuietlyAtANamedPipeThatIsClosed(t *testing.T) {
+	s := newSite(t, simulatedStrain)
+	s.expect(0, "import --device strain --start 2026-03-01 "+s.write("capture", noisyCapture(10_000)))
+	for _, flag := range []string{"-o", "--dir"} {
+		if code, stdout, told := s.call("export", flag, ""); code != 2 || stdout != "" {
+			t.Errorf("%s: exit %d, %d bytes, %s", flag, code, len(stdout), told)
+		}
+	}
+
+	reader, writer, err := os.Pipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = writer.Close() }()
+	go func() { // as head does
+		_, _ = reader.Read(make([]byte, 1))
+		_ = reader.Close()
+	}()
+	if code, _, told := s.call("export", "-o", "/dev/fd/"+strconv.Itoa(int(writer.Fd()))); code != 0 || told != "" {
+		t.Errorf("exit %d, %s", code, told)
+	}
+}
