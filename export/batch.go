@@ -10,15 +10,6 @@ import (
 	"github.com/daq/daq/store"
 )
 
-// Cursor keeps a batch's progress in the store. A [*store.Writer] is one.
-type Cursor interface {
-	Pending(consumer string) []store.Range
-	Finish(consumer string, done store.Range)
-	Note(key string) string
-	SetNote(key, value string)
-	Flush() error
-}
-
 // Batch adds the samples that are new to a folder, as a file per date and
 // device. Over crashes, reruns, late data and changes of Devices or Channels,
 // every sample ends up in exactly one file of the batch's format.
@@ -29,10 +20,10 @@ type Batch struct {
 	Options Options
 	// Consumer is the batch's name for Cursor.
 	Consumer string
-	// Cursor is nil for a run by hand, which goes by the folder's ledger alone.
+	// Cursor keeps the progress in the store. It is nil for a run by hand, which goes by the folder's ledger alone.
 	// With a Cursor, what went to an earlier disk is not written again, a target
 	// that has vanished is an error, and retention learns what has been taken.
-	Cursor Cursor
+	Cursor *store.Writer
 }
 
 // Run writes what r holds and the folder lacks. After an error, Result counts
