@@ -1,6 +1,8 @@
 package main
 
 import (
+	"context"
+	"io"
 	"math/rand/v2"
 	"net/http"
 	"net/http/httptest"
@@ -34,6 +36,27 @@ func TestAnImportSaysWhatAFullStoreDidNotKeep(t *testing.T) {
 		s.call(strings.Fields(args)...) // the store is full after this at the latest
 		s.expect(want.code, args, want.text)
 	}
+}
+
+// ctrlC is input at whose end the user gives up.
+type ctrlC struct{ cancel context.CancelFunc }
+
+func (c ctrlC) Read([]byte) (int, error) {
+	c.cancel()
+	return 0, context.Canceled
+}
+
+func TestAnInterruptedImportSaysThatItsSamplesStay(t *testing.T) {
+	s := newSite(t, simulatedStrain)
+	ctx, cancel := context.WithCancel(t.Context())
+	defer cancel()
+	var told lockedBuffer
+	input := io.MultiReader(strings.NewReader(noisyCapture(100_000)), ctrlC{cancel})
+	args := []string{"-c", s.path("daq.toml"), "import", "--device", "strain", "--start", "2026-03-01", "-"}
+	if code := execute(ctx, args, input, io.Discard, &told); code != 1 || !strings.Contains(told.String(), "stay in the store") {
+		t.Errorf("exit %d, %s", code, told.String())
+	}
+	s.expect(0, "events --kind import", "samples from")
 }
 
 func TestSyncTellsOfRefusedPoints(t *testing.T) {

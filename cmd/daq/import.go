@@ -58,6 +58,9 @@ func (a *app) importCapture(ctx context.Context, device, startText, file string)
 		}
 		got, err := s.Import(ctx, control.Import{Device: device, Name: filepath.Base(file), Start: start}, capture)
 		if err != nil {
+			if ctx.Err() != nil { // whoever starts over would have them twice
+				a.tell(`warning: the samples read so far stay in the store (see "daq events --kind import")`)
+			}
 			return err
 		}
 		after, err := s.Status(ctx)
