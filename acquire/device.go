@@ -77,9 +77,7 @@ func (d *Device) Close() {
 		_ = catchPanic(func() error { return releaser.Release(ctx, d.port()) })
 	}
 	delete(d.Bus.answering, d)
-	if d.Bus.unsettled == d {
-		d.Bus.unsettled = nil
-	}
+	d.Bus.settle(d)
 }
 
 func (d *Device) identified() bool {
@@ -102,6 +100,7 @@ func (d *Device) use(ctx context.Context, work func(*Port) error) error {
 	_, refused := errors.AsType[UsageError](err)
 	switch {
 	case err == nil || refused:
+		d.Bus.settle(d)
 	case ctx.Err() != nil && !d.Bus.broken():
 		// No fault, but the instrument was left in an unknown state.
 		delete(d.Bus.answering, d)
@@ -116,12 +115,8 @@ func (d *Device) use(ctx context.Context, work func(*Port) error) error {
 // settleOther connects a device whose work was cut short, which stops its
 // instrument: d would take what that still sends for its own replies.
 func (d *Device) settleOther(ctx context.Context) {
-	other := d.Bus.unsettled
-	if d.Bus.unsettled = nil; other == nil || other == d {
-		return
-	}
-	if other.use(ctx, func(*Port) error { return nil }) != nil {
-		clear(d.Bus.answering) // each must now make sure that the line is quiet
+	if other := d.Bus.unsettled; other != nil && other != d {
+		_ = other.use(ctx, func(*Port) error { return nil }) // use has recorded the fault
 	}
 }
 

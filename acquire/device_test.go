@@ -177,6 +177,18 @@ func TestALimitedStreamRunsItsLengthAndGivesUpOnAnAbsentInstrument(t *testing.T)
 	})
 }
 
+func TestAStreamThatEndsInAnOutageAccountsForIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := newRig()
+		device, got := r.device(7)
+		time.AfterFunc(10*time.Second, func() { r.wire.SetFaults(sim.Faults{Unplugged: true}) })
+		device.Stream(t.Context(), 30*time.Second)
+		if gaps := got.Events(daq.KindGap); len(gaps) != 1 || len(got.Runs())+int(gaps[0].Lost) != 300 {
+			t.Errorf("%d samples and the gaps %v, in 30 s at 10 Hz", len(got.Runs()), gaps)
+		}
+	})
+}
+
 func TestACommandPausesAStreamAndIsRecorded(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		device, got := newRig().device(7)

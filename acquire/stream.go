@@ -6,11 +6,11 @@ import (
 	"time"
 )
 
-// Stream streams until ctx ends or, if length is positive, until that long
+// Stream streams until parent ends or, if length is positive, until that long
 // after the instrument first started. It outlasts every fault, and reports
 // each interruption as a gap. The driver must be a [Streamer].
-func (d *Device) Stream(ctx context.Context, length time.Duration) {
-	ctx, stop := context.WithCancel(ctx)
+func (d *Device) Stream(parent context.Context, length time.Duration) {
+	ctx, stop := context.WithCancel(parent)
 	defer stop()
 	sink := &gapSink{Sink: d.Sink, onFirst: func(time.Time) {}}
 	started := func() {}
@@ -46,6 +46,9 @@ func (d *Device) Stream(ctx context.Context, length time.Duration) {
 		}
 		sleep(ctx, retryPause)
 	}
+	if _, connected, _ := d.State(); !connected && parent.Err() == nil {
+		sink.resume(time.Now()) // its length ran out in an outage, for which no later sample will account
+	}
 }
 
 // connectAllowance is how long a stream of limited length may wait for its turn and its instrument.
@@ -80,16 +83,22 @@ func (g *gapSink) interrupted(why string) {
 	}
 }
 
+// resume reports the samples that an interruption has cost up to a time.
+func (g *gapSink) resume(at time.Time) {
+	if g.why == "" {
+		return
+	}
+	if lost := int64((at.Sub(g.next) + g.period/2) / g.period); lost > 0 {
+		g.Sink.Gap(g.next, lost, g.why)
+	}
+	g.why = ""
+}
+
 func (g *gapSink) Run(run Run) {
 	if g.period == 0 {
 		g.onFirst(run.Start)
 	}
-	if g.why != "" {
-		if lost := int64((run.Start.Sub(g.next) + g.period/2) / g.period); lost > 0 {
-			g.Sink.Gap(g.next, lost, g.why)
-		}
-		g.why = ""
-	}
+	g.resume(run.Start)
 	g.next, g.period = run.Start.Add(time.Duration(len(run.Counts))*run.Period), run.Period
 	g.Sink.Run(run)
 }

@@ -303,6 +303,21 @@ func TestAnAddressLeftTrackingIsNotTakenForAnother(t *testing.T) {
 	})
 }
 
+func TestAnAddressThatGoesDeafWhileTrackingIsNotTakenForAnother(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		input, other := &tap{Instrument: gsisim.New(0, 100)}, gsisim.New(1, 101)
+		other.Delay = 2 * time.Second
+		line := sim.Shared{input, other}
+		first, second := newBench(t, "address = 0\nprogram = 'tracking'", line), newBench(t, "address = 1", line)
+		second.Bus = first.Bus
+		expectPoll(t, second, own(1))
+		expectPoll(t, first, own(0))
+		time.AfterFunc(200*time.Millisecond, func() { first.Wire.Do(func() { input.deaf = true }) })
+		expectPoll(t, first, own(0))
+		expectPoll(t, second, "slope_distance:timeout*")
+	})
+}
+
 func TestACancelledPollStopsTheInstrument(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		instrument := gsisim.New(0, metres)
