@@ -46,7 +46,7 @@ func (a *app) decode(ctx context.Context, model acquire.Model, file string) erro
 	}
 	defer func() { _ = capture.Close() }()
 
-	out, problems := csv.NewWriter(a.out()), 0
+	out, rows, problems := csv.NewWriter(a.out()), 0, 0
 	_ = out.Write([]string{"record", "channel", "value", "text", "unit", "status"}) // Error reports it
 	err = model.Decode(capture, func(d acquire.Decoded) error {
 		if d.Problem != "" {
@@ -55,6 +55,7 @@ func (a *app) decode(ctx context.Context, model acquire.Model, file string) erro
 			}
 			return nil
 		}
+		rows++
 		var value string
 		if d.HasValue {
 			value = formatValue(&d.Value)
@@ -64,8 +65,17 @@ func (a *app) decode(ctx context.Context, model acquire.Model, file string) erro
 		})
 	})
 	out.Flush()
-	if err = cmp.Or(err, out.Error()); err == nil && problems > 0 {
-		err = fmt.Errorf("%s is unreadable in %d places; the rest was decoded", file, problems)
+	switch err = cmp.Or(err, out.Error()); {
+	case err != nil:
+		return err
+	case problems > 0 && rows == 0:
+		return fmt.Errorf("nothing in %s is readable (check that --driver %s is right)", file, model.Name)
+	case problems == 1:
+		return fmt.Errorf("%s is unreadable in 1 place; the rest was decoded", file)
+	case problems > 0:
+		return fmt.Errorf("%s is unreadable in %d places; the rest was decoded", file, problems)
+	case rows == 0:
+		a.tell("warning: %s holds no readings", file)
 	}
-	return err
+	return nil
 }
