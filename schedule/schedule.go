@@ -56,7 +56,7 @@ func Parse(spec Spec) (*Schedule, error) {
 		err = s.checkFires()
 	}
 	if err != nil {
-		return nil, fmt.Errorf("schedule %q: %w", spec.Text, err)
+		return nil, fmt.Errorf("%q: %w", spec.Text, err)
 	}
 	return s, nil
 }
