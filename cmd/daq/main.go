@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"io"
+	"io/fs"
 	"log/slog"
 	"os"
 	"os/signal"
@@ -66,6 +67,9 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	case ctx.Err() != nil && errors.Is(err, context.Canceled):
 		a.tell("daq: interrupted")
 		return 1
+	}
+	if errors.Is(err, fs.ErrPermission) && !strings.HasSuffix(err.Error(), ")") {
+		err = fmt.Errorf("%w (run this as a user who has access, such as the logger's)", err)
 	}
 	a.tell("daq: %v", err)
 	if isWrongCall(err) {

@@ -19,6 +19,7 @@ import (
 	"time"
 
 	"github.com/parquet-go/parquet-go"
+	"golang.org/x/sys/unix"
 
 	"github.com/daq/daq/codec/gsv3"
 	"github.com/daq/daq/internal/health"
@@ -327,4 +328,26 @@ func TestRootLeavesAStoreToItsOwner(t *testing.T) {
 	if files < 3 {
 		t.Errorf("only %d files", files)
 	}
+}
+
+func TestALogThatNobodyReadsStopsNeitherTheLoggingNorItsEnd(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, simulatedStrain)
+	unread, log, err := os.Pipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _, _ = unread.Close(), log.Close() }()
+	size, err := unix.FcntlInt(log.Fd(), unix.F_GETPIPE_SZ, 0)
+	if err == nil {
+		_, err = log.Write(make([]byte, size))
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+	logger := s.child("run")
+	logger.Stderr = log
+	logger.start()
+	s.awaitMore(1000)
+	logger.end(syscall.SIGTERM, 0)
 }

@@ -24,6 +24,7 @@ type Config struct {
 	StorePath string
 	Store     store.Options
 	Influx    *influx.Config // nil: local only
+	Trusted   string         // the contents of its ca_file, so that a reload notices new ones
 	HTTP      *web.Config    // nil: no web page
 	Alarms    alarm.Config
 
@@ -45,7 +46,7 @@ func Load(path string) (*Config, error) {
 		return nil, &Error{File: path, Problem: `no such file (name the config with -c FILE; "daq probe PORT" writes a first one)`}
 	}
 	if err != nil {
-		return nil, &Error{File: path, Problem: err.Error()}
+		return nil, &Error{File: path, Problem: err.Error() + " (name a config that this user may read, with -c FILE)"}
 	}
 	return Parse(path, text)
 }

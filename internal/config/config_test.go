@@ -80,6 +80,7 @@ var mistakes = []struct {
 	{simStrain + "[store]\nmax_size = '8 gigs'", 8, "max_size|GiB"},
 	{simStrain + "[store]\nwhen_full = 'panic'", 8, "when_full|stop"},
 	{simStrain + "[influxdb]\nurl = 'localhost:8086'\nbucket = 'b'", 8, "url|http://"},
+	{simStrain + "[influxdb]\nurl = 'http://h/api/v2/write?org=lab'\nbucket = 'b'", 8, "url|only the server's address"},
 	{simStrain + "[influxdb]\nurl = 'http://h'", 7, "bucket: missing"},
 	{simStrain + "[influxdb]\nurl = 'http://h'\nbucket = 'b'\ndownsample = { strian = '1s' }", 10, `downsample|"strain"`},
 	{simStrain + "[http]\nlisten = ':8090'", 8, "listen|password|open = true"},

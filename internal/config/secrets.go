@@ -50,29 +50,36 @@ func (c *Config) secret(t *table, key, value, file string) (string, error) {
 	return value, nil
 }
 
-// webAddress expands and checks an http or https URL. An empty one stays empty.
-func (c *Config) webAddress(t *table, key, text string) (string, error) {
+// webAddress expands and checks an http or https URL, which for a server has
+// no query or the like. An empty one stays empty.
+func (c *Config) webAddress(t *table, key, text string, isServer bool) (string, error) {
 	address := c.expand(t, key, text)
 	parsed, err := url.Parse(address)
-	if text == "" || err == nil && parsed.Hostname() != "" && (parsed.Scheme == "http" || parsed.Scheme == "https") {
-		return address, nil
+	switch {
+	case text == "":
+		return "", nil
+	case err != nil || parsed.Hostname() == "" || parsed.Scheme != "http" && parsed.Scheme != "https":
+		err = t.fail(key, "is no web address (begin it with http:// or https://)")
+	case isServer && (parsed.RawQuery != "" || parsed.Fragment != "" || strings.Contains(parsed.Path, "@")):
+		err = t.fail(key, "has a ?, # or @ after the host (give only the server's address, and credentials as token)")
 	}
-	err = t.fail(key, "is no web address (begin it with http:// or https://)")
-	if variable.MatchString(text) {
+	if err != nil && variable.MatchString(text) {
 		c.notReady(err)
 		return address, nil
 	}
-	return "", err
+	return address, err
 }
 
-func (c *Config) checkCertificates(t *table, key, path string) {
+// readCertificates takes the file as the sync will: byte for byte.
+func (c *Config) readCertificates(t *table, key, path string) string {
 	if path == "" {
-		return
+		return ""
 	}
-	text, err := readText(path)
+	text, err := readFile(path)
 	if err != nil {
 		c.notReady(t.fail(key, "%s: %v (name the CA's certificate file)", path, err))
 	} else if !x509.NewCertPool().AppendCertsFromPEM(text) {
-		c.notReady(t.fail(key, "%s holds no certificate (export the CA's certificate in PEM form)", path))
+		c.notReady(t.fail(key, "%s holds no certificate (export the CA's certificate in PEM form, as ASCII text)", path))
 	}
+	return string(text)
 }

@@ -70,13 +70,13 @@ func (c *Config) readInflux(t *table) error {
 		Downsample: map[string]time.Duration{},
 	}
 	var err error
-	if server.URL, err = c.webAddress(t, "url", keys.URL); err != nil {
+	if server.URL, err = c.webAddress(t, "url", keys.URL, true); err != nil {
 		return err
 	}
 	if server.Token, err = c.secret(t, "token", keys.Token, keys.TokenFile); err != nil {
 		return err
 	}
-	c.checkCertificates(t, "ca_file", server.CAFile)
+	c.Trusted = c.readCertificates(t, "ca_file", server.CAFile)
 	for _, name := range slices.Sorted(maps.Keys(keys.Downsample)) {
 		if _, err := c.Device(name); err != nil {
 			return t.blame("downsample", err)

@@ -19,6 +19,14 @@ const maxFileSize = 256 << 10
 
 // readText returns a file as UTF-8, however an editor has saved it.
 func readText(path string) ([]byte, error) {
+	raw, err := readFile(path)
+	if err != nil {
+		return nil, err
+	}
+	return toUTF8(raw)
+}
+
+func readFile(path string) ([]byte, error) {
 	file, err := os.Open(path)
 	if err != nil {
 		return nil, withoutPath(err)
@@ -29,9 +37,9 @@ func readText(path string) ([]byte, error) {
 		return nil, withoutPath(err)
 	}
 	if len(raw) > maxFileSize {
-		return nil, fmt.Errorf("larger than %d KiB (is it the right file?)", maxFileSize>>10)
+		return nil, fmt.Errorf("larger than %d KiB", maxFileSize>>10)
 	}
-	return toUTF8(raw)
+	return raw, nil
 }
 
 func withoutPath(err error) error {
@@ -56,7 +64,7 @@ func toUTF8(raw []byte) ([]byte, error) {
 	}
 	text, err := from.NewDecoder().Bytes(raw)
 	if err != nil {
-		return nil, fmt.Errorf("%w (save it as UTF-8)", err)
+		return nil, fmt.Errorf("not UTF-8: %w", err)
 	}
 	text = bytes.TrimRight(bytes.TrimLeft(text, string(byteOrderMark)), "\x1a")
 	text = bytes.ReplaceAll(text, []byte("\r\n"), []byte("\n"))

@@ -125,8 +125,8 @@ func (c *Config) readNotify(t *table) error {
 		return t.fail("heartbeat_every", "is too short (choose 1s or more)")
 	}
 	var webhookErr, heartbeatErr error
-	c.Alarms.Webhook, webhookErr = c.webAddress(t, "webhook", keys.Webhook)
-	c.Alarms.Heartbeat, heartbeatErr = c.webAddress(t, "heartbeat", keys.Heartbeat)
+	c.Alarms.Webhook, webhookErr = c.webAddress(t, "webhook", keys.Webhook, false)
+	c.Alarms.Heartbeat, heartbeatErr = c.webAddress(t, "heartbeat", keys.Heartbeat, false)
 	c.Alarms.Command, c.Alarms.HeartbeatEvery = keys.Command, time.Duration(keys.HeartbeatEvery)
 	return cmp.Or(webhookErr, heartbeatErr)
 }

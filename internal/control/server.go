@@ -5,7 +5,6 @@ import (
 	"encoding/base64"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -69,7 +68,7 @@ func handle[A, R any](mux *http.ServeMux, calls chan struct{}, name string, call
 			}
 		}
 		if errors.Is(err, context.Canceled) { // had the caller done it, nobody would read this
-			err = fmt.Errorf("%w: the logger stopped, or reloaded its config (try again)", err)
+			err = errors.New("the logger stopped or reloaded its config before this had ended (try again)")
 		}
 		if err != nil {
 			answer.Error = err.Error()

@@ -27,9 +27,10 @@ func writeHistory(c *config.Config, end time.Time) error {
 		return err
 	}
 	h := history{w, c.Station, w.NewEpoch(), end, rand.New(rand.NewPCG(1, 2))}
-	h.Record(daq.Event{Time: daq.TimeOf(end), Kind: daq.KindImport, Detail: "a made-up history for the demo"})
 	h.week()
-	return errors.Join(h.strain(), w.Seal(), w.Close())
+	err = h.strain()
+	h.Record(daq.Event{Time: daq.TimeOf(end), Kind: daq.KindImport, Detail: "a made-up history for the demo"})
+	return errors.Join(err, w.Seal(), w.Close())
 }
 
 // week writes the weather and the survey of a pier that moved by 2 mm.
@@ -42,7 +43,7 @@ func (h history) week() {
 		h.sample(ago, "meteo", "pressure", "mbar", 1008+6*math.Sin(float64(ago)/float64(day)), 0.1, 1)
 		h.sample(ago, "uv", "irradiance", "mW/cm²", 12.3+0.2*float64(ago/time.Hour)/24, 0.05, 3)
 		if ago%(2*time.Hour) == 0 {
-			moved := 0.0016
+			moved := 0.001 // what the simulated instruments go on with
 			if ago > 3*day {
 				moved -= 0.002
 			}

@@ -53,12 +53,14 @@ func (j *job) usesPort(p *port) bool {
 	return slices.ContainsFunc(j.uses, func(d *device) bool { return d.port == p })
 }
 
+func jobTask(j *config.Job) string { return "job/" + j.Name }
+
 func (s *Station) startJob(j *job) {
 	if j.config.Continuous() {
 		j.task = startTask(func(ctx context.Context) { j.device.Stream(ctx, 0) })
 		return
 	}
-	loop := s.loop("job/"+j.config.Name, j.config.Timing, &j.next, func(ctx context.Context) { j.runOnce(ctx) })
+	loop := s.loop(jobTask(j.config), j.config.Timing, &j.next, func(ctx context.Context) { j.runOnce(ctx) })
 	loop.Missed = func(first, last time.Time, count int, why string) {
 		format := func(t time.Time) string { return t.In(j.config.Zone).Format(time.RFC3339Nano) }
 		runs := "the run at " + format(first)

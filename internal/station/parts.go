@@ -29,7 +29,7 @@ type syncer struct {
 // assemble starts nothing, so old runs on whether it fails or not.
 func (s *Station) assemble(c *config.Config, old *parts) (*parts, error) {
 	p := &parts{config: c, devices: map[string]*device{}, sync: old.sync, page: old.page}
-	if !reflect.DeepEqual(c.Influx, old.config.Influx) {
+	if !reflect.DeepEqual(c.Influx, old.config.Influx) || c.Trusted != old.config.Trusted {
 		p.sync = nil
 	}
 	// A station that is not ready is open for one command, which may need no token.

@@ -32,6 +32,11 @@ func (s *Station) Reload(c *config.Config) error {
 			d.sink.awaitNothing()
 		}
 	}
+	for _, j := range old.config.Jobs {
+		if _, err := c.Job(j.Name); err != nil { // should it come back, it has missed nothing
+			s.journal.SetNote(lastRunNote(jobTask(j)), "")
+		}
+	}
 	s.journal.Reconfigure(storeOptions(c, s.log))
 	s.alarms.Reconfigure(c.Alarms)
 	s.refusal.Store(nil)

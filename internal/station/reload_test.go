@@ -126,17 +126,18 @@ func TestWhatARestartedDeviceLosesIsAGapAndItsCountersGoOn(t *testing.T) {
 	}
 }
 
-func TestAStreamThatTheConfigPausedFollowsNoGap(t *testing.T) {
+func TestJobsThatTheConfigPausedHaveMissedNothing(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := newBench(t)
 		b.start(strainStream)
-		for _, text := range []string{strainDevice + "timeout = '2s'\n" + uvPolls, strainStream} {
-			time.Sleep(5 * time.Second)
+		for _, text := range []string{strainDevice + "timeout = '2s'\n" + uvPolls, strainStream, strainStream + uvPolls} {
+			time.Sleep(35 * time.Second)
 			b.reload(text)
 		}
 		time.Sleep(5 * time.Second)
 		b.stop()
 		b.expectEvents(daq.KindGap)
+		b.expectEvents(daq.KindMissedRun)
 	})
 }
 
@@ -169,6 +170,21 @@ func TestARefusedConfigShowsUntilOneIsLoaded(t *testing.T) {
 		b.reload(uvPolls)
 		if alarms := b.Report().Alarms; len(alarms) > 0 {
 			t.Errorf("afterwards: %v", alarms)
+		}
+	})
+}
+
+func TestANewCertificateUnderTheOldNameTakesEffect(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newBench(t)
+		const text = uvPolls + "[influxdb]\nurl = 'https://127.0.0.1:1'\nbucket = 'b'"
+		b.open(text)
+		for trusted, wantKept := range map[string]bool{"": true, "renewed": false} {
+			c, old := b.parse(text), b.parts.Load()
+			c.Trusted = trusted
+			if fresh, err := b.assemble(c, old); err != nil || (fresh.sync == old.sync) != wantKept {
+				t.Errorf("with %q: kept %v, %v", trusted, !wantKept, err)
+			}
 		}
 	})
 }

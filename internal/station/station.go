@@ -106,12 +106,18 @@ func (s *Station) Start() error {
 	return nil
 }
 
+// rescueDelay is how long Close waits for its parts before it commits without them.
+const rescueDelay = 5 * time.Second
+
 // Close stops everything and commits all that was measured.
 func (s *Station) Close() error {
 	s.changing.Lock()
 	defer s.changing.Unlock()
+	// If a part has hung, a kill comes next. A failing disk reports itself.
+	rescue := time.AfterFunc(rescueDelay, func() { _ = s.journal.Flush() })
 	stopTasks(append(s.background, s.control)...)
 	s.parts.Load().stopAllBut(&parts{})
+	rescue.Stop()
 	s.alarms.Save()
 	if s.running() {
 		s.record(daq.KindStop, "daq "+s.version)

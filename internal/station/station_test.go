@@ -208,17 +208,42 @@ func TestARoundByHandReadsWeatherFromADeviceWithoutAJob(t *testing.T) {
 	})
 }
 
+// hangNewPorts makes the ports of later reloads hang in a way that nothing can cancel.
+func (b *bench) hangNewPorts() (release func()) {
+	hung := make(chan struct{})
+	b.env.dialer = func(*config.Device) dialFunc {
+		return func(context.Context) (acquire.Conn, error) {
+			<-hung
+			return nil, os.ErrNotExist
+		}
+	}
+	return func() { close(hung) }
+}
+
+func TestAStopThatHangsCommitsAllTheSame(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const seldom = "[store]\nflush = '10m'\n"
+		b := newBench(t)
+		b.start(seldom + strainStream)
+		release := b.hangNewPorts()
+		b.reload(seldom + strainStream + uvPolls)
+		time.Sleep(time.Minute)
+		go func() {
+			defer release()
+			time.Sleep(30 * time.Second)
+			if n := len(b.samples("strain", "bridge")); n < 5900 {
+				t.Errorf("a kill would leave %d samples", n)
+			}
+		}()
+		b.stop()
+	})
+}
+
 func TestTheWatchdogSeesAHungDriver(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := newBench(t)
 		b.start(uvPolls)
-		hung := make(chan struct{})
-		b.env.dialer = func(*config.Device) dialFunc {
-			return func(context.Context) (acquire.Conn, error) {
-				<-hung
-				return nil, os.ErrNotExist
-			}
-		}
+		release := b.hangNewPorts()
 		stalledWithin := func(d time.Duration) bool {
 			for end := time.Now().Add(d); time.Now().Before(end); time.Sleep(15 * time.Second) {
 				if b.Stalled() != nil {
@@ -236,7 +261,7 @@ func TestTheWatchdogSeesAHungDriver(t *testing.T) {
 		if !stalledWithin(2 * time.Minute) {
 			t.Error("the hung driver went unnoticed")
 		}
-		close(hung)
+		release()
 	})
 }
 
