@@ -58,7 +58,8 @@ func newParquetTable(out *spool, columns []column, p *plan) *parquetTable {
 	}
 	var group orderedGroup
 	for i, c := range columns {
-		t.columns[i].kind = c.kind
+		// The library adds an offset to the address of values, which makes a bad pointer of nil.
+		t.columns[i].kind, t.columns[i].values = c.kind, make([]parquet.Value, 0, 1)
 		group.fields = append(group.fields, parquetField{t.columns[i].node(), c.name})
 	}
 	metadata, err := p.metadata()
