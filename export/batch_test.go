@@ -231,6 +231,21 @@ func TestAMissingTargetIsReportedAndCaughtUp(t *testing.T) {
 	}
 }
 
+func TestADamagedLedgerSaysHowAScheduledExportGoesOn(t *testing.T) {
+	s := mixedStore(t)
+	b := s.scheduled(t.TempDir())
+	s.run(b, 6)
+	ledger := filepath.Join(b.Dir, glob(b.Dir, "*.json")[0])
+	check(os.Truncate(ledger, 0))
+	s.poll(temperature, ten.Add(time.Minute), 1, daq.OK)
+	s.fail(Batch{Dir: b.Dir}, "another folder")
+	s.fail(b, "delete it and create the empty file _accept")
+	check(os.Remove(ledger))
+	check(os.WriteFile(filepath.Join(b.Dir, "_accept"), nil, 0o600))
+	s.run(b, 1)
+	s.expectOnce(b.Dir)
+}
+
 func TestAStoreThatIsUnreadableForAWhileLosesNothing(t *testing.T) {
 	for name, spoil := range map[string]func(dir, aside string) (mend func()){
 		"its card is pulled": func(dir, aside string) func() {

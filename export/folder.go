@@ -22,6 +22,8 @@ const (
 	lockPatience  = time.Minute
 )
 
+var errLedgerDamaged = errors.New("is damaged, so it is unknown what the folder holds")
+
 // ledger is what a folder knows of one store and format. Saving it commits a round.
 type ledger struct {
 	Version int      `json:"version"`
@@ -131,7 +133,7 @@ func (f *folder) load() (ledger, error) {
 	case err != nil:
 		return l, err
 	case json.Unmarshal(text, &l) != nil || l.Version < 1:
-		return l, fmt.Errorf("the ledger %s is damaged, so it is unknown what the folder holds (export to another folder)", name)
+		return l, fmt.Errorf("the ledger %s %w", name, errLedgerDamaged)
 	case l.Version > ledgerVersion:
 		return l, fmt.Errorf("the ledger %s is from a later release (upgrade daq)", name)
 	}

@@ -85,7 +85,12 @@ func exists(path string) bool {
 // resume ends what a crash interrupted, and joins what the folder and the store know.
 func (b *batchRun) resume() error {
 	saved, err := b.folder.settle()
-	if err != nil {
+	switch {
+	case errors.Is(err, errLedgerDamaged) && b.Cursor != nil:
+		return fmt.Errorf("%w (to go on after the last scheduled run, delete it and create the empty file %s beside it)", err, acceptName)
+	case errors.Is(err, errLedgerDamaged):
+		return fmt.Errorf("%w (export to another folder)", err)
+	case err != nil:
 		return err
 	}
 	query := b.Options.query()
