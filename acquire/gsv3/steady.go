@@ -76,6 +76,7 @@ func (s *steady) listen(ctx context.Context) error {
 			silent = 0
 			continue
 		}
+		s.clock.Silent()
 		if silent += wait; silent > stallTime+3*s.period {
 			return fmt.Errorf("no value for %v: %w", silent.Round(time.Second), errSilent)
 		}

@@ -49,6 +49,8 @@ type Clock struct {
 	lost              int64  // a cleared frame's number minus its index
 	marks             []mark // what has happened since
 	torn, clearedTorn bool   // the read to come, and the last one cleared
+	silent            bool   // the read to come
+	unplaced          span   // frames that may lie on either side of a loss
 
 	line     envelope
 	arrivals arrivals
@@ -59,11 +61,12 @@ type Clock struct {
 
 // mark is a read, or a break in the framing.
 type mark struct {
-	index int64         // of the first frame after it
-	at    time.Duration // when the read returned
-	torn  bool          // see [Clock.Torn]
-	broke bool
-	lost  int64 // what the break seems to have cost
+	index  int64         // of the first frame after it
+	at     time.Duration // when the read returned
+	torn   bool          // see [Clock.Torn]
+	silent bool          // see [Clock.Silent]
+	broke  bool
+	lost   int64 // what the break seems to have cost
 }
 
 // Start begins a stream that has the given nominal period.
@@ -106,13 +109,17 @@ func (c *Clock) Skip(lost int64) {
 // frames turn out to be missing there, that one is dropped: it may be halves of two.
 func (c *Clock) Torn() { c.torn = true }
 
+// Silent notes that a read has waited in vain: the next frames are not late through any fault of the host.
+func (c *Clock) Silent() { c.silent = true }
+
 // Arrived notes that the frames so far, and undecoded more that will be added
 // later, had been read by now. It passes on all that can be timed.
 func (c *Clock) Arrived(now time.Time, undecoded int) {
 	c.now = now.Sub(c.origin)
-	read := mark{index: c.added() + int64(undecoded), at: c.now, torn: c.torn}
+	read := mark{index: c.added() + int64(undecoded), at: c.now, torn: c.torn, silent: c.silent}
 	c.torn = false
 	if c.arrivals.note(read) {
+		c.silent = false
 		c.marks = append(c.marks, read)
 		if c.arrivals.reads == 1 {
 			c.line.moveTo(c.point(read, c.lostInBreaks()))
@@ -158,6 +165,9 @@ func (c *Clock) settle(final bool) {
 	}
 	if final && len(c.marks) == 0 {
 		c.cleared = c.added()
+		if untimed := c.arrivals.last.index; c.isBacklog(c.cleared - untimed) {
+			c.doubt(untimed, c.cleared)
+		}
 	}
 	if !c.suspect {
 		c.deliver()

@@ -14,6 +14,8 @@ const (
 	patience = time.Second
 	// fewestProofs is how many reads must be late.
 	fewestProofs = 3
+	// enoughProofs is how many must do when a stream ends sooner.
+	enoughProofs = 12
 	// outage is the shortest silence in which an instrument can have been switched off and on.
 	outage = 250 * time.Millisecond
 	// backlog is the least that makes a read a backlog, and not one more batch.
@@ -26,7 +28,7 @@ type lateness struct {
 	best  point         // the arrival that had it
 
 	// The reads since the delay last fell much, as it does while a backlog drains.
-	since time.Duration
+	first mark
 	reads int
 }
 
@@ -47,7 +49,7 @@ func (c *Clock) watch(from int) (l lateness, onTime int) {
 			return l, i
 		}
 		if l.reads == 0 || delay < level-max(tolerance, batch) {
-			level, l.since, l.reads = delay, m.at, 0
+			level, l.first, l.reads = delay, m, 0
 		}
 		if l.reads++; delay < l.least {
 			l.least, l.best = delay, p
@@ -60,9 +62,9 @@ func (c *Clock) watch(from int) (l lateness, onTime int) {
 // will come, less must do.
 func (c *Clock) proven(l lateness, final bool) bool {
 	if final {
-		return l.reads >= 12 || l.reads > 0 && l.least > c.tolerance()+backlog
+		return l.reads >= enoughProofs || l.reads > 0 && l.least > c.tolerance()+backlog
 	}
-	return l.reads >= fewestProofs && c.arrivals.last.at-l.since >= patience
+	return l.reads >= fewestProofs && c.arrivals.last.at-l.first.at >= patience
 }
 
 // periods returns how many lost frames explain a delay. It rounds down rather
@@ -80,9 +82,12 @@ func (c *Clock) settleRead(final bool) (done int, wait bool) {
 		c.accept(c.marks[0])
 		return 1, false
 	}
+	if final && onTime < 0 && late.reads < enoughProofs && late.least > batch && !c.sparse() {
+		c.doubt(c.cleared, c.added())
+	}
 	if onTime > 0 || final && !c.proven(late, final) {
 		c.learnDelay(c.marks[0], min(c.line.delay(c.point(c.marks[0], 0)), 2*c.tolerance()))
-		return c.pass(onTime), false
+		return c.pass(max(onTime, 1)), false
 	}
 	if !c.proven(late, final) {
 		return 0, true
@@ -92,20 +97,27 @@ func (c *Clock) settleRead(final bool) (done int, wait bool) {
 
 // placeLoss finds where among the first reads a proven loss lies.
 func (c *Clock) placeLoss(late lateness, final bool) (done int, wait bool) {
-	// The last reads before a silence or a pause may be a little late too. Later ones must confirm a small loss.
-	if late.least < backlog {
+	// The last reads before a silence or a pause may be late too, so later ones must confirm a loss.
+	if !c.sparse() {
 		const few = 8
 		rest, _ := c.watch(few)
-		if rest.reads == 0 && !final {
+		// A trickle of very late frames is another rate, which must not go unnoticed for long.
+		trickle := late.least >= outage && time.Duration(len(c.held))*c.nominal < outage
+		if rest.reads == 0 && !final && !trickle {
 			return 0, true
 		}
 		if rest.reads > 0 && rest.least > late.least+c.tolerance() {
-			return c.pass(1), false
+			if late.least > batch {
+				c.doubt(c.cleared, rest.first.index)
+			}
+			if paused := rest.first.at-late.first.at > outage; late.least < backlog || paused && late.least < outage {
+				return c.pass(1), false
+			}
 		}
 	}
 
 	// When a buffer overflows it keeps the oldest frames, so the loss comes after a backlog.
-	burst := c.burst()
+	burst := c.burst(late)
 	for i := burst; i < min(burst+2, len(c.marks)); i++ {
 		if !c.marks[i].broke {
 			continue
@@ -116,7 +128,13 @@ func (c *Clock) placeLoss(late lateness, final bool) (done int, wait bool) {
 		}
 		return c.pass(-1), false
 	}
-	if c.isBacklog(c.marks[burst-1].index - c.cleared) {
+	if end := c.marks[burst-1].index; c.isBacklog(end - c.cleared) {
+		// Its last frames may be fresh ones. After a silence, all of them may.
+		from := end - int64(outage/c.nominal)
+		if c.marks[0].silent {
+			from = c.cleared
+		}
+		c.doubt(max(from, c.cleared), max(end, late.first.index))
 		done = c.pass(burst)
 	}
 	c.lose(late, 0)
@@ -137,14 +155,16 @@ func (c *Clock) pass(stop int) (done int) {
 	return done
 }
 
-// burst returns how many of the first marks are reads that came faster than the instrument sends.
-func (c *Clock) burst() int {
+// burst returns how many of the first marks are reads that came faster than the
+// instrument sends, or while much was still waiting.
+func (c *Clock) burst(late lateness) int {
 	const atOnce = 2 * time.Millisecond
 	n := 1
 	for ; n < len(c.marks) && !c.marks[n].broke; n++ {
 		worth := time.Duration(c.marks[n].index-c.marks[n-1].index) * c.nominal
 		wait := c.marks[n].at - c.marks[n-1].at
-		if wait > worth/2 || wait > atOnce && worth <= backlog {
+		draining := c.line.delay(c.point(c.marks[n-1], 0)) > late.least+outage
+		if !draining && (wait > worth/2 || wait > atOnce && worth <= backlog) {
 			break
 		}
 	}

@@ -26,6 +26,28 @@ const (
 	overrun = 100 * time.Millisecond
 )
 
+// span is the frames from one index up to another.
+type span struct{ from, to int64 }
+
+// cut returns how many of n frames from index on are on the same side of the span's ends, and whether inside.
+func (s span) cut(index int64, n int) (same int, inside bool) {
+	switch {
+	case index >= s.to:
+		return n, false
+	case index < s.from:
+		return int(min(int64(n), s.from-index)), false
+	}
+	return int(min(int64(n), s.to-index)), true
+}
+
+// doubt has some frames that are still held passed on as doubtful.
+func (c *Clock) doubt(from, to int64) {
+	if c.unplaced.to > c.sent {
+		from, to = min(from, c.unplaced.from), max(to, c.unplaced.to)
+	}
+	c.unplaced = span{from, to}
+}
+
 // deliver passes on the cleared frames.
 func (c *Clock) deliver() {
 	ready := int(min(c.cleared, c.added()) - c.sent)
@@ -37,8 +59,8 @@ func (c *Clock) deliver() {
 		if c.pen.left == 0 {
 			c.steer()
 		}
-		n := min(ready-done, c.pen.left)
-		c.out.Run(c.origin.Add(c.pen.next), c.pen.period, c.held[done:done+n], c.pen.doubtful)
+		n, unplaced := c.unplaced.cut(c.sent, min(ready-done, c.pen.left))
+		c.out.Run(c.origin.Add(c.pen.next), c.pen.period, c.held[done:done+n], c.pen.doubtful || unplaced)
 		c.pen.next += time.Duration(n) * c.pen.period
 		c.pen.earliest = c.pen.next - c.pen.period/2
 		c.pen.left -= n
