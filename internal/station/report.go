@@ -29,7 +29,7 @@ func (s *Station) Report() health.Report {
 	}
 	for i := range r.Devices {
 		d := p.devices[r.Devices[i].Name]
-		d.describe(&r.Devices[i], r.Running && p.needs(d))
+		d.describe(&r.Devices[i], r.Running && p.needs(d), p.streams(d))
 	}
 	for i, j := range p.jobs {
 		r.Jobs[i].Next = j.next.time()
@@ -79,12 +79,15 @@ func describeConfig(c *config.Config, version string, now time.Time) health.Repo
 	return r
 }
 
-func (d *device) describe(out *health.Device, needed bool) {
+func (d *device) describe(out *health.Device, needed, streams bool) {
 	d.sink.describe(out)
 	identity, connected, fault := d.State()
 	out.Identity = identity
-	switch {
+	switch failure := d.sink.recentFailure(); {
 	case !needed:
+	case connected && streams && failure != "":
+		// An instrument that answers but does not stream connects again and again.
+		out.State, out.Fault = health.Disconnected, failure
 	case connected:
 		out.State = health.Connected
 	case fault != nil:

@@ -34,6 +34,9 @@ type sink struct {
 	onFirstRun func(*daq.Block)
 	// brokenAt is where a stream ends that a reload has restarted, until it goes on.
 	brokenAt time.Time
+	// failure is the last disconnection, at failedAt, unless a sample has come since.
+	failure  string
+	failedAt time.Time
 }
 
 type latestSample struct {
@@ -133,6 +136,7 @@ func (s *sink) deliver() {
 	}
 	s.latest[i] = latestSample{block.Channel, block.Unit, block.At(block.Len() - 1)}
 	s.samples += int64(block.Len())
+	s.failure = ""
 }
 
 func (s *sink) Gap(at time.Time, lost int64, why string) {
@@ -149,6 +153,11 @@ func gapEvent(device string, at daq.Time, lost int64, why string) daq.Event {
 func (s *sink) Event(kind daq.Kind, detail string) {
 	if kind == daq.KindConnected {
 		s.noteIdentity(detail)
+	}
+	if kind == daq.KindDisconnected {
+		s.mu.Lock()
+		s.failure, s.failedAt = detail, time.Now()
+		s.mu.Unlock()
 	}
 	s.record(daq.Event{Time: s.clock.now(), Device: s.device, Kind: kind, Detail: detail})
 }
@@ -194,6 +203,17 @@ func (s *sink) releaseEvents(next func(*throttle) (daq.Event, bool)) {
 			s.journal.Record(event)
 		}
 	}
+}
+
+// recentFailure returns a fault of the last seconds that no sample has followed, or "".
+func (s *sink) recentFailure() string {
+	const recent = 15 * time.Second // some streams are rightly silent for longer
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if time.Since(s.failedAt) > recent {
+		return ""
+	}
+	return s.failure
 }
 
 func (s *sink) count() int64 {

@@ -16,6 +16,7 @@ import (
 	"github.com/daq/daq/internal/config"
 	"github.com/daq/daq/internal/control"
 	"github.com/daq/daq/internal/sim"
+	"github.com/daq/daq/internal/sim/gsv3sim"
 	"github.com/daq/daq/internal/sim/plcdsim"
 	"github.com/daq/daq/store"
 )
@@ -41,6 +42,35 @@ func TestOneDevicesFaultShowsInTheHealthAndDisturbsNoOther(t *testing.T) {
 		}
 		b.stop()
 		b.expectUnbroken(b.samples("strain", "bridge"), 29*time.Second)
+	})
+}
+
+// tongueTied is an amplifier that answers, but whose stream never arrives.
+type tongueTied struct{ *gsv3sim.Amplifier }
+
+func (a tongueTied) Speak(now time.Time, dst []byte) []byte {
+	if sent := a.Amplifier.Speak(now, dst); !a.Streaming() {
+		return sent
+	}
+	return dst
+}
+
+func TestAnInstrumentThatAnswersButDoesNotStreamIsLost(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newBench(t)
+		b.wires["strain"] = sim.NewWire(tongueTied{gsv3sim.New(gsv3sim.Options{})})
+		b.start(strainStream)
+		time.Sleep(15 * time.Second)
+		for range 120 {
+			if time.Sleep(500 * time.Millisecond); b.Report().Healthy {
+				t.Fatal("healthy without a stream")
+			}
+		}
+		b.stop()
+		b.expectEvents(daq.KindAlarm, "raised: strain lost")
+		if n := len(b.events(daq.KindConnected)); n < 5 {
+			t.Errorf("it connected only %d times", n)
+		}
 	})
 }
 
