@@ -14,7 +14,7 @@ func TestAWrongCallExitsWith2AndSaysWhy(t *testing.T) {
 	s := newSite(t, simulatedStrain)
 	s.expect(0, "import --device strain --start 2026-03-01 "+s.write("capture", strings.Repeat("\xa5\x80\x01", 100)))
 	for args, want := range map[string]string{
-		"exprot":                   "export",
+		"exprot":                   "(did you mean export?)",
 		"export --form x":          "unknown flag",
 		"export extra":             "extra",
 		"export --from 01/02/2026": "--from",

@@ -22,6 +22,9 @@ import (
 	"github.com/daq/daq/internal/logs"
 )
 
+// The help lists commands in the order of their use.
+func init() { cobra.EnableCommandSorting = false }
+
 func main() {
 	// A closed pipe is an error to handle, and no reason to die uncommitted.
 	signal.Ignore(syscall.SIGPIPE)
@@ -62,7 +65,12 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	case errors.Is(err, errReported):
 		return 1
 	case !wellFormed:
-		a.tell("daq: %s (see \"%s --help\")", strings.Join(strings.Fields(err.Error()), " "), cmd.CommandPath())
+		problem, suggestions, _ := strings.Cut(err.Error(), "\n\nDid you mean this?")
+		remedy := fmt.Sprintf("see %q", cmd.CommandPath()+" --help")
+		if names := strings.Fields(suggestions); len(names) > 0 {
+			remedy = "did you mean " + strings.Join(names, " or ") + "?"
+		}
+		a.tell("daq: %s (%s)", problem, remedy)
 		return 2
 	case ctx.Err() != nil && errors.Is(err, context.Canceled):
 		a.tell("daq: interrupted")
@@ -136,7 +144,6 @@ Exit status: 0 on success, 2 for a wrong call or config, 1 otherwise.`,
 	root.SetVersionTemplate(versionLine())
 	root.PersistentFlags().StringVarP(&a.configPath, "config", "c", "daq.toml", "the config `FILE`")
 
-	cobra.EnableCommandSorting = false
 	for _, group := range []struct {
 		title    string
 		commands []*cobra.Command
