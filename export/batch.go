@@ -106,10 +106,17 @@ func (b *batchRun) catchUp(ctx context.Context, todo store.Range) (err error) {
 		}
 	}
 	if b.Options.Progress != nil {
-		b.progress = meter{report: b.Options.Progress, total: countSamples(b.reader.Series(b.query(todo)))}
+		series, err := b.reader.Series(b.query(todo))
+		if err != nil {
+			return err
+		}
+		b.progress = meter{report: b.Options.Progress, total: countSamples(series)}
 	}
 	for todo.From < todo.To {
-		round := b.nextRound(todo)
+		round, err := b.nextRound(todo)
+		if err != nil {
+			return err
+		}
 		if err := b.writeRound(ctx, round); err != nil {
 			return err
 		}
@@ -129,18 +136,18 @@ func (b *batchRun) query(positions store.Range) store.Query {
 
 // nextRound returns as much of todo as keeps every file within fileRows. It
 // ends at the next mark, so that a series is wanted for all of it or none.
-func (b *batchRun) nextRound(todo store.Range) store.Range {
+func (b *batchRun) nextRound(todo store.Range) (store.Range, error) {
 	todo.To = min(todo.To, b.ledger.Marks.after(todo.From))
 	round := store.Range{From: todo.From, To: min(todo.To, todo.From+uint64(b.fileRows))}
 	for round.To < todo.To {
 		longer := store.Range{From: round.From, To: min(todo.To, round.To+(round.To-round.From))}
 		tooLarge := func(device []store.Summary) bool { return countSamples(device) > b.fileRows }
-		if slices.ContainsFunc(byDevice(b.reader.Series(b.query(longer))), tooLarge) {
-			break
+		if series, err := b.reader.Series(b.query(longer)); err != nil || slices.ContainsFunc(byDevice(series), tooLarge) {
+			return round, err
 		}
 		round = longer
 	}
-	return round
+	return round, nil
 }
 
 // writeRound writes hidden files, commits them in the ledger, and only then

@@ -75,10 +75,11 @@ func (s selection) checkNames(r *store.Reader, found []store.Summary) error {
 	if s.checkAmong(found) == nil {
 		return nil
 	}
-	if all := r.Series(store.Query{}); len(all) > 0 {
-		return s.checkAmong(all)
+	all, err := r.Series(store.Query{})
+	if len(all) == 0 {
+		return err
 	}
-	return nil
+	return s.checkAmong(all)
 }
 
 func (s selection) checkAmong(series []store.Summary) error {

@@ -3,10 +3,8 @@ package export
 import (
 	"context"
 	"crypto/sha256"
-	"errors"
 	"fmt"
 	"io"
-	"slices"
 	"strings"
 	"time"
 
@@ -20,11 +18,11 @@ func (b *batchRun) writeFiles(ctx context.Context, round store.Query) ([]stagedF
 	var files []stagedFile
 	var total Result
 	days := grid{step: day, zone: b.Options.Zone}
-	devices, err := b.devicesIn(round)
+	series, err := b.reader.Series(round)
 	if err != nil {
 		return nil, Result{}, err
 	}
-	for _, device := range devices {
+	for _, device := range byDevice(series) {
 		rest := round
 		rest.Match = func(s daq.Series) bool { return sameDevice(s, device[0].Series) && round.Match(s) }
 		for {
@@ -55,23 +53,11 @@ func (b *batchRun) writeFiles(ctx context.Context, round store.Query) ([]stagedF
 	return files, total, nil
 }
 
-// devicesIn lists every device of a round, or fails. Series alone passes over a
-// file that is unreadable just now, and the round would be committed without it.
-func (b *batchRun) devicesIn(round store.Query) ([][]store.Summary, error) {
-	devices := byDevice(b.reader.Series(round))
-	unlisted := round
-	unlisted.Match = func(s daq.Series) bool {
-		return round.Match(s) && !slices.ContainsFunc(devices, func(d []store.Summary) bool { return sameDevice(s, d[0].Series) })
-	}
-	_, found, err := firstTime(b.reader, unlisted)
-	if found {
-		err = errors.New("a part of the store was unreadable for a moment (try again, and check its disk)")
-	}
-	return devices, err
-}
-
 func (b *batchRun) stage(ctx context.Context, name string, query store.Query) (file stagedFile, result Result, err error) {
-	p := plan{Options: b.Options, reader: b.reader, query: query, series: b.reader.Series(query), identities: b.identities}
+	p := plan{Options: b.Options, reader: b.reader, query: query, identities: b.identities}
+	if p.series, err = b.reader.Series(query); err != nil {
+		return file, result, err
+	}
 	var counted int64
 	p.Progress = func(done, _ int64) {
 		b.progress.advance(done - counted)

@@ -31,7 +31,9 @@ func newPlan(r *store.Reader, o Options) (*plan, error) {
 		return nil, err
 	}
 	p := &plan{Options: o, reader: r, query: o.query()}
-	p.series = r.Series(p.query)
+	if p.series, err = r.Series(p.query); err != nil {
+		return nil, err
+	}
 	if err := o.selection().checkNames(r, p.series); err != nil {
 		return nil, err
 	}

@@ -25,7 +25,11 @@ func (r *Reader) Envelope(ctx context.Context, query Query, n int) ([]Span, erro
 	if n < 1 || n > maxSpans {
 		return nil, fmt.Errorf("envelope: cannot make %d slices (ask for 1 to %d)", n, maxSpans)
 	}
-	p := plot{reader: r, selection: newSelection(r.bounded(query)), spans: make([]Span, n), whole: query.Positions == nil}
+	query, err := r.bounded(query)
+	if err != nil {
+		return nil, err
+	}
+	p := plot{reader: r, selection: newSelection(query), spans: make([]Span, n), whole: query.Positions == nil}
 	if p.selection.From >= p.selection.To {
 		return p.spans, nil
 	}
@@ -47,12 +51,13 @@ func (r *Reader) Envelope(ctx context.Context, query Query, n int) ([]Span, erro
 }
 
 // bounded closes a query's open ends at its first and last sample.
-func (r *Reader) bounded(query Query) Query {
+func (r *Reader) bounded(query Query) (Query, error) {
 	if query.From != 0 && query.To != 0 {
-		return query
+		return query, nil
 	}
+	found, err := r.Series(query)
 	var all tally
-	for _, series := range r.Series(query) {
+	for _, series := range found {
 		all.add(tally{series.Samples, series.First, series.Last})
 	}
 	if query.From == 0 {
@@ -61,7 +66,7 @@ func (r *Reader) bounded(query Query) Query {
 	if query.To == 0 {
 		query.To = all.last + 1
 	}
-	return query
+	return query, err
 }
 
 // plot takes each record at the coarsest level that fits a slice: its index entry, its peaks, or its samples.

@@ -80,15 +80,15 @@ type Summary struct {
 }
 
 // Series returns the series that have samples in the query, sorted by station, device, channel and unit.
-// It leaves out a file that it cannot read, for whatever reason, and Damage lists that.
-func (r *Reader) Series(query Query) []Summary {
+// Like Blocks, it skips what is damaged, which Damage then lists.
+func (r *Reader) Series(query Query) ([]Summary, error) {
 	q := newSelection(query)
 	found := map[daq.Series]Summary{}
 	var probe cursor
 	for _, s := range r.segments {
 		entries, err := r.selected(s, q)
 		if err != nil {
-			r.noteDamage(s, err.Error())
+			return nil, err
 		}
 		for _, e := range entries {
 			sum, known := found[e.head.Series]
@@ -107,7 +107,7 @@ func (r *Reader) Series(query Query) []Summary {
 	}
 	return slices.SortedFunc(maps.Values(found), func(a, b Summary) int {
 		return cmp.Or(cmp.Compare(a.Station, b.Station), cmp.Compare(a.Device, b.Device), cmp.Compare(a.Channel, b.Channel), cmp.Compare(a.Unit, b.Unit))
-	})
+	}), nil
 }
 
 // hasAny reports whether a record that touches the selection has a sample in it, and not just to either side.

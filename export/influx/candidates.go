@@ -20,7 +20,11 @@ func (s *Sync) candidates(ctx context.Context) (lines []line) {
 	}
 	// If the store fails here, the sync fails for that or for want of a candidate.
 	_, _ = s.withPass(collect, func(p *pass) error {
-		for _, series := range drawSeries(p.reader.Series(store.Query{Positions: recent(p.reader)})) {
+		all, err := p.reader.Series(store.Query{Positions: recent(p.reader)})
+		if err != nil {
+			return err
+		}
+		for _, series := range drawSeries(all) {
 			query := store.Query{Match: only(series.Series), From: series.Last, To: series.Last + 1}
 			spans, err := p.samples(ctx, query)
 			if err == nil {

@@ -30,6 +30,9 @@ type Process struct {
 
 // Launch starts a server that keeps its data in dir. The caller must Stop it.
 func Launch(dir string) (*Process, error) {
+	if err := os.MkdirAll(dir, 0o750); err != nil {
+		return nil, err
+	}
 	p := &Process{Bucket: "daq", dir: dir}
 	if err := p.start("127.0.0.1:0"); err != nil {
 		return nil, err

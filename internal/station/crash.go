@@ -37,23 +37,30 @@ func (s *Station) accountForCrash(p *parts) {
 }
 
 func (s *Station) recordCrashGap(first *daq.Block, newest daq.Time) {
-	reader, err := s.journal.Reader()
+	last, err := s.lastBefore(first.Series, newest)
 	if err != nil {
 		s.log.Warn("cannot size the gap after the unclean stop", "device", first.Device, "error", err)
-		return
-	}
-	defer func() { _ = reader.Close() }()
-
-	var last daq.Time
-	const lookBack = daq.Time(24 * time.Hour / time.Microsecond)
-	for _, summary := range reader.Series(store.Query{
-		Match: func(series daq.Series) bool { return series == first.Series },
-		From:  newest - lookBack, To: newest + 1,
-	}) {
-		last = min(summary.Last, newest)
 	}
 	missing := time.Duration(first.Time(0)-last)*time.Microsecond - first.Period/2
 	if lost := int64(missing / first.Period); last != 0 && lost > 0 {
 		s.journal.Record(gapEvent(first.Device, last+daq.Time(first.Period.Microseconds()), lost, "daq did not stop cleanly"))
 	}
+}
+
+// lastBefore returns the time of a series' last sample in the day up to newest, or 0.
+func (s *Station) lastBefore(series daq.Series, newest daq.Time) (daq.Time, error) {
+	reader, err := s.journal.Reader()
+	if err != nil {
+		return 0, err
+	}
+	defer func() { _ = reader.Close() }()
+
+	const lookBack = daq.Time(24 * time.Hour / time.Microsecond)
+	found, err := reader.Series(store.Query{
+		Match: func(other daq.Series) bool { return other == series }, From: newest - lookBack, To: newest + 1,
+	})
+	if len(found) == 0 {
+		return 0, err
+	}
+	return min(found[0].Last, newest), nil
 }

@@ -45,6 +45,10 @@ func (s *Station) Import(ctx context.Context, request control.Import, capture io
 	}
 	s.journal.noteImport(in.result.Last, s.clock.now())
 	in.Event(daq.KindImport, fmt.Sprintf("%d samples from %s, %v to %v", in.result.Samples, request.Name, in.result.First, in.result.Last))
+	if in.err != nil {
+		return in.result, fmt.Errorf("the import stopped after %d samples, of which the last %d are not committed: %w",
+			in.result.Samples, in.uncommitted, in.err)
+	}
 	if err != nil {
 		return in.result, fmt.Errorf("the import stopped after %d samples, which are stored: %w", in.result.Samples, err)
 	}
@@ -61,13 +65,14 @@ func (s *Station) overlaps(in *importer) (bool, error) {
 	if err != nil {
 		return false, err
 	}
-	var samples int64
-	for _, summary := range reader.Series(store.Query{
+	stored, err := reader.Series(store.Query{
 		Match: func(series daq.Series) bool { return series == in.block.Series }, From: in.result.First, To: in.result.Last + 1,
-	}) {
+	})
+	var samples int64
+	for _, summary := range stored {
 		samples += summary.Samples
 	}
-	return samples > in.result.Samples, reader.Close()
+	return samples > in.result.Samples, errors.Join(err, reader.Close())
 }
 
 // importer stands on both sides of a replay: as its sink it commits as it
@@ -118,7 +123,9 @@ func (in *importer) append(block daq.Block) {
 	}
 	in.result.Last, in.result.Samples = block.Time(block.Len()-1), in.result.Samples+int64(block.Len())
 	if in.uncommitted += block.Len(); in.uncommitted >= importBatch {
-		in.uncommitted, in.err = 0, in.store.Flush()
+		if in.err = in.store.Flush(); in.err == nil {
+			in.uncommitted = 0
+		}
 	}
 }
 

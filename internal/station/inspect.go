@@ -27,7 +27,11 @@ func Inspect(c *config.Config, version string, reader *store.Reader) (health.Rep
 	for i, e := range c.Exports {
 		r.Exports[i].Backlog = total(reader.Pending(e.Batch.Consumer))
 	}
-	for _, summary := range reader.Series(store.Query{}) {
+	stored, err := reader.Series(store.Query{})
+	if err != nil {
+		return r, err
+	}
+	for _, summary := range stored {
 		if r.Station == "" {
 			r.Station = summary.Station
 		}

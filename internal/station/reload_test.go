@@ -56,8 +56,8 @@ func TestAChangedScaleAppliesFromTheReloadOn(t *testing.T) {
 		time.Sleep(5 * time.Second)
 		b.stop()
 		b.read(func(reader *store.Reader) {
-			series := reader.Series(store.Query{})
-			if len(series) != 2 || series[0].Unit != "kg" || series[1].Unit != "mV/V" || series[1].Last >= series[0].First {
+			series, err := reader.Series(store.Query{})
+			if err != nil || len(series) != 2 || series[0].Unit != "kg" || series[1].Unit != "mV/V" || series[1].Last >= series[0].First {
 				t.Errorf("got %+v", series)
 			}
 		})
@@ -90,7 +90,7 @@ func TestNoChangeOutsideItsDeviceInterruptsAStream(t *testing.T) {
 
 		b.expectUnbroken(b.samples("strain", "bridge"), 19*time.Second)
 		b.read(func(reader *store.Reader) {
-			if series := reader.Series(store.Query{}); len(series) != 2 || series[0].Station != "moved" || series[0].Samples < 490 {
+			if series, err := reader.Series(store.Query{}); err != nil || len(series) != 2 || series[0].Station != "moved" || series[0].Samples < 490 {
 				t.Errorf("got %+v", series)
 			}
 		})

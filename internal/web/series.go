@@ -26,8 +26,9 @@ func listSeries(_ context.Context, reader *store.Reader, p *params) (seriesList,
 	if err := p.check("from", "to"); err != nil {
 		return list, err
 	}
-	for _, s := range reader.Series(store.Query{From: from, To: to}) {
+	found, err := reader.Series(store.Query{From: from, To: to})
+	for _, s := range found {
 		list.Series = append(list.Series, series{s.Station, s.Device, s.Channel, s.Unit, s.First.String(), s.Last.String(), s.Samples})
 	}
-	return list, nil
+	return list, err
 }

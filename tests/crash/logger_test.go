@@ -3,6 +3,7 @@ package crash
 
 import (
 	"bufio"
+	"errors"
 	"fmt"
 	"log"
 	"log/slog"
@@ -73,14 +74,15 @@ func logForEver(dir string) error {
 		return err
 	}
 	var p progress
-	for _, s := range r.Series(store.Query{}) {
+	series, err := r.Series(store.Query{})
+	for _, s := range series {
 		if n := int64(s.Last-start)/tick + 1; s.Series == bridge {
 			p.counts = n
 		} else {
 			p.polls = n
 		}
 	}
-	err = r.Close()
+	err = errors.Join(err, r.Close())
 	for epoch := w.NewEpoch(); err == nil; {
 		p.note = p.counts
 		w.SetNote("counts", strconv.FormatInt(p.note, 10))

@@ -84,8 +84,9 @@ func (b *bench) audit() (err error) {
 // sized by time, so they also count what a stopped amplifier never sent.
 func (t *truth) auditStream(b books) error {
 	const reach = 2000 // frames either way; a stranger has a 6 % chance of being found, and then of being late
+	const slip = 20 * time.Millisecond
 	var misses []time.Duration
-	var strangers, doubtful int
+	var strangers, doubtful, misplaced int
 	for _, block := range b.blocks {
 		for i, count := range block.Counts {
 			near, _ := slices.BinarySearch(t.times, block.Time(i))
@@ -96,7 +97,12 @@ func (t *truth) auditStream(b books) error {
 			case at < 0:
 				strangers++
 			default:
-				misses = append(misses, (time.Duration(block.Time(i)-t.times[at]) * time.Microsecond).Abs())
+				miss := time.Duration(block.Time(i)-t.times[at]) * time.Microsecond
+				if misses = append(misses, miss.Abs()); miss.Abs() > slip {
+					if misplaced++; misplaced%200 == 1 {
+						fmt.Printf("  the sample at %v is off by %v\n", block.Time(i), miss)
+					}
+				}
 			}
 		}
 	}
@@ -109,7 +115,7 @@ func (t *truth) auditStream(b books) error {
 	fmt.Printf("  %d sent of %.0f due; %d stored and %d reported lost make %.0f\n", to-from+1, due, b.values, b.lost, accounted)
 	fmt.Printf("  %d false values, %d time-doubtful; time error %v at the median, %v at the 99th percentile, %v at most\n",
 		strangers, doubtful, misses[len(misses)/2], misses[len(misses)*99/100], misses[len(misses)-1])
-	if strangers > 0 || math.Abs(accounted-due) > due/2000 {
+	if strangers > 0 || misplaced > 100 || math.Abs(accounted-due) > due/2000 {
 		return errors.New("strain: the stream does not add up")
 	}
 	return nil

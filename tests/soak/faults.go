@@ -64,8 +64,11 @@ func (b *bench) injectFaults(ctx context.Context) error {
 	for ctx.Err() == nil {
 		f := faults[b.random.IntN(len(faults))]
 		// The stream gets a third of them.
-		end := f.begin(b, b.instruments[b.random.IntN(len(b.instruments)+1)%len(b.instruments)])
+		in := b.instruments[b.random.IntN(len(b.instruments)+1)%len(b.instruments)]
+		end := f.begin(b, in)
+		b.log.Info("fault begins", "fault", f.name, "port", in.port)
 		pause(6 * time.Second)
+		b.log.Info("fault ends")
 		if err := end(); err != nil {
 			return fmt.Errorf("%s: %w", f.name, err)
 		}

@@ -12,6 +12,7 @@ import (
 	"flag"
 	"fmt"
 	"log"
+	"log/slog"
 	"math/rand/v2"
 	"os"
 	"os/exec"
@@ -49,6 +50,7 @@ type bench struct {
 	instruments []*instrument
 	truth       *truth
 	random      *rand.Rand
+	log         *slog.Logger // puts the faults into the logger's own log
 }
 
 func soak(dir string, length time.Duration, random *rand.Rand) (err error) {
@@ -67,9 +69,10 @@ func soak(dir string, length time.Duration, random *rand.Rand) (err error) {
 	if err != nil {
 		return err
 	}
-	b.logger = b.daq("run")
+	defer func() { err = errors.Join(err, logFile.Close()) }()
+	b.log, b.logger = slog.New(slog.NewTextHandler(logFile, nil)), b.daq("run")
 	b.logger.Stderr, b.logger.SysProcAttr = logFile, &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL}
-	if err := errors.Join(b.logger.Start(), logFile.Close()); err != nil {
+	if err := b.logger.Start(); err != nil {
 		return err
 	}
 

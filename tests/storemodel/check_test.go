@@ -92,7 +92,9 @@ func (m *model) checkSamples(t *rapid.T, r *store.Reader, items []item) {
 	if !slices.Equal(got, want) {
 		t.Fatalf("got %d samples, want %d; or they differ", len(got), len(want))
 	}
-	checkSeries(t, r.Series(q), want)
+	series, err := r.Series(q)
+	check(t, err)
+	checkSeries(t, series, want)
 	spans, err := r.Envelope(t.Context(), q, rapid.IntRange(1, 50).Draw(t, "slices"))
 	check(t, err)
 	checkEnvelope(t, spans, want)
