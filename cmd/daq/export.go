@@ -11,7 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/daq/daq/export"
-	"github.com/daq/daq/internal/config"
+	"github.com/daq/daq/internal/durations"
 	"github.com/daq/daq/store"
 )
 
@@ -61,7 +61,7 @@ func (f *exportFlags) parse() (export.Options, error) {
 	o := f.options
 	o.From, o.To, o.Zone, o.Format = f.when.from, f.when.to, f.when.zone, export.Format(strings.ToLower(f.format))
 	if err == nil && f.every != "" {
-		if o.Every, err = config.ParseDuration(f.every); err != nil {
+		if o.Every, err = durations.Parse(f.every); err != nil {
 			err = usage("--every: %v", err)
 		}
 	}

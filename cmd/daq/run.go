@@ -83,6 +83,7 @@ func startStation(c *config.Config, log *slog.Logger) (*station.Station, error) 
 }
 
 func (a *app) reload(s *station.Station, log *slog.Logger) {
+	log.Info("reading the config again") // also keeps a second refusal from being thinned as a repeat
 	c, err := a.runnableConfig()
 	if err == nil {
 		err = s.Reload(c)

@@ -180,7 +180,8 @@ func TestOtherCommandsAndReloadsCostARunningLoggerNoSample(t *testing.T) {
 		}
 		eventually(t, outcome, func() bool { return strings.Contains(logger.stderr.String(), outcome) })
 	}
-	reload(config+"flsh = 1", "the old config runs on")
+	reload(config+"flsh = 1", `level=ERROR msg=reload detail="refused, the old config runs on`)
+	reload(config+"kepe = 1", "kepe")
 	reload(config+"[[device]]\nname = 'uv'\ndriver = 'plcd'\nport = 'sim'\n[[job]]\ndevice = 'uv'\nschedule = '@yearly'", "loaded")
 	s.expect(0, "measure uv", "irradiance")
 	s.expect(0, "ctl uv info", "spectral: UVA+")

@@ -13,37 +13,19 @@ import (
 	"unicode"
 
 	"github.com/pelletier/go-toml/v2"
+
+	"github.com/daq/daq/internal/durations"
 )
 
 // duration is a positive length of time.
 type duration time.Duration
-
-var leadingDays = regexp.MustCompile(`^(\d{1,5}(?:\.\d+)?)d`)
-
-// ParseDuration is [time.ParseDuration] for positive lengths, with days.
-func ParseDuration(text string) (time.Duration, error) {
-	if decimalComma.MatchString(text) {
-		return 0, fmt.Errorf("%q has a comma (write a decimal point)", text)
-	}
-	rest := strings.ReplaceAll(text, " ", "")
-	var days float64
-	if match := leadingDays.FindStringSubmatch(rest); match != nil {
-		days, _ = strconv.ParseFloat(match[1], 64) // the pattern admits only numbers
-		rest = "0s" + rest[len(match[0]):]
-	}
-	length, err := time.ParseDuration(rest)
-	if length += time.Duration(days * float64(24*time.Hour)); err != nil || length <= 0 {
-		return 0, fmt.Errorf(`%q is not a length of time above zero (write "500ms", "30s", "10m", "6h" or "365d")`, text)
-	}
-	return length, nil
-}
 
 func (d *duration) set(value any) error {
 	text, ok := value.(string)
 	if !ok {
 		return errors.New(`must be a length of time (give it a unit and quotes, as in "10s")`)
 	}
-	length, err := ParseDuration(text)
+	length, err := durations.Parse(text)
 	*d = duration(length)
 	return err
 }

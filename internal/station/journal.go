@@ -16,14 +16,16 @@ type journal struct {
 }
 
 func (j journal) Record(event daq.Event) {
-	j.Writer.Record(event)
-
-	level := slog.LevelInfo
 	switch event.Kind {
 	case daq.KindUncleanStop, daq.KindDisconnected, daq.KindGap, daq.KindClockStep, daq.KindMissedRun:
-		level = slog.LevelWarn
+		j.recordAs(slog.LevelWarn, event)
 	default:
+		j.recordAs(slog.LevelInfo, event)
 	}
+}
+
+func (j journal) recordAs(level slog.Level, event daq.Event) {
+	j.Writer.Record(event)
 	attributes := []slog.Attr{slog.String("device", event.Device), slog.String("detail", event.Detail)}
 	if event.Device == "" {
 		attributes = attributes[1:]

@@ -2,6 +2,7 @@ package station
 
 import (
 	"fmt"
+	"log/slog"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/config"
@@ -49,5 +50,7 @@ func (s *Station) Reload(c *config.Config) error {
 // report, since the next start would fail on the same file.
 func (s *Station) RefuseReload(err error) {
 	s.refusal.Store(&health.Alarm{Name: "config refused", Since: s.clock.now().UTC(), Detail: err.Error()})
-	s.record(daq.KindReload, "refused, the old config runs on: "+err.Error())
+	s.journal.recordAs(slog.LevelError, daq.Event{
+		Time: s.clock.now(), Kind: daq.KindReload, Detail: "refused, the old config runs on: " + err.Error(),
+	})
 }

@@ -103,7 +103,7 @@ func TestAWrongCallIsToldWhatToChange(t *testing.T) {
 		"/api/export?device=%zz":        "percent-encode",
 		"/api/export?device=stain":      "choose from: strain",
 		"/api/export?format=xls":        "xls",
-		"/api/export?every=-1s":         "no length of time",
+		"/api/export?every=-1s":         "not a length of time",
 		"/api/export?channels=pressure": "channels: no such parameter",
 	} {
 		if header := s.expect(target, http.StatusBadRequest, `{"error":"`, want).Header(); header.Get("Content-Disposition") != "" {

@@ -32,6 +32,7 @@ func TestADownloadHoldsTheRange(t *testing.T) {
 		t.Errorf("saved as %s", got)
 	}
 	s.expect(target+"&format=parquet", http.StatusOK, "PAR1")
+	s.expect(target+"&every=1d", http.StatusOK, "mean", "2026-03-01T00:00:00.000000Z")
 	s.expect(target+"&every=1s", http.StatusOK, "mean", "2026-03-01T10:00:09.000000Z")
 	if head := ask(s.handler, request(http.MethodHead, target)); head.Body.Len() > 0 || head.Header().Get("Content-Type") != "text/csv; charset=utf-8" {
 		t.Errorf("HEAD got %v and %s", head.Header(), head.Body)

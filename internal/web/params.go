@@ -12,6 +12,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export"
+	"github.com/daq/daq/internal/durations"
 )
 
 // params reads a request's query. It keeps the first mistake for check.
@@ -72,9 +73,9 @@ func (p *params) duration(name string) time.Duration {
 	if p.values.Get(name) == "" {
 		return 0
 	}
-	d, err := time.ParseDuration(p.values.Get(name))
-	if err != nil || d <= 0 {
-		p.fail(name, "%q is no length of time (write it as 1s, 10m or 24h)", p.values.Get(name))
+	d, err := durations.Parse(p.values.Get(name))
+	if err != nil {
+		p.fail(name, "%v", err)
 	}
 	return d
 }
