@@ -8,6 +8,7 @@ import (
 	"fmt"
 	"os/exec"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -88,24 +89,48 @@ func (l *lab) live() error {
 
 func (l *lab) many() error { return l.compare([]int{200}, []logger{l.daqLogger(false)}) }
 
-// compare fails if daq loses a sample. A baseline's losses are a result.
+// compare prints each logger's median round, and the range of its CPU.
 func (l *lab) compare(streamCounts []int, others []logger) error {
 	heading("streams", "logger", "CPU s per million samples", "times the floor", "peak MiB", "bytes written a sample", "samples lost")
+	programs := append([]logger{l.floorLogger()}, others...)
 	for _, streams := range streamCounts {
-		var floor float64
-		for _, program := range append([]logger{l.floorLogger()}, others...) {
-			r, err := l.measure(program, streams)
-			if err != nil {
-				return err
+		results, err := l.measureInTurn(programs, streams)
+		if err != nil {
+			return err
+		}
+		floor := results[0][l.rounds/2]
+		for i, rounds := range results {
+			median, peak, lost := rounds[l.rounds/2], 0.0, 0.0
+			for _, r := range rounds {
+				peak, lost = max(peak, r.peakMiB), max(lost, 100*float64(r.sent-r.got)/float64(r.sent))
 			}
-			floor = cmp.Or(floor, r.cpu)
-			row("%d | %s | %.2f | %.2f | %.1f | %.1f | %d", streams, program.name, r.cpu, r.cpu/floor, r.peakMiB, r.written, r.sent-r.got)
-			if err := expectAll(r.got, r.sent, nil); err != nil && strings.HasPrefix(program.name, "daq") {
-				return err
-			}
+			row("%d | %s | %.1f (%.1f to %.1f) | %.2f | %.1f | %.1f | %.2g %%", streams, programs[i].name,
+				median.cpu, rounds[0].cpu, rounds[l.rounds-1].cpu, median.cpu/floor.cpu, peak, median.written, lost)
 		}
 	}
 	return nil
+}
+
+// measureInTurn returns each program's rounds, sorted by CPU. Taking turns spreads a shared
+// machine's busy spells. It fails if daq loses a sample; a baseline's losses are a result.
+func (l *lab) measureInTurn(programs []logger, streams int) ([][]result, error) {
+	results := make([][]result, len(programs))
+	for range l.rounds {
+		for i, program := range programs {
+			r, err := l.measure(program, streams)
+			if strings.HasPrefix(program.name, "daq") {
+				err = expectAll(r.got, r.sent, err)
+			}
+			if err != nil {
+				return nil, err
+			}
+			results[i] = append(results[i], r)
+		}
+	}
+	for _, rounds := range results {
+		slices.SortFunc(rounds, func(a, b result) int { return cmp.Compare(a.cpu, b.cpu) })
+	}
+	return results, nil
 }
 
 func (l *lab) month() error {

@@ -24,6 +24,7 @@ type lab struct {
 	bin    string        // the folder of the built programs
 	dir    string        // scratch space, on a real disk
 	length time.Duration // of each live run
+	rounds int           // how often each is made
 	influx *influxtest.Process
 }
 
@@ -48,7 +49,8 @@ func main() {
 	var l lab
 	flag.StringVar(&l.bin, "bin", "", "the folder of the built programs")
 	flag.StringVar(&l.dir, "dir", "/var/tmp", "where to put up to 3 GB for a while; not a tmpfs")
-	seconds := flag.Int("seconds", 30, "the length of each live run")
+	seconds := flag.Int("seconds", 15, "the length of each live run")
+	flag.IntVar(&l.rounds, "rounds", 3, "how often each live run is made")
 	flag.Usage = func() {
 		flag.PrintDefaults()
 		for _, s := range sections {
@@ -56,6 +58,9 @@ func main() {
 		}
 	}
 	flag.Parse()
+	if *seconds < 1 || l.rounds < 1 {
+		log.Fatal("-seconds and -rounds must be 1 or more")
+	}
 	l.length = time.Duration(*seconds) * time.Second
 	if err := l.run(flag.Args()); err != nil {
 		log.Fatal(err)
