@@ -9,6 +9,11 @@ import (
 
 const getTermios, setTermios = unix.TCGETS, unix.TCSETS
 
+func isPseudoTerminal(fd int) bool {
+	var system unix.Statfs_t
+	return unix.Fstatfs(fd, &system) == nil && system.Type == unix.DEVPTS_SUPER_MAGIC
+}
+
 // waiter returns a function that waits for input in Go's poller, and returns
 // how long the library's Read should still wait. The library parks a thread for
 // each port, which with 16 streams takes more than twice the CPU.

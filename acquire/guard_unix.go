@@ -49,6 +49,13 @@ func openGuard(name string) (guard, error) {
 }
 
 func (g guard) configure(line Line) error {
+	// The library's exclusive mode ends with a real port's last close. On a pseudo-terminal it
+	// would outlive a killed daq and lock the next one out, so the lock alone must do there.
+	if isPseudoTerminal(g.fd) {
+		if err := unix.IoctlSetInt(g.fd, unix.TIOCNXCL, 0); err != nil {
+			return err
+		}
+	}
 	if !line.RTSCTS {
 		return nil
 	}

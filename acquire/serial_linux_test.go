@@ -54,6 +54,15 @@ func TestASecondOpenIsRefusedAndChangesNoSetting(t *testing.T) {
 	}
 }
 
+func TestAKilledLoggerLeavesNoPseudoTerminalClosedToTheNext(t *testing.T) {
+	_, slave := openPTY(t)
+	dial(t, slave.Name(), line9600)
+	// Root may open it regardless, so look at the mode that a kill would leave behind.
+	if exclusive, err := unix.IoctlGetInt(int(slave.Fd()), unix.TIOCGEXCL); exclusive != 0 || err != nil {
+		t.Errorf("exclusive mode is %d, %v", exclusive, err)
+	}
+}
+
 func TestStaleInputIsFlushedAndAHangUpIsAnError(t *testing.T) {
 	master, slave := openPTY(t)
 	if _, err := master.WriteString("old"); err != nil {
