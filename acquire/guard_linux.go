@@ -16,7 +16,7 @@ func isPseudoTerminal(fd int) bool {
 
 // waiter returns a function that waits for input in Go's poller, and returns
 // how long the library's Read should still wait. The library parks a thread for
-// each port, which with 16 streams takes more than twice the CPU.
+// each port. That is cheaper for a lone stream, and takes twice the CPU for 16.
 func waiter(file *os.File) func(time.Duration) time.Duration {
 	raw, err := file.SyscallConn()
 	polled := make([]unix.PollFd, 1)
@@ -26,7 +26,7 @@ func waiter(file *os.File) func(time.Duration) time.Duration {
 		return n != 0 // a hang-up or an error too, which the Read then reports
 	}
 	return func(wait time.Duration) time.Duration {
-		if err != nil || wait <= 0 || file.SetReadDeadline(time.Now().Add(wait)) != nil {
+		if err != nil || wait <= 0 || openPorts.Load() <= 2 || file.SetReadDeadline(time.Now().Add(wait)) != nil {
 			return wait
 		}
 		if failure := raw.Read(isReady); failure != nil && !os.IsTimeout(failure) {

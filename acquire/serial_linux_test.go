@@ -63,7 +63,22 @@ func TestAKilledLoggerLeavesNoPseudoTerminalClosedToTheNext(t *testing.T) {
 	}
 }
 
+// aloneAndAmongOthers covers both ways of waiting for input.
+func aloneAndAmongOthers(t *testing.T, test func(*testing.T)) {
+	t.Helper()
+	t.Run("alone", test)
+	for range 4 {
+		_, other := openPTY(t)
+		dial(t, other.Name(), line9600)
+	}
+	t.Run("among others", test)
+}
+
 func TestStaleInputIsFlushedAndAHangUpIsAnError(t *testing.T) {
+	aloneAndAmongOthers(t, testStaleInputAndHangUp)
+}
+
+func testStaleInputAndHangUp(t *testing.T) {
 	master, slave := openPTY(t)
 	if _, err := master.WriteString("old"); err != nil {
 		t.Fatal(err)
@@ -75,8 +90,10 @@ func TestStaleInputIsFlushedAndAHangUpIsAnError(t *testing.T) {
 	if n, err := conn.Read(buffer, time.Minute); string(buffer[:n]) != "n" || err != nil {
 		t.Errorf("read %q, %v", buffer[:n], err)
 	}
-	if n, err := conn.Read(buffer, 0); n != 0 || err != nil {
-		t.Errorf("a timeout gave %d, %v", n, err)
+	for _, wait := range []time.Duration{0, time.Millisecond} {
+		if n, err := conn.Read(buffer, wait); n != 0 || err != nil {
+			t.Errorf("a timeout of %v gave %d, %v", wait, n, err)
+		}
 	}
 	_ = master.Close()
 	if _, err := conn.Read(buffer, time.Minute); err == nil {
@@ -84,7 +101,9 @@ func TestStaleInputIsFlushedAndAHangUpIsAnError(t *testing.T) {
 	}
 }
 
-func TestReadingAPortDoesNotAllocate(t *testing.T) {
+func TestReadingAPortDoesNotAllocate(t *testing.T) { aloneAndAmongOthers(t, testReadAllocations) }
+
+func testReadAllocations(t *testing.T) {
 	master, slave := openPTY(t)
 	port, buffer := acquire.Port{Conn: dial(t, slave.Name(), line9600)}, make([]byte, 1)
 	allocations := testing.AllocsPerRun(200, func() {
