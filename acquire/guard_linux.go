@@ -16,7 +16,8 @@ func isPseudoTerminal(fd int) bool {
 
 // waiter returns a function that waits for input in Go's poller, and returns
 // how long the library's Read should still wait. The library parks a thread for
-// each port. That is cheaper for a lone stream, and takes twice the CPU for 16.
+// each port. That takes twice the CPU with 16 streams, and with one it is a
+// little cheaper in some runs and five times dearer in others.
 func waiter(file *os.File) func(time.Duration) time.Duration {
 	raw, err := file.SyscallConn()
 	polled := make([]unix.PollFd, 1)
@@ -26,7 +27,7 @@ func waiter(file *os.File) func(time.Duration) time.Duration {
 		return n != 0 // a hang-up or an error too, which the Read then reports
 	}
 	return func(wait time.Duration) time.Duration {
-		if err != nil || wait <= 0 || openPorts.Load() <= 2 || file.SetReadDeadline(time.Now().Add(wait)) != nil {
+		if err != nil || wait <= 0 || file.SetReadDeadline(time.Now().Add(wait)) != nil {
 			return wait
 		}
 		if failure := raw.Read(isReady); failure != nil && !os.IsTimeout(failure) {

@@ -5,7 +5,6 @@ package acquire
 import (
 	"errors"
 	"os"
-	"sync/atomic"
 	"time"
 
 	"go.bug.st/serial"
@@ -20,9 +19,6 @@ type guard struct {
 	file       *os.File // owns fd
 	awaitInput func(wait time.Duration) (rest time.Duration)
 }
-
-// openPorts counts this process's guards.
-var openPorts atomic.Int32
 
 // selectLimit is the first descriptor on which the library's Read panics.
 const selectLimit = 1024
@@ -40,7 +36,6 @@ func openGuard(name string) (guard, error) {
 	}
 	file := os.NewFile(uintptr(fd), name)
 	g := guard{fd, file, waiter(file)}
-	openPorts.Add(1)
 	// The library takes three more descriptors; the margin is for files opened meanwhile.
 	if fd >= selectLimit-32 {
 		g.close()
@@ -102,8 +97,4 @@ func (g guard) outputStuck() bool {
 	return true
 }
 
-func (g guard) close() {
-	if !errors.Is(g.file.Close(), os.ErrClosed) {
-		openPorts.Add(-1)
-	}
-}
+func (g guard) close() { _ = g.file.Close() }

@@ -63,22 +63,7 @@ func TestAKilledLoggerLeavesNoPseudoTerminalClosedToTheNext(t *testing.T) {
 	}
 }
 
-// aloneAndAmongOthers covers both ways of waiting for input.
-func aloneAndAmongOthers(t *testing.T, test func(*testing.T)) {
-	t.Helper()
-	t.Run("alone", test)
-	for range 4 {
-		_, other := openPTY(t)
-		dial(t, other.Name(), line9600)
-	}
-	t.Run("among others", test)
-}
-
 func TestStaleInputIsFlushedAndAHangUpIsAnError(t *testing.T) {
-	aloneAndAmongOthers(t, testStaleInputAndHangUp)
-}
-
-func testStaleInputAndHangUp(t *testing.T) {
 	master, slave := openPTY(t)
 	if _, err := master.WriteString("old"); err != nil {
 		t.Fatal(err)
@@ -101,9 +86,7 @@ func testStaleInputAndHangUp(t *testing.T) {
 	}
 }
 
-func TestReadingAPortDoesNotAllocate(t *testing.T) { aloneAndAmongOthers(t, testReadAllocations) }
-
-func testReadAllocations(t *testing.T) {
+func TestReadingAPortDoesNotAllocate(t *testing.T) {
 	master, slave := openPTY(t)
 	port, buffer := acquire.Port{Conn: dial(t, slave.Name(), line9600)}, make([]byte, 1)
 	allocations := testing.AllocsPerRun(200, func() {
