@@ -133,30 +133,6 @@ func (l *lab) measureInTurn(programs []logger, streams int) ([][]result, error) 
 	return results, nil
 }
 
-func (l *lab) month() error {
-	s := l.newStation(noPort, false)
-	if err := s.load(reference().frames(samplesIn(time.Hour)), 30*24); err != nil {
-		return err
-	}
-	month, err := s.stored()
-	if err != nil {
-		return err
-	}
-	r, err := l.measure(logger{"daq", func(f *feed) (running, error) {
-		s.configure(f.ports, false)
-		return startAll(s.stored, s.daq("run"))
-	}}, 1)
-	if err := expectAll(r.got-month, r.sent, err); err != nil {
-		return err
-	}
-	at := captureStart.Add(15 * 24 * time.Hour)
-	took, _, err := s.daq("export", "--from", at.Format(time.RFC3339), "--to", at.Add(time.Minute).Format(time.RFC3339)).timed()
-	size, sizeErr := folderSize(s.store())
-	heading("samples", "GB", "peak MiB while logging", "start to first sample", "export of one minute")
-	row("%d | %.2f | %.1f | %v | %v", month, float64(size)/1e9, r.peakMiB, r.startup.Round(time.Millisecond), took.Round(time.Millisecond))
-	return cmp.Or(err, sizeErr)
-}
-
 func (l *lab) daqLogger(synced bool) logger {
 	name := "daq, stored"
 	if synced {

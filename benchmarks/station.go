@@ -19,11 +19,12 @@ import (
 type station struct {
 	lab         *lab
 	dir, prefix string
+	listen      string // the page's address, if it has one
 }
 
 func (l *lab) newStation(ports []string, synced bool) station {
 	dir := l.scratch()
-	s := station{l, dir, "s" + filepath.Base(dir) + "_"}
+	s := station{lab: l, dir: dir, prefix: "s" + filepath.Base(dir) + "_"}
 	s.configure(ports, synced)
 	return s
 }
@@ -31,6 +32,9 @@ func (l *lab) newStation(ports []string, synced bool) station {
 func (s station) configure(ports []string, synced bool) {
 	var text strings.Builder
 	text.WriteString("station = 'bench'\n")
+	if s.listen != "" {
+		fmt.Fprintf(&text, "[http]\nlisten = %q\n", s.listen)
+	}
 	if synced {
 		fmt.Fprintf(&text, "[influxdb]\nurl = %q\nbucket = %q\n", s.lab.influx.URL, s.lab.influx.Bucket)
 	}
