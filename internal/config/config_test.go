@@ -305,8 +305,8 @@ func TestTheExamplesAreReadyToRun(t *testing.T) {
 func TestTheExamplesOfEarlierReleasesStillLoad(t *testing.T) {
 	t.Setenv("INFLUX_TOKEN", "token")
 	t.Setenv("INFLUX_PASSWORD", "password")
-	files, _ := filepath.Glob("testdata/released/*.toml")
-	if len(files) < 6 {
+	files, _ := filepath.Glob("testdata/released/*/*.toml")
+	if len(files) < 22 {
 		t.Errorf("found only %v", files)
 	}
 	for _, file := range files {
