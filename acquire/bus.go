@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/daq/daq/internal/telnet"
+	"github.com/daq/daq/internal/base/telnet"
 )
 
 // Bus is one port and the devices that take turns on it. The port opens when

@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/telnet"
-	"github.com/daq/daq/internal/wait"
+	"github.com/daq/daq/internal/base/telnet"
+	"github.com/daq/daq/internal/base/wait"
 )
 
 const (

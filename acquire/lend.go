@@ -3,7 +3,7 @@ package acquire
 import (
 	"context"
 
-	"github.com/daq/daq/internal/telnet"
+	"github.com/daq/daq/internal/base/telnet"
 )
 
 // Lend opens the device's port and lets work use it alone; work must not close

@@ -9,8 +9,8 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
-	"github.com/daq/daq/internal/sim"
-	"github.com/daq/daq/internal/sim/simtest"
+	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 const tick = 100 * time.Millisecond

@@ -13,7 +13,7 @@ import (
 	"golang.org/x/sys/unix"
 
 	"github.com/daq/daq/acquire"
-	"github.com/daq/daq/internal/sim"
+	"github.com/daq/daq/internal/instrument/sim"
 )
 
 var line9600 = acquire.Line{Baud: 9600, DataBits: 8, Parity: 'N', StopBits: 1}

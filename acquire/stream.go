@@ -5,7 +5,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/daq/daq/internal/wait"
+	"github.com/daq/daq/internal/base/wait"
 )
 
 // Stream streams until parent ends or, if length is positive, until that long

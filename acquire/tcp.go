@@ -9,7 +9,7 @@ import (
 	"os"
 	"time"
 
-	"github.com/daq/daq/internal/telnet"
+	"github.com/daq/daq/internal/base/telnet"
 )
 
 // tcpConn is a serial device server in raw mode.

@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/daq/daq/acquire"
-	"github.com/daq/daq/internal/sim/simtest"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 // confused reads three bytes and blames the baud rate.

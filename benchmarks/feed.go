@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/daq/daq/codec/gsv3"
-	"github.com/daq/daq/internal/sim"
-	"github.com/daq/daq/internal/sim/gsv3sim"
+	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/instrument/sim/gsv3sim"
 )
 
 // amplifier is a simulated GSV-3 at 1220 Hz that waits to be started and falls

@@ -16,7 +16,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/daq/daq/internal/influxtest"
+	"github.com/daq/daq/internal/testkit/influxtest"
 )
 
 // lab is what the sections share.

@@ -19,7 +19,7 @@ import (
 	"time"
 
 	"github.com/daq/daq/codec/modbus"
-	"github.com/daq/daq/internal/sim/modbussim"
+	"github.com/daq/daq/internal/instrument/sim/modbussim"
 	"github.com/daq/daq/store"
 )
 

@@ -7,7 +7,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/daq/daq/internal/sim/gsv3sim"
+	"github.com/daq/daq/internal/instrument/sim/gsv3sim"
 )
 
 const (

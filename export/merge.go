@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/blocks"
+	"github.com/daq/daq/internal/base/blocks"
 )
 
 // part is consecutive samples of one block. It is never empty.

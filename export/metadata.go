@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/definition"
+	"github.com/daq/daq/internal/history/definition"
 	"github.com/daq/daq/store"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/folder"
-	"github.com/daq/daq/internal/glob"
+	"github.com/daq/daq/internal/base/glob"
 	"github.com/daq/daq/store"
 )
 

@@ -10,7 +10,7 @@ import (
 	"github.com/parquet-go/parquet-go"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/definition"
+	"github.com/daq/daq/internal/history/definition"
 )
 
 // The content of Parquet files is checked by an independent reader, in tests/readers.

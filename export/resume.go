@@ -14,7 +14,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/disk"
 	"github.com/daq/daq/export/internal/folder"
-	"github.com/daq/daq/internal/mounts"
+	"github.com/daq/daq/internal/base/mounts"
 	"github.com/daq/daq/store"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/triggers"
-	"github.com/daq/daq/internal/triggered"
+	"github.com/daq/daq/internal/history/triggered"
 	"github.com/daq/daq/store"
 )
 

@@ -6,7 +6,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/window"
-	"github.com/daq/daq/internal/blocks"
+	"github.com/daq/daq/internal/base/blocks"
 )
 
 // wideShape has a column per channel and unit, and a row per time.

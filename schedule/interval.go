@@ -5,7 +5,7 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/daq/daq/internal/durations"
+	"github.com/daq/daq/internal/base/durations"
 )
 
 const (

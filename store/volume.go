@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/wait"
+	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/store/internal/buffer"
 	"github.com/daq/daq/store/internal/catalog"
 	"github.com/daq/daq/store/internal/disk"

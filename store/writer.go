@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/mounts"
-	"github.com/daq/daq/internal/wait"
+	"github.com/daq/daq/internal/base/mounts"
+	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/store/internal/buffer"
 	"github.com/daq/daq/store/internal/copies"
 	"github.com/daq/daq/store/internal/disk"

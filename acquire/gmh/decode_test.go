@@ -14,7 +14,7 @@ import (
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/acquire/gmh"
 	"github.com/daq/daq/codec/easybus"
-	"github.com/daq/daq/internal/sim/gmhsim"
+	"github.com/daq/daq/internal/instrument/sim/gmhsim"
 )
 
 func decodeAll(t *testing.T, capture io.Reader) (rows []acquire.Decoded) {

@@ -14,9 +14,9 @@ import (
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/acquire/gmh"
 	"github.com/daq/daq/codec/easybus"
-	"github.com/daq/daq/internal/sim"
-	"github.com/daq/daq/internal/sim/gmhsim"
-	"github.com/daq/daq/internal/sim/simtest"
+	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/instrument/sim/gmhsim"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 const healthy = "h 61.4 %RH, t -5.3 °C, p 987.25 mbar"

@@ -10,8 +10,8 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
-	"github.com/daq/daq/internal/sim/gsisim"
-	"github.com/daq/daq/internal/sim/simtest"
+	"github.com/daq/daq/internal/instrument/sim/gsisim"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 func run(t *testing.T, b *simtest.Bench, command string) (string, error) {

@@ -15,9 +15,9 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/acquire/gsi"
-	"github.com/daq/daq/internal/sim"
-	"github.com/daq/daq/internal/sim/gsisim"
-	"github.com/daq/daq/internal/sim/simtest"
+	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/instrument/sim/gsisim"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 const (

@@ -9,9 +9,9 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/sim"
-	"github.com/daq/daq/internal/sim/gsisim"
-	"github.com/daq/daq/internal/sim/simtest"
+	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/instrument/sim/gsisim"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 func TestAnInstrumentThatIsSlowToWakeLosesNoPoll(t *testing.T) {

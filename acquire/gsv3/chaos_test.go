@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/daq/daq/acquire"
-	"github.com/daq/daq/internal/sim"
-	"github.com/daq/daq/internal/sim/gsv3sim"
+	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/instrument/sim/gsv3sim"
 )
 
 // busyHost is a port on a host that is late for a share of its reads, before or after they fetch the bytes.

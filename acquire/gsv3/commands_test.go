@@ -11,8 +11,8 @@ import (
 	driver "github.com/daq/daq/acquire/gsv3"
 	"github.com/daq/daq/codec/gsv3"
 	"github.com/daq/daq/internal/config/document"
-	"github.com/daq/daq/internal/sim/gsv3sim"
-	"github.com/daq/daq/internal/sim/simtest"
+	"github.com/daq/daq/internal/instrument/sim/gsv3sim"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 func (r *rig) command(line string) (string, error) {

@@ -16,8 +16,8 @@ import (
 	"github.com/daq/daq/acquire"
 	driver "github.com/daq/daq/acquire/gsv3"
 	"github.com/daq/daq/codec/gsv3"
-	"github.com/daq/daq/internal/sim/gsv3sim"
-	"github.com/daq/daq/internal/sim/simtest"
+	"github.com/daq/daq/internal/instrument/sim/gsv3sim"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 func decode(t *testing.T, capture []byte) (rows []acquire.Decoded, problems []string) {

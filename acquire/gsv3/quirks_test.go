@@ -11,9 +11,9 @@ import (
 	"github.com/daq/daq/acquire"
 	driver "github.com/daq/daq/acquire/gsv3"
 	"github.com/daq/daq/codec/gsv3"
-	"github.com/daq/daq/internal/sim"
-	"github.com/daq/daq/internal/sim/gsv3sim"
-	"github.com/daq/daq/internal/sim/simtest"
+	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/instrument/sim/gsv3sim"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 // forEachQuirk goes beyond the common suite, which tries only binary values at the data rate.

@@ -9,8 +9,8 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/codec/gsv3"
-	"github.com/daq/daq/internal/sim"
-	"github.com/daq/daq/internal/sim/gsv3sim"
+	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/instrument/sim/gsv3sim"
 )
 
 var bipolar = daq.NewScale(0x8000, 2.1/0x8000, 0, gsv3.MaxCount)

@@ -10,8 +10,8 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/codec/gsv3"
-	"github.com/daq/daq/internal/sim"
-	"github.com/daq/daq/internal/sim/gsv3sim"
+	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/instrument/sim/gsv3sim"
 )
 
 func TestEveryFrameIsStoredOnceAtItsTime(t *testing.T) {

@@ -14,9 +14,9 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/acquire/hsi88"
-	"github.com/daq/daq/internal/sim"
-	"github.com/daq/daq/internal/sim/hsi88sim"
-	"github.com/daq/daq/internal/sim/simtest"
+	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/instrument/sim/hsi88sim"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 // layout is 14 modules, so that CR is among their numbers, under a fake clock.

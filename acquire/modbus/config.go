@@ -10,7 +10,7 @@ import (
 
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/codec/modbus"
-	"github.com/daq/daq/internal/registers"
+	"github.com/daq/daq/internal/instrument/registers"
 )
 
 const (

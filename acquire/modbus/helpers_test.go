@@ -14,8 +14,8 @@ import (
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/codec/modbus"
 	"github.com/daq/daq/internal/config"
-	"github.com/daq/daq/internal/sim/modbussim"
-	"github.com/daq/daq/internal/sim/simtest"
+	"github.com/daq/daq/internal/instrument/sim/modbussim"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 const latency = 5 * time.Millisecond

@@ -12,7 +12,7 @@ import (
 
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/codec/modbus"
-	"github.com/daq/daq/internal/sim/simtest"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 const python = "/usr/bin/python3" // Debian's own, which sees its packages

@@ -12,7 +12,7 @@ import (
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/acquire/plcd"
 	codec "github.com/daq/daq/codec/plcd"
-	"github.com/daq/daq/internal/sim/plcdsim"
+	"github.com/daq/daq/internal/instrument/sim/plcdsim"
 )
 
 var capture = plcdsim.Line(codec.Unit, "mW/cm\xb2") + "DS_MeasResult?\r\n" + result("1.2345E+01") + damaged +

@@ -14,9 +14,9 @@ import (
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/acquire/plcd"
 	codec "github.com/daq/daq/codec/plcd"
-	"github.com/daq/daq/internal/sim"
-	"github.com/daq/daq/internal/sim/plcdsim"
-	"github.com/daq/daq/internal/sim/simtest"
+	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/instrument/sim/plcdsim"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 // lamp is a sensor that sees 12.345 mW/cm², under a fake clock.

@@ -11,7 +11,7 @@ import (
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/acquire/internal/dialog"
 	"github.com/daq/daq/codec/plcd"
-	"github.com/daq/daq/internal/durations"
+	"github.com/daq/daq/internal/base/durations"
 )
 
 // The data modes, by the sensor's numbers.

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	codec "github.com/daq/daq/codec/plcd"
-	"github.com/daq/daq/internal/sim/plcdsim"
+	"github.com/daq/daq/internal/instrument/sim/plcdsim"
 )
 
 func TestEachPollStoresItsOwnMeasurement(t *testing.T) {

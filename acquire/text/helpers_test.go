@@ -10,7 +10,7 @@ import (
 
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/config"
-	"github.com/daq/daq/internal/sim/simtest"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 // script is an instrument that sends what a test tells it to.

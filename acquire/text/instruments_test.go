@@ -12,7 +12,7 @@ import (
 
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/config"
-	"github.com/daq/daq/internal/sim/simtest"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 // example is what an instrument sends, by itself or in reply, and what is to be stored.

@@ -14,8 +14,8 @@ import (
 
 	"github.com/daq/daq/internal/analysis/computed"
 	"github.com/daq/daq/internal/config"
-	"github.com/daq/daq/internal/control"
 	"github.com/daq/daq/internal/station"
+	"github.com/daq/daq/internal/station/control"
 	"github.com/daq/daq/store"
 )
 

@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/daq/daq/internal/control"
+	"github.com/daq/daq/internal/station/control"
 )
 
 func (a *app) noteCommand() *cobra.Command {

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/daq/daq/internal/config"
-	"github.com/daq/daq/internal/control"
+	"github.com/daq/daq/internal/station/control"
 )
 
 func (a *app) ctlCommand() *cobra.Command {

@@ -12,7 +12,7 @@ import (
 
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/config"
-	"github.com/daq/daq/internal/drivers"
+	"github.com/daq/daq/internal/instrument/drivers"
 )
 
 const shownProblems = 1000

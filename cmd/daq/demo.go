@@ -12,10 +12,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/demo"
-	"github.com/daq/daq/internal/durations"
 	"github.com/daq/daq/internal/health"
-	"github.com/daq/daq/internal/logs"
+	"github.com/daq/daq/internal/station/logs"
 )
 
 func (a *app) demoCommand() *cobra.Command {

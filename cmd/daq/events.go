@@ -15,9 +15,9 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/analysis/rainflow"
 	"github.com/daq/daq/internal/analysis/trigger"
-	"github.com/daq/daq/internal/glob"
-	"github.com/daq/daq/internal/namelist"
-	"github.com/daq/daq/internal/pipeline"
+	"github.com/daq/daq/internal/base/glob"
+	"github.com/daq/daq/internal/history/namelist"
+	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/store"
 )
 

@@ -11,9 +11,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/daq/daq/export"
-	"github.com/daq/daq/internal/durations"
-	"github.com/daq/daq/internal/namelist"
-	"github.com/daq/daq/internal/triggered"
+	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/history/namelist"
+	"github.com/daq/daq/internal/history/triggered"
 	"github.com/daq/daq/store"
 )
 

@@ -19,7 +19,7 @@ import (
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/export"
 	"github.com/daq/daq/internal/config/document"
-	"github.com/daq/daq/internal/logs"
+	"github.com/daq/daq/internal/station/logs"
 )
 
 // The help lists commands in the order of their use.

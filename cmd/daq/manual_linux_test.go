@@ -16,7 +16,7 @@ import (
 	"time"
 
 	"github.com/daq/daq/internal/health"
-	"github.com/daq/daq/internal/influxtest"
+	"github.com/daq/daq/internal/testkit/influxtest"
 )
 
 // codeBlocks returns the language and the text of each fenced block on a page of the manual.

@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/notify"
+	"github.com/daq/daq/internal/alarm/notify"
 )
 
 func (a *app) notifyCommand() *cobra.Command {

@@ -8,8 +8,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/config"
-	"github.com/daq/daq/internal/durations"
 )
 
 // printPlan says in plain lines what a station will do.

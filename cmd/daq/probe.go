@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/daq/daq/acquire"
-	"github.com/daq/daq/internal/probe"
-	"github.com/daq/daq/internal/telnet"
+	"github.com/daq/daq/internal/base/telnet"
+	"github.com/daq/daq/internal/instrument/probe"
 )
 
 const maxProbedPorts = 64

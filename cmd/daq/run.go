@@ -14,8 +14,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/daq/daq/internal/config"
-	"github.com/daq/daq/internal/logs"
 	"github.com/daq/daq/internal/station"
+	"github.com/daq/daq/internal/station/logs"
 )
 
 func (a *app) runCommand() *cobra.Command {

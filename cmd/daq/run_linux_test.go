@@ -23,9 +23,9 @@ import (
 
 	"github.com/daq/daq/codec/gsv3"
 	"github.com/daq/daq/internal/health"
-	"github.com/daq/daq/internal/influxtest"
-	"github.com/daq/daq/internal/sim"
-	"github.com/daq/daq/internal/sim/gsv3sim"
+	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/instrument/sim/gsv3sim"
+	"github.com/daq/daq/internal/testkit/influxtest"
 )
 
 // counter is a GSV-3 on a pseudo-terminal whose signal is the number of its frame.

@@ -8,8 +8,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/daq/daq/internal/drivers"
-	"github.com/daq/daq/internal/sim"
+	"github.com/daq/daq/internal/instrument/drivers"
+	"github.com/daq/daq/internal/instrument/sim"
 )
 
 func (a *app) simCommand() *cobra.Command {

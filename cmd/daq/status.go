@@ -10,9 +10,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/daq/daq/internal/control"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/station"
+	"github.com/daq/daq/internal/station/control"
 	"github.com/daq/daq/store"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/daq/daq/internal/health"
-	"github.com/daq/daq/internal/sim"
+	"github.com/daq/daq/internal/instrument/sim"
 )
 
 func TestALineThatMatchesNothingIsShown(t *testing.T) {

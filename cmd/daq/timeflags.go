@@ -8,8 +8,8 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export"
+	"github.com/daq/daq/internal/base/zones"
 	"github.com/daq/daq/internal/config"
-	"github.com/daq/daq/internal/zones"
 )
 
 // timeFlags are --from, --to and --tz.

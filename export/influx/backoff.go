@@ -6,7 +6,7 @@ import (
 	"math/rand/v2"
 	"time"
 
-	"github.com/daq/daq/internal/wait"
+	"github.com/daq/daq/internal/base/wait"
 )
 
 const (

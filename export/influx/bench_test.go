@@ -5,7 +5,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/daq/daq/internal/influxtest"
+	"github.com/daq/daq/internal/testkit/influxtest"
 	"github.com/daq/daq/store"
 )
 

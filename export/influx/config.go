@@ -11,7 +11,7 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/daq/daq/internal/loopback"
+	"github.com/daq/daq/internal/base/loopback"
 )
 
 const defaultTimeout = 15 * time.Second

@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/influxtest"
+	"github.com/daq/daq/internal/testkit/influxtest"
 )
 
 // counting returns the address of a proxy that counts the requests to a server.

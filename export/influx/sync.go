@@ -15,7 +15,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/daq/daq/internal/wait"
+	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/store"
 )
 

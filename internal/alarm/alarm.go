@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/notify"
+	"github.com/daq/daq/internal/alarm/notify"
 )
 
 // An alarm that is raised again and again is flapping. It then clears only after a

@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"testing"
 
-	"github.com/daq/daq/internal/notify"
+	"github.com/daq/daq/internal/alarm/notify"
 )
 
 func overload(webhook string) Config {

@@ -11,7 +11,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/health"
-	"github.com/daq/daq/internal/notify/notifytest"
+	"github.com/daq/daq/internal/testkit/notifytest"
 )
 
 const period = 819200 * time.Nanosecond

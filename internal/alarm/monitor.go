@@ -16,9 +16,9 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/alarm/notify"
+	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/health"
-	"github.com/daq/daq/internal/notify"
-	"github.com/daq/daq/internal/wait"
 )
 
 const (

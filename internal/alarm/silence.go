@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/blocks"
+	"github.com/daq/daq/internal/base/blocks"
 )
 
 // silence watches for a channel to go without a value.

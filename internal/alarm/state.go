@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/daq/daq/internal/notelist"
+	"github.com/daq/daq/internal/base/notelist"
 )
 
 const stateNote = "alarm/state"

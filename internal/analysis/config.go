@@ -5,7 +5,7 @@ import (
 
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/config/document"
-	"github.com/daq/daq/internal/pipeline"
+	"github.com/daq/daq/internal/station/pipeline"
 )
 
 // ReadInput begins the spec of a stage whose table names its input under "channel".

@@ -11,9 +11,9 @@ import (
 	"strings"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/blocks"
-	"github.com/daq/daq/internal/definition"
-	"github.com/daq/daq/internal/pipeline"
+	"github.com/daq/daq/internal/base/blocks"
+	"github.com/daq/daq/internal/history/definition"
+	"github.com/daq/daq/internal/station/pipeline"
 )
 
 // Consumer takes one channel's samples in order, and does no I/O.

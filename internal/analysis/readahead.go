@@ -4,7 +4,7 @@ import (
 	"iter"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/blocks"
+	"github.com/daq/daq/internal/base/blocks"
 )
 
 // A batch is large enough that handing it over costs little.

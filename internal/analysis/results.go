@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/pipeline"
+	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/store"
 )
 

@@ -13,8 +13,8 @@ import (
 	"github.com/daq/daq/internal/analysis/rainflow"
 	"github.com/daq/daq/internal/analysis/spectrum"
 	"github.com/daq/daq/internal/analysis/trigger"
-	"github.com/daq/daq/internal/definition"
-	"github.com/daq/daq/internal/pipeline"
+	"github.com/daq/daq/internal/history/definition"
+	"github.com/daq/daq/internal/station/pipeline"
 )
 
 var method = rainflow.Method{Gate: 1, Spike: 300, Curve: rainflow.Curve{Category: 36}}

@@ -17,7 +17,7 @@ import (
 	"github.com/daq/daq/internal/analysis/spectrum"
 	"github.com/daq/daq/internal/analysis/trigger"
 	"github.com/daq/daq/internal/config/document"
-	"github.com/daq/daq/internal/pipeline"
+	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/store"
 )
 

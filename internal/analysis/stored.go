@@ -11,9 +11,9 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
-	"github.com/daq/daq/internal/blocks"
+	"github.com/daq/daq/internal/base/blocks"
+	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/config/document"
-	"github.com/daq/daq/internal/durations"
 	"github.com/daq/daq/store"
 )
 

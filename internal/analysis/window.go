@@ -4,7 +4,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/durations"
+	"github.com/daq/daq/internal/base/durations"
 )
 
 // Window cuts a channel into windows that end at the multiples of a length of

@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/daq/daq/internal/analysis/computed"
+	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/config/document"
-	"github.com/daq/daq/internal/durations"
 )
 
 // warnOfAnalyses is about stages that would run for months and give nothing of use.

@@ -14,9 +14,9 @@ import (
 	"github.com/daq/daq/internal/analysis/computed"
 	"github.com/daq/daq/internal/analysis/trigger"
 	"github.com/daq/daq/internal/config/document"
-	"github.com/daq/daq/internal/pipeline"
 	"github.com/daq/daq/internal/service"
 	"github.com/daq/daq/internal/service/exporter"
+	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/internal/web"
 	"github.com/daq/daq/store"
 )

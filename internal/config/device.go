@@ -13,7 +13,7 @@ import (
 
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/config/document"
-	"github.com/daq/daq/internal/drivers"
+	"github.com/daq/daq/internal/instrument/drivers"
 )
 
 // SimPort is the port on which a device finds its simulator.

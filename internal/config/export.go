@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/daq/daq/export"
+	"github.com/daq/daq/internal/base/glob"
 	"github.com/daq/daq/internal/config/document"
-	"github.com/daq/daq/internal/glob"
 	"github.com/daq/daq/internal/service/exporter"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/daq/daq/internal/loopback"
+	"github.com/daq/daq/internal/base/loopback"
 )
 
 // What a sample costs, roughly as in docs/performance.md.

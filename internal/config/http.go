@@ -7,8 +7,8 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/daq/daq/internal/base/loopback"
 	"github.com/daq/daq/internal/config/document"
-	"github.com/daq/daq/internal/loopback"
 	"github.com/daq/daq/internal/service/page"
 	"github.com/daq/daq/internal/web"
 )

@@ -10,8 +10,8 @@ import (
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/export"
 	"github.com/daq/daq/internal/config/document"
-	"github.com/daq/daq/internal/pipeline"
 	"github.com/daq/daq/internal/service"
+	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/internal/survey"
 	"github.com/daq/daq/schedule"
 )

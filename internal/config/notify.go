@@ -11,8 +11,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/daq/daq/internal/alarm/notify"
 	"github.com/daq/daq/internal/config/document"
-	"github.com/daq/daq/internal/notify"
 )
 
 // maxRecipients bounds the URLs of one key, and the e-mail addresses. Each has an outbox.

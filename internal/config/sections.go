@@ -4,8 +4,8 @@ import (
 	"github.com/daq/daq/internal/analysis/rainflow"
 	"github.com/daq/daq/internal/analysis/spectrum"
 	"github.com/daq/daq/internal/config/document"
-	"github.com/daq/daq/internal/pipeline"
 	"github.com/daq/daq/internal/service"
+	"github.com/daq/daq/internal/station/pipeline"
 )
 
 // section is a heading of the file, and what reads all the tables under it.

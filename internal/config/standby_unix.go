@@ -13,7 +13,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/daq/daq/internal/mounts"
+	"github.com/daq/daq/internal/base/mounts"
 )
 
 // betterStandby returns a folder of this user's if usual will not do as the standby of store, and otherwise "".

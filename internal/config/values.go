@@ -11,8 +11,8 @@ import (
 
 	"github.com/pelletier/go-toml/v2"
 
+	"github.com/daq/daq/internal/base/zones"
 	"github.com/daq/daq/internal/config/document"
-	"github.com/daq/daq/internal/zones"
 )
 
 // size is a positive number of bytes.

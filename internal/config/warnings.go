@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/config/document"
-	"github.com/daq/daq/internal/durations"
-	"github.com/daq/daq/internal/pipeline"
+	"github.com/daq/daq/internal/station/pipeline"
 )
 
 // What this file finds is hardly meant, but earlier releases ran with it, so it is no error.

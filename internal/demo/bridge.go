@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/daq/daq/acquire"
-	"github.com/daq/daq/internal/sim"
-	"github.com/daq/daq/internal/sim/gsv3sim"
+	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/instrument/sim/gsv3sim"
 )
 
 const (

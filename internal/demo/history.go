@@ -7,8 +7,8 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/config"
-	"github.com/daq/daq/internal/pipeline"
-	"github.com/daq/daq/internal/sim"
+	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/store"
 )
 

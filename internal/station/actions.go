@@ -10,7 +10,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
-	"github.com/daq/daq/internal/control"
+	"github.com/daq/daq/internal/station/control"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/daq/daq/internal/wait"
+	"github.com/daq/daq/internal/base/wait"
 )
 
 const captureBuffer = 256 << 10

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/control"
+	"github.com/daq/daq/internal/station/control"
 )
 
 func statuses(samples []stored) []daq.Status {

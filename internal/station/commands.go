@@ -9,9 +9,9 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
-	"github.com/daq/daq/internal/control"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/service/influxsync"
+	"github.com/daq/daq/internal/station/control"
 )
 
 // Status implements [control.Station].

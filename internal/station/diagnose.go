@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/daq/daq/acquire"
-	"github.com/daq/daq/internal/control"
-	"github.com/daq/daq/internal/diagnose"
+	"github.com/daq/daq/internal/instrument/diagnose"
+	"github.com/daq/daq/internal/station/control"
 )
 
 // Diagnose implements [control.Station].

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/sim"
+	"github.com/daq/daq/internal/instrument/sim"
 )
 
 func (b *bench) expectDiagnosis(device string, ok bool, parts ...string) {

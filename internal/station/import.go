@@ -9,8 +9,8 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
-	"github.com/daq/daq/internal/control"
-	"github.com/daq/daq/internal/pipeline"
+	"github.com/daq/daq/internal/station/control"
+	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/store"
 )
 

@@ -7,9 +7,9 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/config"
 	"github.com/daq/daq/internal/health"
-	"github.com/daq/daq/internal/listing"
-	"github.com/daq/daq/internal/pipeline"
+	"github.com/daq/daq/internal/history/listing"
 	"github.com/daq/daq/internal/service"
+	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/store"
 )
 

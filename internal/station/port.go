@@ -10,8 +10,8 @@ import (
 
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/config"
-	"github.com/daq/daq/internal/pipeline"
-	"github.com/daq/daq/internal/sim"
+	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/station/pipeline"
 )
 
 type dialFunc = func(context.Context) (acquire.Conn, error)

@@ -7,7 +7,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
-	"github.com/daq/daq/internal/durations"
+	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/store"
 )
 

@@ -6,7 +6,7 @@ import (
 
 	"github.com/daq/daq/internal/config"
 	"github.com/daq/daq/internal/health"
-	"github.com/daq/daq/internal/roster"
+	"github.com/daq/daq/internal/station/roster"
 )
 
 // replacementNews is how long the alarm about a replaced instrument stays raised.

@@ -13,11 +13,11 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/alarm"
 	"github.com/daq/daq/internal/config"
-	"github.com/daq/daq/internal/control"
 	"github.com/daq/daq/internal/health"
-	"github.com/daq/daq/internal/pipeline"
-	"github.com/daq/daq/internal/roster"
 	"github.com/daq/daq/internal/service"
+	"github.com/daq/daq/internal/station/control"
+	"github.com/daq/daq/internal/station/pipeline"
+	"github.com/daq/daq/internal/station/roster"
 	"github.com/daq/daq/store"
 )
 

@@ -14,11 +14,11 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/config"
-	"github.com/daq/daq/internal/control"
-	"github.com/daq/daq/internal/sim"
-	"github.com/daq/daq/internal/sim/gsisim"
-	"github.com/daq/daq/internal/sim/gsv3sim"
-	"github.com/daq/daq/internal/sim/plcdsim"
+	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/instrument/sim/gsisim"
+	"github.com/daq/daq/internal/instrument/sim/gsv3sim"
+	"github.com/daq/daq/internal/instrument/sim/plcdsim"
+	"github.com/daq/daq/internal/station/control"
 	"github.com/daq/daq/store"
 )
 

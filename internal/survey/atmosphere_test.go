@@ -11,9 +11,9 @@ import (
 
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/acquire/gsi"
-	"github.com/daq/daq/internal/sim/gsisim"
-	"github.com/daq/daq/internal/sim/simtest"
+	"github.com/daq/daq/internal/instrument/sim/gsisim"
 	"github.com/daq/daq/internal/survey"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 const summer = "t=30/°C p=950/hPa h=80/%RH"

@@ -14,8 +14,8 @@ import (
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/acquire/gsi"
 	"github.com/daq/daq/acquire/hsi88"
-	"github.com/daq/daq/internal/sim/simtest"
 	"github.com/daq/daq/internal/survey"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 // script is a device whose polls are written as "channel=value/unit/resolution"

@@ -11,10 +11,10 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire/gmh"
 	"github.com/daq/daq/acquire/gsi"
-	"github.com/daq/daq/internal/sim/gmhsim"
-	"github.com/daq/daq/internal/sim/gsisim"
-	"github.com/daq/daq/internal/sim/simtest"
+	"github.com/daq/daq/internal/instrument/sim/gmhsim"
+	"github.com/daq/daq/internal/instrument/sim/gsisim"
 	"github.com/daq/daq/internal/survey"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 const day = 24 * time.Hour

@@ -11,7 +11,7 @@ import (
 	"net/url"
 	"time"
 
-	"github.com/daq/daq/internal/control"
+	"github.com/daq/daq/internal/station/control"
 )
 
 const maxActionBytes = 16 << 10

@@ -10,7 +10,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/daq/daq/internal/control"
+	"github.com/daq/daq/internal/station/control"
 )
 
 // diary writes down the actions that reach it. A job's run takes it a minute.

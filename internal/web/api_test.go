@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/control"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/station/control"
 	"github.com/daq/daq/store"
 )
 

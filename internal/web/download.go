@@ -13,7 +13,7 @@ import (
 	"unicode"
 
 	"github.com/daq/daq/export"
-	"github.com/daq/daq/internal/namelist"
+	"github.com/daq/daq/internal/history/namelist"
 )
 
 const downloadTimeout = time.Hour

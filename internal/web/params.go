@@ -14,8 +14,8 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export"
-	"github.com/daq/daq/internal/durations"
-	"github.com/daq/daq/internal/zones"
+	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/base/zones"
 )
 
 // params reads a request's query. It keeps the first mistake for check.

@@ -3,7 +3,7 @@ package web
 import (
 	"context"
 
-	"github.com/daq/daq/internal/listing"
+	"github.com/daq/daq/internal/history/listing"
 	"github.com/daq/daq/store"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/triggered"
+	"github.com/daq/daq/internal/history/triggered"
 	"github.com/daq/daq/store"
 )
 

@@ -9,8 +9,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/daq/daq/internal/control"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/station/control"
 	"github.com/daq/daq/store"
 )
 

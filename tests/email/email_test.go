@@ -25,8 +25,8 @@ import (
 	"github.com/emersion/go-smtp"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/alarm/notify"
 	"github.com/daq/daq/internal/config"
-	"github.com/daq/daq/internal/notify"
 )
 
 const password = "sécret word"

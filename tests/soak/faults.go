@@ -9,7 +9,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/daq/daq/internal/sim"
+	"github.com/daq/daq/internal/instrument/sim"
 )
 
 // fault begins, and returns how to end it.

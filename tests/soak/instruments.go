@@ -9,12 +9,12 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/sim"
-	"github.com/daq/daq/internal/sim/gmhsim"
-	"github.com/daq/daq/internal/sim/gsisim"
-	"github.com/daq/daq/internal/sim/gsv3sim"
-	"github.com/daq/daq/internal/sim/hsi88sim"
-	"github.com/daq/daq/internal/sim/plcdsim"
+	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/instrument/sim/gmhsim"
+	"github.com/daq/daq/internal/instrument/sim/gsisim"
+	"github.com/daq/daq/internal/instrument/sim/gsv3sim"
+	"github.com/daq/daq/internal/instrument/sim/hsi88sim"
+	"github.com/daq/daq/internal/instrument/sim/plcdsim"
 )
 
 const config = `station = "soak"

@@ -23,7 +23,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/daq/daq/internal/influxtest"
+	"github.com/daq/daq/internal/testkit/influxtest"
 	"github.com/daq/daq/tests/internal/loopdisk"
 )
 

@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/glob"
+	"github.com/daq/daq/internal/base/glob"
 )
 
 // Version is that of the ledger's format.

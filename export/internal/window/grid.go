@@ -5,7 +5,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/durations"
+	"github.com/daq/daq/internal/base/durations"
 )
 
 const (

@@ -9,8 +9,8 @@ import (
 
 	"github.com/daq/daq/internal/analysis/formula"
 	"github.com/daq/daq/internal/config/document"
-	"github.com/daq/daq/internal/definition"
-	"github.com/daq/daq/internal/pipeline"
+	"github.com/daq/daq/internal/history/definition"
+	"github.com/daq/daq/internal/station/pipeline"
 )
 
 const (

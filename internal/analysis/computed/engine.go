@@ -2,7 +2,7 @@ package computed
 
 import (
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/blocks"
+	"github.com/daq/daq/internal/base/blocks"
 )
 
 // engine computes channels: blocks in, blocks out, with no clock and no I/O.

@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/durations"
+	"github.com/daq/daq/internal/base/durations"
 )
 
 const (

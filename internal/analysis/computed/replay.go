@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/blocks"
-	"github.com/daq/daq/internal/durations"
+	"github.com/daq/daq/internal/base/blocks"
+	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/store"
 )
 

@@ -6,8 +6,8 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/durations"
-	"github.com/daq/daq/internal/sim/gsv3sim"
+	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/instrument/sim/gsv3sim"
 )
 
 const fastPeriod = 819200 * time.Nanosecond

@@ -8,8 +8,8 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
-	"github.com/daq/daq/internal/definition"
-	"github.com/daq/daq/internal/pipeline"
+	"github.com/daq/daq/internal/history/definition"
+	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/store"
 )
 

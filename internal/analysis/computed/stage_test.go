@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/durations"
-	"github.com/daq/daq/internal/pipeline"
+	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/store"
 )
 

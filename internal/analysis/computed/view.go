@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/blocks"
-	"github.com/daq/daq/internal/definition"
+	"github.com/daq/daq/internal/base/blocks"
+	"github.com/daq/daq/internal/history/definition"
 	"github.com/daq/daq/store"
 )
 

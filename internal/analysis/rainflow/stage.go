@@ -9,9 +9,9 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/analysis"
-	"github.com/daq/daq/internal/blocks"
+	"github.com/daq/daq/internal/base/blocks"
 	"github.com/daq/daq/internal/config/document"
-	"github.com/daq/daq/internal/pipeline"
+	"github.com/daq/daq/internal/station/pipeline"
 )
 
 // KindFatigue is the kind of event that sums up a count.

@@ -11,9 +11,9 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/analysis"
+	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/config/document"
-	"github.com/daq/daq/internal/durations"
-	"github.com/daq/daq/internal/pipeline"
+	"github.com/daq/daq/internal/station/pipeline"
 )
 
 const (

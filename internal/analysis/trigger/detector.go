@@ -7,9 +7,9 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/analysis"
-	"github.com/daq/daq/internal/durations"
-	"github.com/daq/daq/internal/pipeline"
-	"github.com/daq/daq/internal/triggered"
+	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/history/triggered"
+	"github.com/daq/daq/internal/station/pipeline"
 )
 
 // Rule is one [[trigger]].

@@ -11,8 +11,8 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/analysis"
 	"github.com/daq/daq/internal/config/document"
-	"github.com/daq/daq/internal/pipeline"
-	"github.com/daq/daq/internal/triggered"
+	"github.com/daq/daq/internal/history/triggered"
+	"github.com/daq/daq/internal/station/pipeline"
 )
 
 // KindTrigger is the kind of event for a trigger's range.

@@ -4,7 +4,7 @@ import (
 	"context"
 
 	"github.com/daq/daq/internal/analysis"
-	"github.com/daq/daq/internal/durations"
+	"github.com/daq/daq/internal/base/durations"
 )
 
 // settling is how many of its time constants a baseline takes to forget its first sample.

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/daq/daq/internal/durations"
+	"github.com/daq/daq/internal/base/durations"
 )
 
 // The TOML library can fill structs too, but its errors speak of Go types, and

@@ -10,10 +10,10 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export"
-	"github.com/daq/daq/internal/durations"
+	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/service"
-	"github.com/daq/daq/internal/wait"
 )
 
 // A failed export is tried again this often before it waits for its next run.

@@ -9,9 +9,9 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/service"
-	"github.com/daq/daq/internal/wait"
 	"github.com/daq/daq/internal/web"
 )
 

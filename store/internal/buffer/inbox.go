@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/wait"
+	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/store/internal/record"
 	"github.com/daq/daq/store/internal/segment"
 	"github.com/daq/daq/store/internal/wire"

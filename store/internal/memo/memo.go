@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/mounts"
+	"github.com/daq/daq/internal/base/mounts"
 	"github.com/daq/daq/store/internal/disk"
 )
 

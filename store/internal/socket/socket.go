@@ -19,7 +19,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/daq/daq/internal/mounts"
+	"github.com/daq/daq/internal/base/mounts"
 	"github.com/daq/daq/store/internal/disk"
 )
 

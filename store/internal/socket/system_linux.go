@@ -11,7 +11,7 @@ import (
 
 	"golang.org/x/sys/unix"
 
-	"github.com/daq/daq/internal/mounts"
+	"github.com/daq/daq/internal/base/mounts"
 )
 
 // withShortPath calls use with a name for path that fits a socket's address.
