@@ -8,9 +8,9 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/export/internal/disk"
 	"github.com/daq/daq/export/internal/folder"
 	"github.com/daq/daq/export/internal/lineproto"
+	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/store"
 )
 

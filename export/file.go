@@ -15,7 +15,7 @@ import (
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 
-	"github.com/daq/daq/export/internal/disk"
+	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/store"
 )
 

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/export/internal/disk"
 	"github.com/daq/daq/export/internal/folder"
+	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/internal/base/mounts"
 	"github.com/daq/daq/store"
 )

@@ -7,8 +7,8 @@ import (
 	"os"
 	"path/filepath"
 
+	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/store/internal/catalog"
-	"github.com/daq/daq/store/internal/disk"
 	"github.com/daq/daq/store/internal/segment"
 )
 

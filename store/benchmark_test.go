@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/store/internal/buffer"
 	"github.com/daq/daq/store/internal/catalog"
-	"github.com/daq/daq/store/internal/disk"
 	"github.com/daq/daq/store/internal/ranges"
 	"github.com/daq/daq/store/internal/record"
 	"github.com/daq/daq/store/internal/segment"

@@ -14,8 +14,8 @@ import (
 	"testing"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/store/internal/catalog"
-	"github.com/daq/daq/store/internal/disk"
 	"github.com/daq/daq/store/internal/segment"
 	"github.com/daq/daq/store/internal/wire"
 )

@@ -10,9 +10,9 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/internal/base/mounts"
 	"github.com/daq/daq/store/internal/catalog"
-	"github.com/daq/daq/store/internal/disk"
 	"github.com/daq/daq/store/internal/segment"
 )
 

@@ -11,7 +11,7 @@ import (
 	"testing"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/store/internal/disk"
+	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/store/internal/segment"
 	"github.com/daq/daq/store/internal/socket"
 )

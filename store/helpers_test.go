@@ -14,7 +14,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/store/internal/disk"
+	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/store/internal/wire"
 )
 

@@ -6,9 +6,9 @@ import (
 	"io/fs"
 	"slices"
 
+	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/store/internal/catalog"
 	"github.com/daq/daq/store/internal/copies"
-	"github.com/daq/daq/store/internal/disk"
 	"github.com/daq/daq/store/internal/ranges"
 	"github.com/daq/daq/store/internal/segment"
 )

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/store/internal/disk"
+	"github.com/daq/daq/internal/base/disk"
 )
 
 func TestAViewOutlivesSealingAndMerging(t *testing.T) {

@@ -3,7 +3,7 @@ package store
 import (
 	"context"
 
-	"github.com/daq/daq/store/internal/disk"
+	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/store/internal/record"
 	"github.com/daq/daq/store/internal/segment"
 )

@@ -14,7 +14,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/daq/daq/export/internal/disk"
+	"github.com/daq/daq/internal/base/disk"
 )
 
 const lockPatience = time.Minute

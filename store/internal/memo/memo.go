@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/internal/base/mounts"
-	"github.com/daq/daq/store/internal/disk"
 )
 
 const (

@@ -9,7 +9,7 @@ import (
 	"strings"
 	"syscall"
 
-	"github.com/daq/daq/store/internal/disk"
+	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/store/internal/wire"
 )
 

@@ -8,7 +8,7 @@ import (
 
 	bolt "go.etcd.io/bbolt"
 
-	"github.com/daq/daq/store/internal/disk"
+	"github.com/daq/daq/internal/base/disk"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"io"
 	"slices"
 
-	"github.com/daq/daq/store/internal/disk"
+	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/store/internal/pages"
 	"github.com/daq/daq/store/internal/ranges"
 	"github.com/daq/daq/store/internal/wire"

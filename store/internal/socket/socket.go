@@ -19,8 +19,8 @@ import (
 	"sync"
 	"time"
 
+	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/internal/base/mounts"
-	"github.com/daq/daq/store/internal/disk"
 )
 
 const (

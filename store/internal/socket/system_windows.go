@@ -3,7 +3,7 @@ package socket
 import (
 	"golang.org/x/sys/windows"
 
-	"github.com/daq/daq/store/internal/disk"
+	"github.com/daq/daq/internal/base/disk"
 )
 
 const errRefused = windows.WSAECONNREFUSED

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"golang.org/x/sys/windows"
 )
@@ -28,8 +29,28 @@ func (f *Folder) Lock() (unlock func() error, err error) {
 // Deleted is never true: the open lock file keeps its folder in place.
 func (*Folder) Deleted() bool { return false }
 
-// Sync has nothing to do: NTFS journals its folders.
-func (*Folder) Sync(string) error { return nil }
+// SyncFolder has nothing to do: NTFS journals its folders.
+func SyncFolder(*os.Root, string) error { return nil }
+
+// TryLock takes an exclusive lock, if it is free, that lasts until file is closed.
+func TryLock(file *os.File) (bool, error) {
+	const flags = windows.LOCKFILE_EXCLUSIVE_LOCK | windows.LOCKFILE_FAIL_IMMEDIATELY
+	err := windows.LockFileEx(windows.Handle(file.Fd()), flags, 0, 1, 0, new(windows.Overlapped))
+	if errors.Is(err, windows.ERROR_LOCK_VIOLATION) {
+		return false, nil
+	}
+	return err == nil, os.NewSyscallError("LockFileEx", err)
+}
+
+// Same reports whether two folders are on one drive.
+func Same(a, b string) bool {
+	a, errA := NearestExisting(a)
+	b, errB := NearestExisting(b)
+	return errA == nil && errB == nil && strings.EqualFold(filepath.VolumeName(a), filepath.VolumeName(b))
+}
+
+// OwnerOf returns the zero Owner: on Windows, new files inherit their folder's rights.
+func OwnerOf(...string) Owner { return Owner{} }
 
 // Space returns the bytes that this user may still write to the disk, and its size.
 func (f *Folder) Space() (free, total int64, err error) {

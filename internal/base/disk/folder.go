@@ -1,4 +1,3 @@
-// Package disk is what the store needs of a file system: durable writes, a lock and the free space.
 package disk
 
 import (
@@ -106,6 +105,9 @@ func (f *Folder) Make(name string) error {
 	f.inheritOwner(name)
 	return f.Sync(".")
 }
+
+// Sync makes the names in a subfolder durable, or in the folder itself for ".".
+func (f *Folder) Sync(name string) error { return SyncFolder(f.Root, name) }
 
 // Replace writes a file, durably and as a whole.
 func (f *Folder) Replace(name string, data []byte) error {

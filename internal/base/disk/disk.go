@@ -1,5 +1,5 @@
-// Package disk holds the file system's part in an export: files that appear
-// whole or not at all, and locks.
+// Package disk is what the store and the exports need of a file system: files
+// that appear whole or not at all, their owners, locks and the free space.
 package disk
 
 import (

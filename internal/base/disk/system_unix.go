@@ -3,6 +3,7 @@
 package disk
 
 import (
+	"cmp"
 	"errors"
 	"os"
 
@@ -15,14 +16,20 @@ func (f *Folder) Lock() (unlock func() error, err error) {
 	if err != nil {
 		return nil, err
 	}
-	if err = unix.Flock(int(folder.Fd()), unix.LOCK_EX|unix.LOCK_NB); err == nil {
-		// Closing is not enough, since a child process that is just starting may share the descriptor.
-		return func() error { return errors.Join(unix.Flock(int(folder.Fd()), unix.LOCK_UN), folder.Close()) }, nil
+	if locked, err := TryLock(folder); !locked {
+		return nil, errors.Join(cmp.Or(err, ErrLocked), folder.Close())
 	}
-	if errors.Is(err, unix.EWOULDBLOCK) {
-		err = ErrLocked
+	// Closing is not enough, since a child process that is just starting may share the descriptor.
+	return func() error { return errors.Join(unix.Flock(int(folder.Fd()), unix.LOCK_UN), folder.Close()) }, nil
+}
+
+// TryLock takes an exclusive lock, if it is free, that lasts until file is closed.
+func TryLock(file *os.File) (bool, error) {
+	err := unix.Flock(int(file.Fd()), unix.LOCK_EX|unix.LOCK_NB)
+	if errors.Is(err, unix.EWOULDBLOCK) || errors.Is(err, unix.EINTR) {
+		return false, nil
 	}
-	return nil, errors.Join(err, folder.Close())
+	return err == nil, os.NewSyscallError("flock", err)
 }
 
 // Deleted reports whether the folder exists no more, as opposed to being elsewhere.
@@ -31,9 +38,9 @@ func (f *Folder) Deleted() bool {
 	return unix.Fstat(int(f.self.Fd()), &folder) == nil && folder.Nlink == 0
 }
 
-// Sync makes the names in a subfolder durable, or in the folder itself for ".".
-func (f *Folder) Sync(name string) error {
-	folder, err := f.Open(name)
+// SyncFolder makes the names in a folder durable, where the file system can.
+func SyncFolder(root *os.Root, name string) error {
+	folder, err := root.Open(name)
 	if err != nil {
 		return err
 	}
@@ -49,6 +56,23 @@ func (f *Folder) Space() (free, total int64, err error) {
 	err = unix.Fstatfs(int(f.self.Fd()), &disk)
 	block := uint64(disk.Bsize)
 	return int64(disk.Bavail * block), int64(disk.Blocks * block), err
+}
+
+// Same reports whether two folders are on one file system.
+func Same(a, b string) bool {
+	var first, second unix.Stat_t
+	return unix.Stat(a, &first) == nil && unix.Stat(b, &second) == nil && first.Dev == second.Dev
+}
+
+// OwnerOf returns, if this process is root's, the owner of the first of the folders that belongs to another user.
+func OwnerOf(dirs ...string) Owner {
+	for _, dir := range dirs {
+		var stat unix.Stat_t
+		if os.Geteuid() == 0 && unix.Stat(dir, &stat) == nil && stat.Uid != 0 {
+			return Owner{int(stat.Uid), int(stat.Gid)}
+		}
+	}
+	return Owner{}
 }
 
 // inheritOwner keeps a command run as root from leaving files that the service cannot read.
