@@ -8,6 +8,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/number"
+	"github.com/daq/daq/internal/base/spreadsheet"
 )
 
 // csvTable writes CSV. It appends to the output's buffer directly, because
@@ -117,18 +118,15 @@ func (d *dialect) fields(texts ...string) string {
 }
 
 func (d *dialect) appendText(dst []byte, text string) []byte {
-	if d.excel && looksLikeFormula(text) {
-		text = "'" + text
+	if d.excel {
+		text = spreadsheet.Text(text)
+	} else {
+		text = spreadsheet.Name(text)
 	}
 	if !strings.ContainsAny(text, d.needQuotes) {
 		return append(dst, text...)
 	}
 	return append(append(append(dst, '"'), strings.ReplaceAll(text, `"`, `""`)...), '"')
-}
-
-func looksLikeFormula(text string) bool {
-	text = strings.TrimLeft(text, " ")
-	return text != "" && strings.IndexByte("=+-@\t\r\n", text[0]) >= 0
 }
 
 func (d *dialect) appendNumber(dst []byte, value float64) []byte {

@@ -9,13 +9,13 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
-	"slices"
 	"strings"
 
 	"github.com/klauspost/compress/gzip"
 	"github.com/klauspost/compress/zstd"
 
 	"github.com/daq/daq/internal/base/disk"
+	"github.com/daq/daq/internal/base/filename"
 	"github.com/daq/daq/store"
 )
 
@@ -48,15 +48,12 @@ func WriteFile(ctx context.Context, path string, r *store.Reader, o Options) (Re
 	if err != nil {
 		return Result{}, fmt.Errorf("export to %s: %w%s", path, err, remedy(err))
 	}
-	if ext := filepath.Ext(strings.TrimSuffix(strings.ToLower(path), compression)); o.Format == "" && slices.Contains(otherFormats, ext) {
-		result.Warnings = append(result.Warnings, fmt.Sprintf("%s holds CSV: daq writes no %s (end the name in .csv, .parquet or .lp)", path, ext))
+	if err := filename.CheckEnding(path[:len(path)-len(compression)], string(p.Format)); err != nil {
+		result.Warnings = append(result.Warnings, err.Error())
 	}
 	result.Files = 1
 	return result, nil
 }
-
-// otherFormats are the extensions that promise something else than CSV.
-var otherFormats = strings.Fields(".json .jsonl .ndjson .xml .html .yaml .tsv .mat .h5 .hdf5 .nc .tdms .npy .arrow .feather .pq .db .sqlite .wav .pdf")
 
 // formatOf reads a file's extensions.
 func formatOf(path string, chosen Format) (format Format, compression string, err error) {

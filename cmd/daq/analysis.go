@@ -15,6 +15,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/daq/daq/internal/analysis"
+	"github.com/daq/daq/internal/base/filename"
 	"github.com/daq/daq/store"
 )
 
@@ -89,6 +90,7 @@ func (a *app) writeCSV(path string, rows [][]string) error {
 	if err != nil {
 		return fmt.Errorf("%w (name a file in a folder that this user may write to)", err)
 	}
+	a.warn(filename.CheckEnding(path, "csv"))
 	return cmp.Or(write(pipe{file}), file.Close())
 }
 

@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/base/spreadsheet"
 	"github.com/daq/daq/internal/config"
 	"github.com/daq/daq/internal/instrument/drivers"
 )
@@ -96,7 +97,7 @@ func (a *app) decode(ctx context.Context, model acquire.Model, choice, file stri
 			value = formatValue(&d.Value)
 		}
 		return out.Write([]string{
-			strconv.FormatInt(d.Record, 10), d.Channel, value, spreadsheetText(d.Text), spreadsheetText(d.Unit), d.Status.String(),
+			strconv.FormatInt(d.Record, 10), spreadsheet.Name(d.Channel), value, spreadsheet.Text(d.Text), spreadsheet.Text(d.Unit), d.Status.String(),
 		})
 	})
 	out.Flush()

@@ -10,6 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/daq/daq/internal/base/filename"
 	"github.com/daq/daq/internal/station/control"
 )
 
@@ -48,6 +49,7 @@ func (a *app) showDiagnosis(diagnosis control.Diagnosis, file string) (err error
 			return fmt.Errorf("%w (name another file with -o)", err)
 		}
 		a.tell("wrote the transcript to %s", file)
+		a.warn(filename.CheckEnding(file, "txt"))
 	}
 	if err == nil && !diagnosis.OK {
 		return errors.New("not every step worked (follow the advice above, or send the transcript with a bug report)")

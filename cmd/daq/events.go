@@ -16,6 +16,7 @@ import (
 	"github.com/daq/daq/internal/analysis/rainflow"
 	"github.com/daq/daq/internal/analysis/trigger"
 	"github.com/daq/daq/internal/base/glob"
+	"github.com/daq/daq/internal/base/spreadsheet"
 	"github.com/daq/daq/internal/history/namelist"
 	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/store"
@@ -131,7 +132,7 @@ func printEventCSV(w io.Writer, rows iter.Seq[eventRow]) error {
 	out := csv.NewWriter(w)
 	_ = out.Write([]string{"time", "device", "kind", "detail"}) // Error reports it
 	for row := range rows {
-		if out.Write([]string{row.Time, row.Device, row.Kind, spreadsheetText(row.Detail)}) != nil {
+		if out.Write([]string{row.Time, spreadsheet.Name(row.Device), spreadsheet.Name(row.Kind), spreadsheet.Text(row.Detail)}) != nil {
 			break
 		}
 	}

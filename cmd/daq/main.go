@@ -11,13 +11,16 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"regexp"
 	"strings"
 	"syscall"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/export"
+	"github.com/daq/daq/internal/base/filename"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/station/logs"
 )
@@ -52,7 +55,8 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	checkBuiltInCommands(root)
 	// Cobra has checked the command, flags and arguments by the time that it calls this.
 	wellFormed := false
-	root.PersistentPreRunE = func(cmd *cobra.Command, _ []string) error {
+	root.PersistentPreRunE = func(cmd *cobra.Command, args []string) error {
+		a.warnOfURLs(cmd, args)
 		err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
 		wellFormed = err == nil
 		return err
@@ -120,6 +124,30 @@ func isWrongCall(err error) bool {
 
 // tell writes a line to standard error.
 func (a *app) tell(format string, args ...any) { _, _ = fmt.Fprintf(a.stderr, format+"\n", args...) }
+
+// warn tells of err, if there is one, and lets the command go on.
+func (a *app) warn(err error) {
+	if err != nil {
+		a.tell("warning: %v", err)
+	}
+}
+
+// warnOfURLs looks at the flags and arguments that the help calls FILE, DIR or PATH.
+func (a *app) warnOfURLs(cmd *cobra.Command, args []string) {
+	isPath := regexp.MustCompile(`\b(FILE|DIR|PATH)\b`).MatchString
+	paths := []string{a.storePath}
+	if isPath(cmd.Use) {
+		paths = append(paths, args...)
+	}
+	cmd.Flags().Visit(func(flag *pflag.Flag) {
+		if isPath(flag.Usage) {
+			paths = append(paths, flag.Value.String())
+		}
+	})
+	for _, path := range paths {
+		a.warn(filename.CheckLocal(path))
+	}
+}
 
 func newLog(w io.Writer, level slog.Level) *slog.Logger {
 	return slog.New(logs.Thin(slog.NewTextHandler(w, &slog.HandlerOptions{Level: level})))

@@ -15,6 +15,8 @@ import (
 	"unicode"
 
 	"golang.org/x/term"
+
+	"github.com/daq/daq/internal/base/digits"
 )
 
 // errClosedPipe means that the reader of standard output has seen enough, as head does.
@@ -95,19 +97,19 @@ func printable(text string) string {
 	}, text)
 }
 
-// spreadsheetText keeps text from being read as a formula.
-func spreadsheetText(text string) string {
-	if _, err := strconv.ParseFloat(text, 64); err != nil && text != "" && strings.ContainsAny(text[:1], "=+-@\t\r") {
-		return "'" + text
-	}
-	return text
-}
-
 func formatValue(value *float64) string {
 	if value == nil {
 		return ""
 	}
 	return strconv.FormatFloat(*value, 'f', -1, 64)
+}
+
+// readableValue is formatValue for a table that people read.
+func readableValue(value *float64) string {
+	if value == nil {
+		return ""
+	}
+	return digits.Format(*value)
 }
 
 func formatBytes(n int64) string {

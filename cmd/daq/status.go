@@ -133,7 +133,7 @@ func printDevices(out table, devices []health.Device, formatTime func(time.Time)
 				out.row(fmt.Sprintf("%s (%d more)", d.Name, len(d.Channels)-i), "...", " ", " ", "see --json")
 				break
 			}
-			out.row(d.Name+"."+channel.Name, formatValue(channel.Value), channel.Unit, channel.Status, formatTime(channel.Time))
+			out.row(d.Name+"."+channel.Name, readableValue(channel.Value), channel.Unit, channel.Status, formatTime(channel.Time))
 		}
 	}
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/daq/daq/internal/analysis"
 	"github.com/daq/daq/internal/analysis/trigger"
+	"github.com/daq/daq/internal/base/spreadsheet"
 	"github.com/daq/daq/internal/config"
 )
 
@@ -48,7 +49,7 @@ have fired. Nothing is stored; "daq events --kind trigger" lists those that did 
 					if found.Peak.Status.HasValue() {
 						peak = formatValue(&found.Peak.Value)
 					}
-					rows = append(rows, []string{spreadsheetText(found.Trigger), f.when.format(found.Start), f.when.format(found.End), peak})
+					rows = append(rows, []string{spreadsheet.Text(found.Trigger), f.when.format(found.Start), f.when.format(found.End), peak})
 				}
 				return rows, nil
 			})

@@ -20,6 +20,7 @@ import (
 func (c *Config) warn(err error) { c.Warnings = append(c.Warnings, err.Error()) }
 
 func (c *Config) warnOfTheWhole(root *document.Table) {
+	c.Warnings = append(c.Warnings, root.Warnings()...)
 	c.warnOfAnalyses(root)
 	for _, d := range c.Devices {
 		if !c.uses(d.Name) {

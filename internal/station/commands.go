@@ -5,9 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"slices"
 
-	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/service/influxsync"
@@ -16,37 +14,6 @@ import (
 
 // Status implements [control.Station].
 func (s *Station) Status(context.Context) (health.Report, error) { return s.Report(), nil }
-
-// Measure implements [control.Actions].
-func (s *Station) Measure(ctx context.Context, name string) (control.Measurement, error) {
-	p := s.parts.Load()
-	settings, err := p.config.Job(name)
-	if err != nil {
-		return control.Measurement{}, s.unknown(err)
-	}
-	if settings.Continuous() {
-		return control.Measurement{}, acquire.UsageError(fmt.Sprintf(
-			`job %q streams for as long as daq runs (see its latest value with "daq status", or give it a schedule)`, name))
-	}
-	j := p.jobs[slices.Index(p.config.Jobs, settings)]
-	ctx, done := until(ctx, j.current)
-	defer done()
-
-	j.device.sink.Event(daq.KindManualRun, fmt.Sprintf("job %q was run by hand", name))
-	round, streamed := j.runOnce(ctx)
-	result := control.Measurement{Streamed: streamed, OK: streamed > 0 || settings.Duration == 0 && round.OK()}
-	for _, row := range round.Rows {
-		sample := daq.Sample{Time: s.pipeline.Time(row.Time), Value: row.Value, Status: row.Status}
-		result.Rows = append(result.Rows, control.Row{
-			Device: cmp.Or(row.Device, settings.Device.Name), Channel: health.ChannelOf(row.Channel, row.Unit, sample), Note: row.Note,
-		})
-	}
-	if _, _, fault := j.device.State(); fault != nil {
-		result.Fault = settings.Device.Name + ": " + fault.Error()
-	}
-	s.pipeline.Drain(ctx)
-	return result, cmp.Or(ctx.Err(), s.store.Flush())
-}
 
 // Command implements [control.Station].
 func (s *Station) Command(ctx context.Context, request control.Command) (string, error) {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/base/digits"
 )
 
 const (
@@ -129,6 +130,11 @@ func (s *tally) summarise() summary {
 	sd := math.Sqrt(squares / float64(max(len(values)-1, 1)))
 
 	places := extraPlaces + max(0, int(math.Ceil(-math.Log10(s.resolution())-1e-9)))
+	// Readings with all of a float's digits would pass them on. Only a scatter that is smaller still needs so many.
+	if sd > 0 {
+		before := func(x float64) int { return int(math.Floor(math.Log10(x))) + 1 }
+		places = min(places, max(digits.Significant-before(max(math.Abs(mean), sd)), extraPlaces-before(sd), 0))
+	}
 	result := summary{mean: rounded(mean, places), sd: rounded(sd, places)}
 	// An instrument that reads from 0 to a full circle gets its mean in that range.
 	if circle := fullCircle[s.unit]; circle > 0 && !slices.ContainsFunc(s.samples, func(s sample) bool { return s.Value < 0 }) {

@@ -30,11 +30,12 @@ func (e *Error) Error() string {
 
 // document is a parsed file that remembers where each key stood.
 type document struct {
-	file    string
-	text    []byte
-	offsets map[place]int
-	lastKey int // the offset of the key that was located last
-	tooDeep error
+	warnings []string
+	file     string
+	text     []byte
+	offsets  map[place]int
+	lastKey  int // the offset of the key that was located last
+	tooDeep  error
 }
 
 // place is the path to a key or table, with indexes for arrays of tables.

@@ -11,6 +11,7 @@ import (
 	"github.com/pelletier/go-toml/v2"
 
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/base/filename"
 )
 
 // Table is a TOML table whose errors name the file, line and key.
@@ -24,8 +25,13 @@ type Table struct {
 	nested map[place]*Table // the tables in it that were decoded into structs
 }
 
-// Path makes a path absolute, counting from the file's folder.
+// Path makes a path absolute, counting from the file's folder. A URL leaves a warning.
 func (t *Table) Path(name string) string {
+	if err := filename.CheckLocal(name); err != nil {
+		keys := slices.DeleteFunc(slices.Sorted(maps.Keys(t.values)), func(key string) bool { return !strings.Contains(t.Text(key), name) })
+		keys = append(keys, "a file's name") // it came from the environment
+		t.doc.warnings = append(t.doc.warnings, t.Blame(keys[0], err).Error())
+	}
 	if name == "" || filepath.IsAbs(name) {
 		return name
 	}
@@ -35,6 +41,9 @@ func (t *Table) Path(name string) string {
 	}
 	return joined
 }
+
+// Warnings returns those that reading has left so far, of the whole file.
+func (t *Table) Warnings() []string { return t.doc.warnings }
 
 // Text returns the value of key as text, or "" if it is absent.
 func (t *Table) Text(key string) string {

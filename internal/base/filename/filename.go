@@ -1,0 +1,32 @@
+// Package filename finds the names of files and folders that promise what daq does not do.
+package filename
+
+import (
+	"fmt"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"unicode"
+)
+
+// A single letter would be a drive of Windows.
+var scheme = regexp.MustCompile(`^[a-zA-Z][a-zA-Z0-9+.-]+://`)
+
+// CheckLocal objects to a URL. It quotes only the scheme, since a password may follow.
+func CheckLocal(path string) error {
+	if prefix := scheme.FindString(path); prefix != "" {
+		return fmt.Errorf("%s... is taken for a path on this computer, not for a URL (name a local or mounted one)", prefix)
+	}
+	return nil
+}
+
+// CheckEnding objects to an ending that does not fit the format: csv, lp, parquet or txt.
+// Text fits in .txt, and a date or number after the last dot is no ending.
+func CheckEnding(path, format string) error {
+	ending := strings.ToLower(filepath.Ext(path))
+	if !strings.ContainsFunc(ending, unicode.IsLetter) || ending == "."+format || ending == ".txt" && format != "parquet" {
+		return nil
+	}
+	content := map[string]string{"csv": "CSV", "lp": "line protocol", "parquet": "Parquet", "txt": "plain text"}[format]
+	return fmt.Errorf("%s holds %s, not %s (end the name in .%s)", path, content, ending, format)
+}
