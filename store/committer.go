@@ -81,6 +81,7 @@ func (c *committer) round(kind roundKind) error {
 		return segment.ErrClosed
 	}
 	defer c.vol.untidy.Send()
+	began := time.Now()
 	err := c.commit(kind)
 	if c.noteOutcome(err, kind) {
 		err = c.commit(kind)
@@ -92,7 +93,7 @@ func (c *committer) round(kind roundKind) error {
 		c.failures = 0
 	}
 	c.waiting.Store(c.outbox.Snapshot())
-	c.publishStats(err)
+	c.publishStats(began, err)
 	return err
 }
 
@@ -269,7 +270,7 @@ func (c *committer) noteOutcome(err error, kind roundKind) (again bool) {
 	return again
 }
 
-func (c *committer) publishStats(err error) {
+func (c *committer) publishStats(began time.Time, err error) {
 	now := time.Now()
 	c.vol.mu.Lock()
 	defer c.vol.mu.Unlock()
@@ -278,7 +279,7 @@ func (c *committer) publishStats(err error) {
 	c.vol.stats.BytesPerDay = c.growth.perDay(now)
 	c.vol.uncommitted = uncommitted{}
 	if err == nil {
-		c.vol.stats.Committed = now
+		c.vol.stats.Committed = began // what came during the commit waits for the next
 	} else {
 		c.vol.changed, c.vol.uncommitted = true, uncommitted{c.outbox.Size, c.outbox.Pressed()}
 	}
