@@ -60,6 +60,9 @@ func (d *driver) Poll(ctx context.Context, port *acquire.Port, sink acquire.Sink
 	return nil
 }
 
+// WaitsForEver reports whether a poll ends only when the instrument sends a line. It may be called at any time.
+func (d *driver) WaitsForEver() bool { return !d.asks() && d.timeout == 0 }
+
 // deliver hands over a request's readings, and gives its other channels a status.
 func (d *driver) deliver(r *request, status daq.Status, sink acquire.Sink) {
 	got := len(d.readings)

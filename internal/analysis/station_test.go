@@ -80,7 +80,7 @@ func readStages(text string) ([]trigger.Rule, []pipeline.Spec, error) {
 		return nil
 	}
 	var rules trigger.Rules
-	err = errors.Join(readAll("fatigue", rainflow.Read), readAll("spectrum", spectrum.Read), readAll("trigger", rules.Read))
+	err = errors.Join(readAll("fatigue", new(rainflow.Rules).Read), readAll("spectrum", spectrum.Read), readAll("trigger", rules.Read))
 	return rules, specs, err
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/daq/daq/export/influx"
 	"github.com/daq/daq/internal/alarm"
 	"github.com/daq/daq/internal/analysis/computed"
+	"github.com/daq/daq/internal/analysis/rainflow"
 	"github.com/daq/daq/internal/analysis/trigger"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/service"
@@ -41,6 +42,7 @@ type Config struct {
 	Stages   []pipeline.Spec // each after those whose results it reads
 	Computed computed.Channels
 	Triggers trigger.Rules
+	Fatigue  rainflow.Rules
 	Services []service.Spec
 
 	// Warnings are about things that work, but may not do what the user means.

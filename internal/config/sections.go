@@ -1,7 +1,6 @@
 package config
 
 import (
-	"github.com/daq/daq/internal/analysis/rainflow"
 	"github.com/daq/daq/internal/analysis/spectrum"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/service"
@@ -22,7 +21,7 @@ func (c *Config) sections() []section {
 		{"device", true, each(c.readDevice)},
 		{"job", true, each(c.readJob)},
 		{"channel", true, c.readChannels},
-		{"fatigue", true, c.stage(rainflow.Read)},
+		{"fatigue", true, c.stage(c.Fatigue.Read)},
 		{"spectrum", true, c.stage(spectrum.Read)},
 		{"trigger", true, c.stage(c.Triggers.Read)},
 		{"influxdb", false, each(c.readInflux)},

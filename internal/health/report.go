@@ -29,6 +29,7 @@ type Report struct {
 
 	Limits   []Limit   `json:"limits,omitempty"`
 	Triggers []Trigger `json:"triggers,omitempty"`
+	Fatigue  []Fatigue `json:"fatigue,omitempty"`
 }
 
 // State is how a device is doing.
@@ -105,7 +106,13 @@ type Job struct {
 	Prefix   string    `json:"prefix,omitempty"`   // begins the names of its derived channels
 	Schedule string    `json:"schedule,omitempty"` // empty for a continuous stream
 	Next     time.Time `json:"next,omitzero"`
-	Outcomes Outcomes  `json:"-"`
+	// Interval is the seconds from the next run to the one after.
+	Interval  float64  `json:"interval_s,omitempty"`
+	Repeat    int      `json:"repeat,omitempty"`    // readings in a round
+	Reference *float64 `json:"reference,omitempty"` // the metres that a displacement counts from
+	// Listens says that a run waits, for however long, until the instrument sends by itself.
+	Listens  bool     `json:"-"`
+	Outcomes Outcomes `json:"-"`
 	// Overrun is for how long the run under way has kept the next from starting.
 	Overrun time.Duration `json:"-"`
 }
@@ -144,6 +151,16 @@ type Trigger struct {
 	Name    string `json:"name"`
 	Device  string `json:"device"`
 	Channel string `json:"channel"`
+}
+
+// Fatigue is how one [[fatigue]] of the config counts a channel, in that channel's unit.
+type Fatigue struct {
+	Device   string  `json:"device"`
+	Channel  string  `json:"channel"`
+	Gate     float64 `json:"gate"`
+	Spike    float64 `json:"spike,omitempty"`
+	Category float64 `json:"category"`
+	Slope    float64 `json:"slope,omitempty"`
 }
 
 // Store is the state of the local store and its disk.

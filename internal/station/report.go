@@ -60,12 +60,30 @@ func describeConfig(c *config.Config, version string, now time.Time) health.Repo
 		})
 	}
 	for _, j := range c.Jobs {
-		r.Jobs = append(r.Jobs, health.Job{Name: j.Name, Device: j.Device.Name, Prefix: j.Plan.Prefix, Schedule: j.Text})
+		r.Jobs = append(r.Jobs, describeJob(j, now))
 	}
 	for _, t := range c.Triggers {
 		r.Triggers = append(r.Triggers, health.Trigger{Name: t.Name, Device: t.Input.Device, Channel: t.Input.Name})
 	}
+	for _, f := range c.Fatigue {
+		r.Fatigue = append(r.Fatigue, health.Fatigue{
+			Device: f.Input.Device, Channel: f.Input.Name, Gate: f.Gate, Spike: f.Spike, Category: f.Curve.Category, Slope: f.Curve.Slope,
+		})
+	}
 	return r
+}
+
+func describeJob(j *config.Job, now time.Time) health.Job {
+	out := health.Job{Name: j.Name, Device: j.Device.Name, Prefix: j.Plan.Prefix, Schedule: j.Text, Repeat: j.Plan.Repeat, Reference: j.Plan.Reference}
+	if j.Continuous() {
+		return out
+	}
+	if next := j.Schedule.Next(now); !next.IsZero() {
+		out.Interval = max(j.Schedule.Next(next).Sub(next).Seconds(), 0)
+	}
+	listener, ok := j.Device.Driver.(interface{ WaitsForEver() bool })
+	out.Listens = ok && listener.WaitsForEver() && j.Duration == 0
+	return out
 }
 
 // lineReader is a driver that remembers the last line that it could make nothing of.

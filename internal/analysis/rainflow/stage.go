@@ -23,8 +23,17 @@ const (
 	summaryEvery, newsEvery = 24 * time.Hour, 10 * time.Minute
 )
 
-// Read returns the stage of a [[fatigue]] table.
-func Read(t *document.Table, channels *pipeline.Catalogue) (pipeline.Spec, error) {
+// Rule is how one [[fatigue]] table counts a channel.
+type Rule struct {
+	Input pipeline.Channel
+	Method
+}
+
+// Rules are the fatigue counts of a config.
+type Rules []Rule
+
+// Read adds the rule of a [[fatigue]] table, and returns its stage.
+func (rules *Rules) Read(t *document.Table, channels *pipeline.Catalogue) (pipeline.Spec, error) {
 	keys := struct {
 		Name     string        `toml:"name"`
 		Channel  string        `toml:"channel"`
@@ -46,6 +55,7 @@ func Read(t *document.Table, channels *pipeline.Catalogue) (pipeline.Spec, error
 		return spec, t.Blame("", err)
 	}
 	input := spec.Inputs[0]
+	*rules = append(*rules, Rule{input, method})
 	name := cmp.Or(keys.Name, input.Name)
 	spec.Name = fmt.Sprintf("fatigue %q", input.Device+"."+name)
 	for _, suffix := range []string{damageSuffix, cyclesSuffix} {
