@@ -93,7 +93,7 @@ func (w *Writer) copyStep() (more bool) {
 		return false
 	}
 	s := w.sources[0]
-	done, err := s.copyPart(w.volume, w.commits, &w.twins)
+	done, err := s.copyPart(w.volume, w.commits, &w.copied)
 	switch {
 	case done && err == nil || errors.Is(err, fs.ErrNotExist) && s.reader == nil:
 		w.finishSource(s)
@@ -111,7 +111,7 @@ func (w *Writer) copyStep() (more bool) {
 
 func (s *source) cursor() string { return "store/copied/" + s.reader.ID() }
 
-func (s *source) copyPart(target *volume, commits *committer, copied *copies.Twins) (done bool, err error) {
+func (s *source) copyPart(target *volume, commits *committer, copied *copies.Log) (done bool, err error) {
 	if s.reader == nil {
 		if err := s.open(target); err != nil {
 			return false, err
@@ -128,7 +128,7 @@ func (s *source) copyPart(target *volume, commits *committer, copied *copies.Twi
 	}
 	part := todo[0]
 	part.To = min(part.To, part.From+uint64(min(maxCopyStep, target.segmentSize()/4)))
-	part, taken := s.TakenAlike(part)
+	part, taken := s.CutAtCursors(part)
 	runs, err := s.reader.runs(part)
 	if err == nil {
 		err = s.setDamageAside(target)

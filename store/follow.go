@@ -110,7 +110,7 @@ func (w *Writer) enterPath(standIn bool) error {
 	default:
 		return fmt.Errorf("another store has taken the place of %s (move that away, or restart daq to go on in it)", w.path)
 	}
-	if old != nil && !hidesStore && len(w.twins.In(id, old.store)) > 0 { // a mount is undone
+	if old != nil && !hidesStore && len(w.copied.In(id, old.store)) > 0 { // a mount is undone
 		w.addLeft(old, false)
 	}
 	if err := w.enter(dir, standIn); err != nil {
@@ -237,7 +237,7 @@ func (w *Writer) switchTo(v *volume, u *upkeep, inv *catalog.Inventory) {
 		}
 	}
 	for _, s := range w.sources {
-		w.twins.MarkTaken(&inv.State, inv.Store, s.Origin)
+		w.copied.MarkTaken(&inv.State, inv.Store, s.Origin)
 	}
 	v.load(inv)
 

@@ -80,8 +80,8 @@ func (w *Writer) openVolume(dir *disk.Folder) (_ *volume, _ *catalog.Inventory, 
 		return nil, nil, fmt.Errorf("lock store %s: %w", dir.Name(), err)
 	}
 	// A failing disk is taken, in the hope that it recovers, only by a start that has nowhere else to go.
-	choosy, patience := w.volume != nil || w.standby.Mount != "", time.Duration(math.MaxInt64)
-	if choosy {
+	mustWork, patience := w.volume != nil || w.standby.Mount != "", time.Duration(math.MaxInt64)
+	if mustWork {
 		patience = frozenAfter
 	}
 	switch err := dir.Probe(catalog.FileName, patience, unlock); {
@@ -90,7 +90,7 @@ func (w *Writer) openVolume(dir *disk.Folder) (_ *volume, _ *catalog.Inventory, 
 		return nil, nil, errHung
 	case errors.Is(err, fs.ErrPermission):
 		return nil, nil, errors.Join(fmt.Errorf("open store: %w (run daq as the owner of %s)", err, dir.Name()), unlock())
-	case err != nil && !disk.IsFull(err) && choosy:
+	case err != nil && !disk.IsFull(err) && mustWork:
 		return nil, nil, errors.Join(fmt.Errorf("write to %s: %w (check its disk, and mount it for writing)", dir.Name(), err), unlock())
 	}
 	inv, err := catalog.TakeInventory(dir)

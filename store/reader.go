@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"io/fs"
 	"slices"
+	"syscall"
 
 	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/store/internal/catalog"
@@ -72,6 +73,10 @@ func readFolder(dir *disk.Folder) (*Reader, error) {
 	}
 	r := newReader(dir, inv.Store, inv.Segments, inv.State)
 	r.findings = inv.Findings
+	if slices.ContainsFunc(inv.Findings, func(f segment.Finding) bool { return r.isGone(f.Flaw) }) {
+		r.closeFiles()
+		return nil, r.gone()
+	}
 	for _, f := range inv.Findings {
 		if f.File != catalog.FileName {
 			r.damage, r.damaged = append(r.damage, f.String()), append(r.damaged, f.File)
@@ -129,7 +134,8 @@ func (r *Reader) Pending(consumer string) []Range {
 // Note is as for a Writer, at the time of the view.
 func (r *Reader) Note(key string) string { return r.state.Note(key) }
 
-// Damage says, a sentence each, what the reads so far had to skip.
+// Damage says, a sentence each, what the reads so far had to skip. What retention
+// removes during a read is left out as if it had gone before, and is no damage.
 func (r *Reader) Damage() []string { return slices.Clone(r.damage) }
 
 // open returns the contents of s. Those of a sealed segment can be read until a few others have been opened.
@@ -145,12 +151,16 @@ func (r *Reader) open(s *segment.Segment) (*segment.Contents, error) {
 		r.opened = append(slices.Delete(r.opened, i, i+1), o)
 		return o.contents, nil
 	}
-	if !r.covered && !r.dir.IsAt(r.dir.Name()) {
+	if r.moved() {
 		return nil, r.gone() // reading on would keep an unmounted disk busy
 	}
 	c, err := r.openOrFollow(s)
 	if err != nil {
 		return nil, err
+	}
+	if c.Flaw != nil && (r.isGone(c.Flaw) || r.vanished()) {
+		c.File.Release()
+		return nil, r.gone()
 	}
 	if len(r.opened) == maxOpenSegments {
 		r.opened[0].contents.File.Release()
@@ -179,20 +189,38 @@ func (r *Reader) openOrFollow(s *segment.Segment) (*segment.Contents, error) {
 	return c, err
 }
 
-// stillListed reports whether a file that is gone should be there.
-func (r *Reader) stillListed(s *segment.Segment) bool {
-	data, _ := r.dir.ReadFile(catalog.FileName)
-	c, err := catalog.Decode(data)
-	return err != nil || slices.ContainsFunc(c.Segments, func(listed *segment.Segment) bool { return listed.Covers(s) })
+// expired reports whether retention has removed s since the view was taken. That is no damage, and has its own event.
+func (r *Reader) expired(s *segment.Segment) bool {
+	var listed []*segment.Segment
+	if r.vol != nil {
+		listed, _ = r.vol.view() // on a full disk, the catalog lags behind
+	} else {
+		data, _ := r.dir.ReadFile(catalog.FileName)
+		c, err := catalog.Decode(data)
+		if err != nil {
+			return false
+		}
+		listed = c.Segments
+	}
+	return !slices.ContainsFunc(listed, func(other *segment.Segment) bool { return other.Covers(s) }) && !segment.HasReport(r.dir, s)
 }
 
 // vanished reports whether the whole store is out of reach, as when its card has been pulled.
 func (r *Reader) vanished() bool {
 	files, err := r.dir.List(".")
-	return err != nil || len(files) == 0
+	return err != nil || len(files) == 0 || r.moved()
 }
 
-func (r *Reader) gone() error { return fmt.Errorf("read store %s: %w", r.dir.Name(), segment.ErrGone) }
+func (r *Reader) moved() bool { return !r.covered && !r.dir.IsAt(r.dir.Name()) }
+
+func (r *Reader) gone() error { return fmt.Errorf("read store %s: %w", r.dir.Name(), disk.ErrGone) }
+
+// isGone reports whether a failure to read comes from the loss of the whole disk.
+// A system may still list a pulled card's files from memory, but then names the cause.
+func (r *Reader) isGone(err error) bool {
+	var ioErr *fs.PathError
+	return errors.As(err, &ioErr) && (slices.Contains([]error{syscall.ENODEV, syscall.ENXIO, syscall.ENOTCONN}, ioErr.Err) || r.vanished())
+}
 
 // noteShortfall notes as damage that c had to be salvaged, or lists less than s should hold.
 func (r *Reader) noteShortfall(s *segment.Segment, c *segment.Contents) {
@@ -200,7 +228,8 @@ func (r *Reader) noteShortfall(s *segment.Segment, c *segment.Contents) {
 	for e := range c.All() {
 		l.Found.Count(e)
 	}
-	if l.Flaw == nil && l.Found.Samples.N+l.Found.Events.N < s.Samples.N+s.Events.N {
+	// A merged file may span the place of one that retention has removed, so only a report shows a repair.
+	if l.Flaw == nil && l.Found.Samples.N+l.Found.Events.N < s.Samples.N+s.Events.N && (!c.Replaced || segment.HasReport(r.dir, s)) {
 		l.Flaw = errors.New("it was repaired during the read")
 	}
 	if l.Flaw != nil {
@@ -227,12 +256,12 @@ func (r *Reader) skip(l *segment.Loss) error {
 	switch {
 	case !segment.IsFileFault(l.Flaw):
 		return l.Flaw
-	case errors.As(l.Flaw, &ioErr) && r.vanished():
+	case r.isGone(l.Flaw):
 		// This is no damage: a consumer that went on would finish what it can still have.
 		return r.gone()
 	case errors.Is(l.Flaw, fs.ErrNotExist):
-		if !r.stillListed(l.Segment) {
-			l.Flaw = segment.ErrRemoved
+		if r.expired(l.Segment) {
+			return nil
 		}
 	case errors.As(l.Flaw, &ioErr) && r.vol != nil:
 		// The disk may recover, and a consumer must not finish what it could have

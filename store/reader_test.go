@@ -31,13 +31,58 @@ func TestAViewOutlivesSealingAndMerging(t *testing.T) {
 	}
 }
 
-func TestAViewSaysWhatRetentionTookFromIt(t *testing.T) {
-	w, s := open(t, t.TempDir(), Options{MaxSize: 256 << 10}), noisy()
+func TestRetentionDuringAReadIsNoDamage(t *testing.T) {
+	dir := t.TempDir()
+	w, s := open(t, dir, Options{MaxSize: 256 << 10}), noisy()
 	logSegments(w, s, 1)
-	r := view(t, w)
+	inside, outside := view(t, w), read(t, dir)
 	logSegments(w, s, 12)
-	if n, damage := countOf(r, only(bridge)), r.Damage(); n != 0 || len(damage) != 1 || !strings.Contains(damage[0], ".db was removed by retention") || problemsOf(r) != "" {
-		t.Errorf("%d samples, damage %q, problems %q", n, damage, problemsOf(r))
+	for _, r := range []*Reader{inside, outside} {
+		check(r.Backup(t.Context(), t.TempDir()))
+		if n := countOf(r, only(bridge)); n != 0 || len(must(r.Series(Query{To: start + 1}))) > 1 {
+			t.Errorf("%d samples are left", n)
+		}
+		wantSound(t, r)
+	}
+}
+
+func TestAFileThatIsLostDuringAReadIsDamage(t *testing.T) {
+	files, _ := victimStore(t)
+	dir := restore(t, files)
+	early, late := read(t, dir), read(t, dir)
+	check(os.Remove(filesOf(dir, "stream-*")[0]))
+	countOf(early, Query{})
+	check(open(t, dir, Options{}).Close()) // the catalog now lacks the file, as after retention
+	countOf(late, Query{})
+	if len(early.Damage()) != 1 || len(late.Damage()) != 1 {
+		t.Errorf("damage %q and %q", early.Damage(), late.Damage())
+	}
+}
+
+func TestAPulledCardEndsEveryReadWithItsOwnError(t *testing.T) {
+	files, _ := victimStore(t)
+	for name, pull := range map[string]func(dir string){
+		"unmounted": func(dir string) { check(os.Rename(dir, filepath.Join(t.TempDir(), "away"))) },
+		"emptied": func(dir string) {
+			for _, file := range filesOf(dir, "*") {
+				check(os.Remove(file))
+			}
+		},
+	} {
+		dir := restore(t, files)
+		r := read(t, dir)
+		pull(dir)
+		var blocksErr error
+		for _, blocksErr = range r.Blocks(Query{}) {
+		}
+		_, seriesErr := r.Series(Query{From: start + 1})
+		_, envelopeErr := r.Envelope(t.Context(), Query{}, 10)
+		_, verifyErr := r.Verify(t.Context())
+		for i, err := range []error{blocksErr, seriesErr, envelopeErr, verifyErr, r.Backup(t.Context(), t.TempDir())} {
+			if !errors.Is(err, disk.ErrGone) || len(r.Damage()) > 0 {
+				t.Errorf("%s, read %d: %v, damage %q", name, i, err, r.Damage())
+			}
+		}
 	}
 }
 

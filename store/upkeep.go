@@ -138,7 +138,7 @@ func (u *upkeep) mergeable(class segment.Class) (parts []*segment.Segment) {
 			continue
 		}
 		if len(parts) > 0 && (size+s.Size > maxSize || s.Size > max(size, tinySegment) || parts[0].Closed-s.Born > maxAge ||
-			parts[len(parts)-1].From-s.To >= segment.PositionSkip/2) { // a skip is not to count as held
+			parts[len(parts)-1].From-s.To >= segment.PositionSkip/2) { // or the positions that a jump left out would count as stored
 			break
 		}
 		parts, size = append(parts, s), size+s.Size

@@ -24,9 +24,7 @@ func (r *Reader) Verify(ctx context.Context) (problems []string, err error) {
 		}
 	}
 	for _, f := range all {
-		if !errors.Is(f.Flaw, segment.ErrRemoved) {
-			problems = append(problems, f.String())
-		}
+		problems = append(problems, f.String())
 	}
 	earlier, err := segment.Reports(r.dir)
 	return append(problems, earlier...), err
@@ -45,11 +43,11 @@ func (r *Reader) audit(ctx context.Context, s *segment.Segment, visit func(*segm
 			return nil, err
 		}
 	}
-	if l.Flaw == nil {
+	switch {
+	case r.isGone(l.Flaw):
+		return nil, r.gone()
+	case l.Flaw == nil, errors.Is(l.Flaw, fs.ErrNotExist) && r.expired(s):
 		return nil, nil
-	}
-	if errors.Is(l.Flaw, fs.ErrNotExist) && !r.stillListed(s) {
-		l.Flaw = segment.ErrRemoved
 	}
 	return []segment.Finding{l.Finding()}, nil
 }

@@ -46,7 +46,7 @@ type Writer struct {
 	mayCreate  bool              // the folder at the path is missing for another reason than that it was moved
 	ends       map[uint64]uint64 // the next position of each store that the Writer has left
 	sources    []*source
-	twins      copies.Twins
+	copied     copies.Log
 	hung       bool      // a thread that waits for the disk may hold the store's lock
 	remembered time.Time // when the memo was last written
 	closed     bool

@@ -20,6 +20,10 @@ const (
 // ErrLocked is returned by Lock while another process has the lock.
 var ErrLocked = errors.New("the store is in use")
 
+// ErrGone is returned, wrapped, by a read of a store whose folder is out of reach, as when its card has been pulled.
+// It says nothing against the request or the data.
+var ErrGone = errors.New("its folder is gone or unreadable (put its disk back, and try again)")
+
 // Folder is an open folder. It stays the same one whatever is mounted, unmounted
 // or moved, so no file is ever looked for, or made, on the wrong disk.
 type Folder struct {

@@ -23,9 +23,9 @@ func IDText(store uint64) string { return fmt.Sprintf("%016x", store) }
 // TakenCursor names the cursor of the positions whose samples a consumer has taken from another store.
 func TakenCursor(consumer, id string) string { return "store/taken/" + id + "/" + consumer }
 
-// TakenAlike returns the start of part, of which each consumer has taken all or nothing,
-// and the TakenCursor of each that has taken it.
-func (o Origin) TakenAlike(part ranges.Range) (_ ranges.Range, cursors []string) {
+// CutAtCursors shortens part until each consumer has taken all of it or nothing.
+// It also returns the TakenCursor of each that has taken it.
+func (o Origin) CutAtCursors(part ranges.Range) (_ ranges.Range, cursors []string) {
 	for consumer, taken := range o.Taken {
 		rest := ranges.Subtract([]ranges.Range{part}, taken)
 		if len(rest) > 0 && rest[0].From == part.From {
@@ -40,18 +40,18 @@ func (o Origin) TakenAlike(part ranges.Range) (_ ranges.Range, cursors []string)
 	return part, cursors
 }
 
-// Twins has, for each step of the copying, its positions in both stores, by their IDs.
-type Twins []map[uint64]ranges.Range
+// Log has, for each step of the copying, the positions of its samples in both stores, by their IDs.
+type Log []map[uint64]ranges.Range
 
-// In returns the positions in store that have twins in other.
-func (all Twins) In(store, other uint64) []ranges.Range {
+// In returns the positions in store whose samples are also in other.
+func (all Log) In(store, other uint64) []ranges.Range {
 	return all.among(store, other, []ranges.Range{{To: math.MaxUint64}})
 }
 
-// among returns the positions in store whose twins in other lie within some ranges.
-func (all Twins) among(store, other uint64, within []ranges.Range) (found []ranges.Range) {
-	for _, twin := range all {
-		here, there := twin[store], twin[other]
+// among returns the positions in store whose samples are in other within some ranges.
+func (all Log) among(store, other uint64, within []ranges.Range) (found []ranges.Range) {
+	for _, step := range all {
+		here, there := step[store], step[other]
 		if here.To > 0 && there.To > 0 && len(ranges.Subtract([]ranges.Range{there}, within)) == 0 {
 			found = append(found, here)
 		}
@@ -59,8 +59,8 @@ func (all Twins) among(store, other uint64, within []ranges.Range) (found []rang
 	return ranges.Union(found)
 }
 
-// MarkTaken notes in the state of store which of its samples consumers have taken as twins from o.
-func (all Twins) MarkTaken(st *segment.State, store uint64, o Origin) {
+// MarkTaken notes in the state of store which of its samples consumers have already taken from o.
+func (all Log) MarkTaken(st *segment.State, store uint64, o Origin) {
 	for consumer, taken := range o.Taken {
 		if name, found := TakenCursor(consumer, IDText(o.Store)), all.among(store, o.Store, taken); len(found) > 0 {
 			st.Cursors = segment.Edited(st.Cursors)

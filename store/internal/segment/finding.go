@@ -19,12 +19,8 @@ const (
 	reportSuffix  = ".txt"
 )
 
-// Reasons why a read ends that are no damage.
-var (
-	ErrClosed  = errors.New("the store is closed")
-	ErrGone    = errors.New("its folder is gone or unreadable (put its disk back, and try again)")
-	ErrRemoved = errors.New("removed by retention during the read")
-)
+// ErrClosed ends a read or a commit, and is no damage.
+var ErrClosed = errors.New("the store is closed")
 
 // Finding says what is wrong with a file and what that cost.
 type Finding struct {
@@ -35,18 +31,15 @@ type Finding struct {
 }
 
 func (f Finding) String() string {
-	switch {
-	case errors.Is(f.Flaw, fs.ErrNotExist):
+	if errors.Is(f.Flaw, fs.ErrNotExist) {
 		return fmt.Sprintf("%s is missing: %s", f.File, f.Outcome)
-	case errors.Is(f.Flaw, ErrRemoved):
-		return fmt.Sprintf("%s was %v: %s", f.File, f.Flaw, f.Outcome)
 	}
 	return fmt.Sprintf("%s is damaged (%v): %s", f.File, f.Flaw, f.Outcome)
 }
 
 // IsFileFault reports whether err shows damage, as opposed to a fault of the process or its setup.
 func IsFileFault(err error) bool {
-	for _, other := range [...]error{wire.ErrNewer, fs.ErrPermission, fs.ErrClosed, ErrClosed, ErrGone, syscall.EMFILE, syscall.ENFILE, syscall.ENOMEM} {
+	for _, other := range [...]error{wire.ErrNewer, fs.ErrPermission, fs.ErrClosed, ErrClosed, disk.ErrGone, syscall.EMFILE, syscall.ENFILE, syscall.ENOMEM} {
 		if errors.Is(err, other) {
 			return false
 		}
@@ -77,7 +70,12 @@ func SetAside(dir *disk.Folder, f Finding) error {
 	return dir.Replace(target+reportSuffix, []byte(f.String()+"\n"))
 }
 
-// Reports returns what setAside wrote.
+// HasReport reports whether the file of s was found damaged or missing.
+func HasReport(dir *disk.Folder, s *Segment) bool {
+	return dir.Has(filepath.Join(DamagedFolder, s.Name()+reportSuffix))
+}
+
+// Reports returns what SetAside wrote.
 func Reports(dir *disk.Folder) (sentences []string, err error) {
 	folder := filepath.Join(dir.Name(), DamagedFolder)
 	files, err := dir.List(DamagedFolder)
