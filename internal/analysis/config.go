@@ -9,7 +9,7 @@ import (
 )
 
 // ReadInput begins the spec of a stage whose table names its input under "channel".
-func ReadInput(t *document.Table, channels *pipeline.Catalogue) (pipeline.Spec, error) {
+func ReadInput(t *document.Table, channels *pipeline.Channels) (pipeline.Spec, error) {
 	if err := t.Require("channel", `"strain.bridge"`); err != nil {
 		return pipeline.Spec{}, err
 	}
@@ -38,9 +38,9 @@ func CheckEvery(t *document.Table, every time.Duration) error {
 	return nil
 }
 
-// AddOutput adds a result to a named spec and to the catalogue. An error blames key.
-func AddOutput(spec *pipeline.Spec, name, unit string, t *document.Table, key string, channels *pipeline.Catalogue) error {
-	output := pipeline.Channel{Device: spec.Inputs[0].Device, Channel: acquire.Channel{Name: name, Unit: unit}, Writer: spec.Name}
+// AddOutput adds a result to a named spec and to the channels. An error blames key.
+func AddOutput(spec *pipeline.Spec, name, unit string, t *document.Table, key string, channels *pipeline.Channels) error {
+	output := pipeline.Channel{Device: spec.Inputs[0].Device, Channel: acquire.Channel{Name: name, Unit: unit}, Writer: spec.Name, Input: spec.Inputs[0].Name}
 	if err := document.CheckName(name); err != nil {
 		return t.Blame(key, err)
 	}

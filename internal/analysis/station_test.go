@@ -65,10 +65,10 @@ func readStages(text string) ([]trigger.Rule, []pipeline.Spec, error) {
 	if err != nil {
 		return nil, nil, err
 	}
-	var channels pipeline.Catalogue
+	var channels pipeline.Channels
 	channels.AddDevice("strain", []acquire.Channel{{Name: "stress", Unit: "MPa"}, {Name: "point", Label: true}})
 	var specs []pipeline.Spec
-	readAll := func(key string, read func(*document.Table, *pipeline.Catalogue) (pipeline.Spec, error)) error {
+	readAll := func(key string, read func(*document.Table, *pipeline.Channels) (pipeline.Spec, error)) error {
 		tables, _ := root.Tables(key, true)
 		for _, table := range tables {
 			spec, err := read(table, &channels)

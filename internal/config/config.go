@@ -38,7 +38,7 @@ type Config struct {
 	Jobs    []*Job
 	Exports []*exporter.Config
 
-	Channels pipeline.Catalogue
+	Channels pipeline.Channels
 	Stages   []pipeline.Spec // each after those whose results it reads
 	Computed computed.Channels
 	Triggers trigger.Rules

@@ -43,8 +43,8 @@ func each(read func(*document.Table) error) func([]*document.Table) error {
 	}
 }
 
-// stage registers a kind of stage. read adds the stage's outputs to the catalogue.
-func (c *Config) stage(read func(*document.Table, *pipeline.Catalogue) (pipeline.Spec, error)) func([]*document.Table) error {
+// stage registers a kind of stage. read adds the stage's outputs to the channels.
+func (c *Config) stage(read func(*document.Table, *pipeline.Channels) (pipeline.Spec, error)) func([]*document.Table) error {
 	return each(func(t *document.Table) error {
 		spec, err := read(t, &c.Channels)
 		c.Stages = append(c.Stages, spec)
@@ -54,6 +54,7 @@ func (c *Config) stage(read func(*document.Table, *pipeline.Catalogue) (pipeline
 
 // readChannels takes all its tables at once, since they may refer to each other in any order.
 func (c *Config) readChannels(tables []*document.Table) error {
+	c.completeChannels()
 	specs, err := c.Computed.Read(tables, &c.Channels)
 	c.Stages = append(c.Stages, specs...)
 	return err

@@ -21,7 +21,6 @@ func (c *Config) warn(err error) { c.Warnings = append(c.Warnings, err.Error()) 
 
 func (c *Config) warnOfTheWhole(root *document.Table) {
 	c.Warnings = append(c.Warnings, root.Warnings()...)
-	c.warnOfAnalyses(root)
 	for _, d := range c.Devices {
 		if !c.uses(d.Name) {
 			c.warn(d.table.FailAt("name", fmt.Sprintf("no job uses it, so it is not logged (add a [[job]] with device = %q)", d.Name)))
@@ -46,10 +45,8 @@ type sender interface{ Sends(channel string) bool }
 
 // Sends reports whether a channel can get values, as far as the config tells.
 func (c *Config) Sends(channel pipeline.Channel) bool {
-	for _, stage := range c.Stages {
-		if slices.ContainsFunc(stage.Outputs, func(output pipeline.Channel) bool { return output.String() == channel.String() }) {
-			return len(stage.Inputs) == 0 || c.Sends(stage.Inputs[0])
-		}
+	if input, derived := c.Channels.Lookup(channel.Device, channel.Input); derived {
+		return c.Sends(input)
 	}
 	d, err := c.Device(channel.Device)
 	if err != nil || !c.uses(d.Name) {

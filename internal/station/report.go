@@ -127,7 +127,7 @@ func (d *device) describe(out *health.Device, needed, streams bool) {
 }
 
 // labelChannels adds what the catalogue knows of each channel.
-func labelChannels(devices []health.Device, catalogue *pipeline.Catalogue) {
+func labelChannels(devices []health.Device, catalogue *pipeline.Channels) {
 	for _, d := range devices {
 		for i := range d.Channels {
 			c := &d.Channels[i]

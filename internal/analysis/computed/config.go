@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/daq/daq/internal/analysis/formula"
+	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/history/definition"
 	"github.com/daq/daq/internal/station/pipeline"
@@ -34,18 +35,18 @@ type entry struct {
 
 // linker resolves entries, which may refer to each other in any order.
 type linker struct {
-	entries   []*entry
-	catalogue *pipeline.Catalogue
-	path      []*entry // each waits for the next
-	channels  Channels
+	entries  []*entry
+	known    *pipeline.Channels
+	path     []*entry // each waits for the next
+	channels Channels
 }
 
-// Read reads the section [[channel]], and adds its channels to the catalogue.
-func (all *Channels) Read(tables []*document.Table, catalogue *pipeline.Catalogue) ([]pipeline.Spec, error) {
+// Read reads the section [[channel]], and adds its channels to those known.
+func (all *Channels) Read(tables []*document.Table, known *pipeline.Channels) ([]pipeline.Spec, error) {
 	if len(tables) > maxChannels {
 		return nil, tables[maxChannels].Fail("name", "more than %d computed channels (spread them over several stations)", maxChannels)
 	}
-	l := linker{catalogue: catalogue}
+	l := linker{known: known}
 	for _, t := range tables {
 		e := &entry{table: t}
 		if err := e.decode(); err != nil {
@@ -119,8 +120,24 @@ func (l *linker) link(e *entry) (err error) {
 	if err := l.register(e, c); err != nil {
 		return err
 	}
+	l.warnOfStaleInputs(t, c)
 	l.channels, e.done = append(l.channels, c), true
 	return nil
+}
+
+// warnOfStaleInputs is about a formula that would run for months and give little of use.
+func (l *linker) warnOfStaleInputs(t *document.Table, c *Channel) {
+	maxAge := cmp.Or(c.maxAge, defaultMaxAge)
+	for _, v := range c.with {
+		if l.known.Rate == nil || v.device == c.input.device {
+			continue
+		}
+		// Channels that are read equally often may well be read together.
+		if rate := l.known.Rate(v.device); rate > 0 && 1/rate > maxAge.Seconds()*1.001 && l.known.Rate(c.input.device) > rate {
+			t.Warn("with", "%v is read about every %s but serves for only %s, so many results will be missing (raise max_age, or read it more often)",
+				v.name, durations.Words(time.Duration(1e9/rate).Round(time.Millisecond)), durations.Words(maxAge))
+		}
+	}
 }
 
 // register names c as a channel of its input's device.
@@ -137,10 +154,10 @@ func (l *linker) register(e *entry, c *Channel) error {
 		return t.Fail("name", "holds an equals sign (remove it)")
 	}
 	c.name = name{device, short}
-	input, _ := l.catalogue.Lookup(device, c.input.channel)
+	input, _ := l.known.Lookup(device, c.input.channel)
 	listed := c.listing()
 	listed.OnChange = input.OnChange
-	if err := l.catalogue.Add(listed); err != nil {
+	if err := l.known.Add(listed); err != nil {
 		return t.Fail("name", "%v (choose another name)", err)
 	}
 	return nil
@@ -148,7 +165,7 @@ func (l *linker) register(e *entry, c *Channel) error {
 
 // resolve finds "device.channel", which an entry further down may yet define.
 func (l *linker) resolve(t *document.Table, key, reference string) (source, error) {
-	found, err := l.catalogue.Find(reference)
+	found, err := l.known.Find(reference)
 	if i := slices.IndexFunc(l.entries, func(e *entry) bool { return e.isNamed(reference) }); err != nil && i >= 0 {
 		if start := slices.Index(l.path, l.entries[i]); start >= 0 {
 			var names []string
@@ -160,7 +177,7 @@ func (l *linker) resolve(t *document.Table, key, reference string) (source, erro
 		if err := l.link(l.entries[i]); err != nil {
 			return source{}, err
 		}
-		found, err = l.catalogue.Find(reference)
+		found, err = l.known.Find(reference)
 	}
 	if err != nil {
 		return source{}, t.Blame(key, err)

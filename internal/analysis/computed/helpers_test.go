@@ -35,12 +35,12 @@ func check(err error) {
 
 // parse reads channels over the devices a and b, which stream "raw", and meteo, which has "t".
 func parse(text string) (Channels, error) {
-	var catalogue pipeline.Catalogue
-	catalogue.AddDevice("a", []acquire.Channel{{Name: "raw"}})
-	catalogue.AddDevice("b", []acquire.Channel{{Name: "raw"}})
-	catalogue.AddDevice("meteo", []acquire.Channel{{Name: "t"}})
+	var known pipeline.Channels
+	known.AddDevice("a", []acquire.Channel{{Name: "raw"}})
+	known.AddDevice("b", []acquire.Channel{{Name: "raw"}})
+	known.AddDevice("meteo", []acquire.Channel{{Name: "t"}})
 	var channels Channels
-	_, err := channels.Read(must(must(document.Parse("daq.toml", []byte(text))).Tables("channel", true)), &catalogue)
+	_, err := channels.Read(must(must(document.Parse("daq.toml", []byte(text))).Tables("channel", true)), &known)
 	return channels, err
 }
 

@@ -15,8 +15,8 @@ const (
 	always daq.Time = math.MinInt64
 	never  daq.Time = math.MaxInt64
 
-	// DefaultMaxAge is how long a sample serves without max_age. A stream's serves for streamMaxAge periods.
-	DefaultMaxAge = 10 * time.Minute
+	// defaultMaxAge is how long a sample serves without max_age. A stream's serves for streamMaxAge periods.
+	defaultMaxAge = 10 * time.Minute
 	streamMaxAge  = 3
 
 	maxEpochs    = 8
@@ -41,7 +41,7 @@ type pastSample struct {
 
 // add appends a sample of block, unless it is known.
 func (h *history) add(block *daq.Block, sample daq.Sample) {
-	past := pastSample{sample, DefaultMaxAge}
+	past := pastSample{sample, defaultMaxAge}
 	if len(block.Counts) > 0 {
 		past.maxAge = streamMaxAge * block.Period
 	}

@@ -66,7 +66,7 @@ type question struct {
 func (r *recollection) othersOf(c *Channel, t daq.Time) error {
 	for _, member := range c.chain() {
 		for _, v := range member.with {
-			q := question{v.name, t, cmp.Or(member.maxAge, DefaultMaxAge)}
+			q := question{v.name, t, cmp.Or(member.maxAge, defaultMaxAge)}
 			if r.asked[q] {
 				continue
 			}

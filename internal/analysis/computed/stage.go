@@ -45,7 +45,7 @@ func (all Channels) specs() []pipeline.Spec {
 func (c *Channel) title() string { return fmt.Sprintf("channel %q", c.name) }
 
 func (c *Channel) listing() pipeline.Channel {
-	return pipeline.Channel{Device: c.name.device, Channel: acquire.Channel{Name: c.name.channel, Unit: c.unit}, Writer: c.title(), Computed: true}
+	return pipeline.Channel{Device: c.name.device, Channel: acquire.Channel{Name: c.name.channel, Unit: c.unit}, Writer: c.title(), Computed: true, Input: c.input.channel}
 }
 
 // stage computes a channel for the running logger.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -33,7 +34,7 @@ type Rule struct {
 type Rules []Rule
 
 // Read adds the rule of a [[fatigue]] table, and returns its stage.
-func (rules *Rules) Read(t *document.Table, channels *pipeline.Catalogue) (pipeline.Spec, error) {
+func (rules *Rules) Read(t *document.Table, channels *pipeline.Channels) (pipeline.Spec, error) {
 	keys := struct {
 		Name     string        `toml:"name"`
 		Channel  string        `toml:"channel"`
@@ -55,6 +56,11 @@ func (rules *Rules) Read(t *document.Table, channels *pipeline.Catalogue) (pipel
 		return spec, t.Blame("", err)
 	}
 	input := spec.Inputs[0]
+	isStress := slices.Contains([]string{"", "mpa", "n/mm²", "n/mm2", "n/mm^2"}, strings.ToLower(input.Unit))
+	if !isStress && !t.Has("slope") {
+		t.Warn("channel", "%v is in %s, but the categories of EN 1993-1-9 are in MPa (compute the stress in a [[channel]], or give a slope and a category in %[2]s)",
+			input, input.Unit)
+	}
 	*rules = append(*rules, Rule{input, method})
 	name := cmp.Or(keys.Name, input.Name)
 	spec.Name = fmt.Sprintf("fatigue %q", input.Device+"."+name)

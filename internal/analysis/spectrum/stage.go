@@ -26,7 +26,7 @@ const (
 )
 
 // Read returns the stage of a [[spectrum]] table.
-func Read(t *document.Table, channels *pipeline.Catalogue) (pipeline.Spec, error) {
+func Read(t *document.Table, channels *pipeline.Channels) (pipeline.Spec, error) {
 	keys := struct {
 		Channel string               `toml:"channel"`
 		Every   time.Duration        `toml:"every"`
@@ -49,6 +49,10 @@ func Read(t *document.Table, channels *pipeline.Catalogue) (pipeline.Spec, error
 	input, names := spec.Inputs[0], slices.Sorted(maps.Keys(keys.Bands))
 	spec.Name = fmt.Sprintf("spectrum %q", input.Device+"."+names[0])
 	var bands []Band
+	var highest float64
+	if channels.Rate != nil {
+		highest = channels.Rate(input.Device) / 2
+	}
 	for _, name := range names {
 		edges := keys.Bands[name]
 		if len(edges) != 2 || edges[0] < 0 || edges[0] >= edges[1] {
@@ -56,6 +60,9 @@ func Read(t *document.Table, channels *pipeline.Catalogue) (pipeline.Spec, error
 		}
 		if err := document.CheckName(name); err != nil {
 			return spec, t.Blame("bands", err)
+		}
+		if highest > 0 && edges[0] >= highest {
+			t.Warn("bands", "%s lies above %.4g Hz, half the rate of the samples, and will always be missing (sample faster, or move the band)", name, highest)
 		}
 		bands = append(bands, Band{name, edges[0], edges[1]})
 		if err := cmp.Or(analysis.AddOutput(&spec, name+peakSuffix, peakUnit, t, "bands", channels),

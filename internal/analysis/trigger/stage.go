@@ -22,7 +22,7 @@ const KindTrigger daq.Kind = "trigger"
 type Rules []Rule
 
 // Read adds the rule of a [[trigger]] table, and returns its stage.
-func (rules *Rules) Read(t *document.Table, channels *pipeline.Catalogue) (pipeline.Spec, error) {
+func (rules *Rules) Read(t *document.Table, channels *pipeline.Channels) (pipeline.Spec, error) {
 	rule, err := readRule(t)
 	spec, inputErr := analysis.ReadInput(t, channels)
 	if err = cmp.Or(err, inputErr); err != nil {

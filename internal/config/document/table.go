@@ -42,6 +42,11 @@ func (t *Table) Path(name string) string {
 	return joined
 }
 
+// Warn notes a doubt about a key that is accepted all the same.
+func (t *Table) Warn(key, format string, args ...any) {
+	t.doc.warnings = append(t.doc.warnings, t.Fail(key, format, args...).Error())
+}
+
 // Warnings returns those that reading has left so far, of the whole file.
 func (t *Table) Warnings() []string { return t.doc.warnings }
 

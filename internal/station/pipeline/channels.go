@@ -17,20 +17,29 @@ type Channel struct {
 	Writer string
 	// Computed says that a formula makes it, with a sample for each of its input's.
 	Computed bool
+	// Input is the channel of the same device that a stage derives it from, if any.
+	Input string
+	// Polled says that it is measured, and that no job streams its device.
+	Polled bool
+	// Meaning, if the config has a say in that, tells how the instrument's answer becomes this value.
+	Meaning string
 }
 
 // String returns "device.channel".
 func (c Channel) String() string { return c.Device + "." + c.Name }
 
-// Catalogue lists a station's channels, measured and derived. The zero value is empty.
-type Catalogue struct {
+// Channels lists a station's channels, measured and derived. The zero value is empty.
+type Channels struct {
+	// Rate, if set, tells how often a second a device is read: infinite if that is unknown, 0 if never.
+	Rate func(device string) float64
+
 	devices  []string
 	channels map[string][]Channel
 	index    map[channelKey]int // into a device's channels
 }
 
 // AddDevice lists a device and what it measures.
-func (c *Catalogue) AddDevice(device string, measured []acquire.Channel) {
+func (c *Channels) AddDevice(device string, measured []acquire.Channel) {
 	if c.channels == nil {
 		c.channels, c.index = map[string][]Channel{}, map[channelKey]int{}
 	}
@@ -42,7 +51,7 @@ func (c *Catalogue) AddDevice(device string, measured []acquire.Channel) {
 
 // Add lists a derived channel of a listed device. If the name is taken, the
 // error says by whom, and the caller adds the remedy.
-func (c *Catalogue) Add(channel Channel) error {
+func (c *Channels) Add(channel Channel) error {
 	other, taken := c.Lookup(channel.Device, channel.Name)
 	switch {
 	case taken && other.Writer == "":
@@ -54,16 +63,16 @@ func (c *Catalogue) Add(channel Channel) error {
 	return nil
 }
 
-func (c *Catalogue) add(channel Channel) {
+func (c *Channels) add(channel Channel) {
 	c.index[channelKey{channel.Device, channel.Name}] = len(c.channels[channel.Device])
 	c.channels[channel.Device] = append(c.channels[channel.Device], channel)
 }
 
-// Of returns a device's channels: the measured ones, then the derived.
-func (c *Catalogue) Of(device string) []Channel { return c.channels[device] }
+// Of returns a device's channels: the measured ones, then the derived. Whoever lists them may complete them.
+func (c *Channels) Of(device string) []Channel { return c.channels[device] }
 
 // Names returns the names of a device's channels.
-func (c *Catalogue) Names(device string) []string {
+func (c *Channels) Names(device string) []string {
 	var names []string
 	for _, channel := range c.Of(device) {
 		names = append(names, channel.Name)
@@ -72,7 +81,7 @@ func (c *Catalogue) Names(device string) []string {
 }
 
 // Lookup returns a device's channel.
-func (c *Catalogue) Lookup(device, name string) (Channel, bool) {
+func (c *Channels) Lookup(device, name string) (Channel, bool) {
 	i, found := c.index[channelKey{device, name}]
 	if !found {
 		return Channel{}, false
@@ -81,7 +90,7 @@ func (c *Catalogue) Lookup(device, name string) (Channel, bool) {
 }
 
 // Find resolves "device.channel". Both names may hold dots.
-func (c *Catalogue) Find(reference string) (Channel, error) {
+func (c *Channels) Find(reference string) (Channel, error) {
 	var failure error
 	for _, device := range c.devices {
 		if name, ok := strings.CutPrefix(reference, device+"."); ok {
