@@ -14,9 +14,12 @@ const noteSize = 64 << 10 // the store's limit
 
 // Notes are texts by key that survive a restart. An empty text is no note.
 type Notes interface {
-	Note(key string) string
+	Reader
 	SetNote(key, value string)
 }
+
+// Reader is the side of [Notes] that a view of the store has too.
+type Reader interface{ Note(key string) string }
 
 // Save replaces the list under key. An item that cannot be saved is left out and reported.
 func Save[T any](notes Notes, key string, items []T) (problems error) {
@@ -52,7 +55,7 @@ func Save[T any](notes Notes, key string, items []T) (problems error) {
 }
 
 // Load returns the list under key. An item that cannot be read is left out and reported.
-func Load[T any](notes Notes, key string) (items []T, problems error) {
+func Load[T any](notes Reader, key string) (items []T, problems error) {
 	for i := 0; notes.Note(pageKey(key, i)) != ""; i++ {
 		for line := range strings.Lines(notes.Note(pageKey(key, i))) {
 			var item T
