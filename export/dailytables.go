@@ -16,7 +16,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/lineproto"
 	"github.com/daq/daq/export/internal/triggers"
-	"github.com/daq/daq/export/internal/window"
+	"github.com/daq/daq/internal/history/window"
 	"github.com/daq/daq/store"
 )
 

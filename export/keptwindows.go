@@ -14,7 +14,7 @@ import (
 	"github.com/klauspost/compress/gzip"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/export/internal/window"
+	"github.com/daq/daq/internal/history/window"
 	"github.com/daq/daq/store"
 )
 

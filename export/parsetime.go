@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/export/internal/window"
 	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/history/window"
 )
 
 var (

@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/export/internal/window"
 	"github.com/daq/daq/internal/base/disk"
+	"github.com/daq/daq/internal/history/window"
 	"github.com/daq/daq/store"
 )
 

@@ -5,8 +5,8 @@ import (
 	"strings"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/export/internal/window"
 	"github.com/daq/daq/internal/base/blocks"
+	"github.com/daq/daq/internal/history/window"
 )
 
 // wideShape has a column per channel and unit, and a row per time.

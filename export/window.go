@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/export/internal/window"
+	"github.com/daq/daq/internal/history/window"
 )
 
 // windowShape has a row per series and window.

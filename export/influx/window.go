@@ -7,8 +7,8 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/lineproto"
-	"github.com/daq/daq/export/internal/window"
 	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/history/window"
 	"github.com/daq/daq/store"
 )
 

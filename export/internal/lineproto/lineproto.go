@@ -11,7 +11,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/number"
-	"github.com/daq/daq/export/internal/window"
+	"github.com/daq/daq/internal/history/window"
 )
 
 // Encoder writes one line for each sample. The zero value is ready for use, and

@@ -7,7 +7,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/lineproto"
-	"github.com/daq/daq/export/internal/window"
+	"github.com/daq/daq/internal/history/window"
 )
 
 func stream(counts ...int32) daq.Block {
