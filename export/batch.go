@@ -11,6 +11,7 @@ import (
 	"github.com/daq/daq/export/internal/folder"
 	"github.com/daq/daq/export/internal/lineproto"
 	"github.com/daq/daq/internal/base/disk"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
 
@@ -55,6 +56,7 @@ const maxFileRows = 1 << 25
 type batchRun struct {
 	Batch
 	reader   *store.Reader
+	history  *history.Reader // of reader
 	fileRows int64
 	folder   *folder.Folder
 	ledger   folder.Ledger
@@ -66,6 +68,7 @@ type batchRun struct {
 
 // prepare completes and checks the options.
 func (b *batchRun) prepare() error {
+	b.history = history.Of(b.reader)
 	if b.Options.Format == "" && b.hasLedger(Parquet) && !b.hasLedger(CSV) {
 		b.Options.Format = Parquet
 	}
@@ -87,7 +90,7 @@ func (b *batchRun) prepare() error {
 	case b.Cursor != nil:
 		return nil // a configured device may have yet to deliver
 	}
-	return cmp.Or(o.checkNames(b.reader, nil), o.checkTriggers(b.reader))
+	return cmp.Or(o.checkNames(b.history, nil), o.checkTriggers(b.history))
 }
 
 // kind names what the batch writes. Each kind has a ledger of its own.
@@ -129,12 +132,12 @@ func (b *batchRun) export(ctx context.Context) (err error) {
 
 func (b *batchRun) catchUp(ctx context.Context, todo store.Range) (err error) {
 	if b.Options.Format == Parquet {
-		if b.changes, err = readChanges(b.reader, b.Options.query()); err != nil {
+		if b.changes, err = readChanges(b.history, b.Options.query()); err != nil {
 			return err
 		}
 	}
 	if b.Options.Progress != nil {
-		series, err := b.reader.Series(b.query(todo))
+		series, err := b.history.Series(b.query(todo))
 		if err != nil {
 			return err
 		}
@@ -178,7 +181,7 @@ func (b *batchRun) nextStep(todo store.Range) (store.Range, error) {
 	for step.To < todo.To {
 		longer := store.Range{From: step.From, To: min(todo.To, step.To+(step.To-step.From))}
 		tooLarge := func(device []store.Summary) bool { return countSamples(device) > b.fileRows }
-		if series, err := b.reader.Series(b.query(longer)); err != nil || slices.ContainsFunc(byDevice(series), tooLarge) {
+		if series, err := b.history.Series(b.query(longer)); err != nil || slices.ContainsFunc(byDevice(series), tooLarge) {
 			return step, err
 		}
 		step = longer
@@ -209,7 +212,7 @@ func (b *batchRun) writeStep(ctx context.Context, step store.Range) error {
 
 func (b *batchRun) writeFiles(ctx context.Context, step store.Range) (stagedFiles, error) {
 	query := b.query(step)
-	news, err := b.Options.source(b.reader, query, step)
+	news, err := b.Options.source(b.history, query, step)
 	switch {
 	case err != nil:
 		return stagedFiles{}, err
@@ -220,7 +223,7 @@ func (b *batchRun) writeFiles(ctx context.Context, step store.Range) (stagedFile
 }
 
 // plan prepares one file, which reports its progress as part of the whole run's.
-func (b *batchRun) plan(source view, query store.Query) (p *plan, err error) {
+func (b *batchRun) plan(source *history.Reader, query store.Query) (p *plan, err error) {
 	p = &plan{Options: b.Options, reader: source, query: query, changes: b.changes}
 	var counted int64
 	p.Progress = func(done, _ int64) {

@@ -9,6 +9,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/number"
 	"github.com/daq/daq/internal/base/spreadsheet"
+	"github.com/daq/daq/internal/history"
 )
 
 // csvTable writes CSV. It appends to the output's buffer directly, because
@@ -48,9 +49,9 @@ func newCSVTable(out *output, columns []column, p *plan) *csvTable {
 	return t
 }
 
-func (t *csvTable) samples(p part) {
-	b, label := p.block, &t.labels[p.series]
-	for i := p.from; i < p.to; i++ {
+func (t *csvTable) samples(p history.Part) {
+	b, label := p.Block, &t.labels[p.Series]
+	for i := p.From; i < p.To; i++ {
 		line := append(t.timeFormat.append(t.out.buffer, b.Time(i)), label.before...)
 		start := len(line)
 		if len(b.Counts) > 0 && b.Status(i) == daq.OK {

@@ -15,7 +15,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/lineproto"
-	"github.com/daq/daq/export/internal/triggers"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/window"
 	"github.com/daq/daq/store"
 )
@@ -30,7 +30,7 @@ const (
 func keptName(table string) string { return path.Join(keptFolder, table+".kept") }
 
 // writeTables stages the table of each station and day to which news adds samples.
-func (b *batchRun) writeTables(ctx context.Context, news view, step store.Query) (staged stagedFiles, err error) {
+func (b *batchRun) writeTables(ctx context.Context, news *history.Reader, step store.Query) (staged stagedFiles, err error) {
 	series, err := news.Series(step)
 	if err != nil {
 		return staged, err
@@ -47,7 +47,7 @@ func (b *batchRun) writeTables(ctx context.Context, news view, step store.Query)
 		selected := day.Match
 		day.Match = func(s daq.Series) bool { return readableName(s.Station) == station && selected(s) }
 		for {
-			first, found, err := firstTime(news, rest)
+			first, found, err := news.FirstTime(rest)
 			if err != nil {
 				return staged, err
 			}
@@ -81,7 +81,7 @@ func (b *batchRun) stageTable(ctx context.Context, staged *stagedFiles, name str
 		return err
 	}
 	defer kept.close()
-	source, err := b.Options.source(b.reader, day, triggers.Everything)
+	source, err := b.Options.source(b.history, day, history.Everything)
 	if err != nil {
 		return err
 	}

@@ -14,6 +14,7 @@ import (
 	"github.com/klauspost/compress/gzip"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/window"
 	"github.com/daq/daq/store"
 )
@@ -89,7 +90,7 @@ func (k *keptWindows) close() {
 
 // join adds the kept series that are still selected to those in the store.
 func (k *keptWindows) join(stored []store.Summary, selected func(daq.Series) bool) []store.Summary {
-	all := joinSummaries(slices.DeleteFunc(slices.Clone(k.series), func(s store.Summary) bool { return !selected(s.Series) }), stored)
+	all := history.JoinSummaries(append(slices.DeleteFunc(slices.Clone(k.series), func(s store.Summary) bool { return !selected(s.Series) }), stored...))
 	for _, kept := range k.series {
 		k.index = append(k.index, slices.IndexFunc(all, func(s store.Summary) bool { return s.Series == kept.Series }))
 	}
@@ -122,23 +123,28 @@ func (k *keptWindows) read() (w keptWindow) {
 	return keptWindow{Start: math.MaxInt64}
 }
 
-// mergedWindows is like windows, and mixes the kept windows in.
+// mergedWindows is like [history.Windows], and mixes the kept windows in.
 //
 // Where the store has samples of a kept window, there are two candidates: all that the
 // store holds now, and the kept sums continued with the samples after their last. Neither
 // counts a sample twice, so the one with more is right, or as near as can be.
 type mergedWindows struct {
-	*windows
+	receiver   windowReceiver
+	grid       window.Grid
+	start, end daq.Time
 	kept       *keptWindows
 	next       keptWindow // the first that has not been used
 	old, fresh []keptWindow
 }
 
-func newMergedWindows(w *windows, kept *keptWindows) *mergedWindows {
-	return &mergedWindows{windows: w, kept: kept, next: kept.read(), old: make([]keptWindow, len(w.sums)), fresh: make([]keptWindow, len(w.sums))}
+func newMergedWindows(p *plan, grid window.Grid, receiver windowReceiver) *mergedWindows {
+	return &mergedWindows{
+		receiver: receiver, grid: grid, end: math.MinInt64, kept: p.kept, next: p.kept.read(),
+		old: make([]keptWindow, len(p.series)), fresh: make([]keptWindow, len(p.series)),
+	}
 }
 
-func (m *mergedWindows) reach(t daq.Time) daq.Time {
+func (m *mergedWindows) Reach(t daq.Time) daq.Time {
 	if t >= m.end {
 		m.start, m.end = m.grid.Start(t), m.grid.End(t)
 		m.advance(m.start)
@@ -146,15 +152,15 @@ func (m *mergedWindows) reach(t daq.Time) daq.Time {
 	return m.end
 }
 
-func (m *mergedWindows) add(p part) {
-	old, fresh := &m.old[p.series], &m.fresh[p.series]
-	fresh.Start, fresh.Series, fresh.Last = m.start, int64(p.series), max(fresh.Last, p.block.Time(p.to-1))
-	fresh.Add(p.block, p.from, p.to)
+func (m *mergedWindows) Add(p history.Part) {
+	old, fresh := &m.old[p.Series], &m.fresh[p.Series]
+	fresh.Start, fresh.Series, fresh.Last = m.start, int64(p.Series), max(fresh.Last, p.Block.Time(p.To-1))
+	fresh.Add(p.Block, p.From, p.To)
 	if old.Count == 0 {
 		return
 	}
-	if from := max(p.from, p.block.Search(old.Last+1)); from < p.to {
-		old.Add(p.block, from, p.to)
+	if from := max(p.From, p.Block.Search(old.Last+1)); from < p.To {
+		old.Add(p.Block, from, p.To)
 	}
 }
 

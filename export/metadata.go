@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/definition"
 	"github.com/daq/daq/store"
 )
@@ -83,7 +84,7 @@ type subject struct{ device, channel string }
 // maxChanges bounds the changes kept for a subject. The latest are kept.
 const maxChanges = 256
 
-func readChanges(r view, query store.Query) (changes, error) {
+func readChanges(r *history.Reader, query store.Query) (changes, error) {
 	all := changes{}
 	// An instrument may have connected long before the range begins.
 	for event, err := range r.Events(0, 0) {

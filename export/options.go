@@ -9,6 +9,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/folder"
 	"github.com/daq/daq/internal/base/glob"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
 
@@ -48,9 +49,20 @@ func bound(t time.Time) daq.Time {
 	return cmp.Or(daq.TimeOf(t.Add(time.Microsecond-1)), -1)
 }
 
+// history returns the history of r, or the View in its place.
+func (o Options) history(r *store.Reader) (*history.Reader, error) {
+	switch view := o.View.(type) {
+	case nil:
+		return history.Of(r), nil
+	case *history.Reader:
+		return view, nil
+	}
+	return history.Of(r).Through(func(*history.Reader) (history.Source, error) { return o.View, nil })
+}
+
 // checkNames refuses a name that matches nothing in the whole store. The series
 // already found usually settle that, which spares reading every index.
-func (o Options) checkNames(r view, found []store.Summary) error {
+func (o Options) checkNames(r *history.Reader, found []store.Summary) error {
 	if o.checkAmong(found) == nil {
 		return nil
 	}
@@ -80,4 +92,30 @@ func checkPatterns(kind string, patterns, names []string) error {
 		return optionErrorf("no %s matches %q (choose from: %s)", kind, pattern, strings.Join(slices.Compact(names), ", "))
 	}
 	return nil
+}
+
+// source returns what to read for query. With triggers, that is what the positions in arrived add to them.
+func (o Options) source(r *history.Reader, query store.Query, arrived store.Range) (*history.Reader, error) {
+	if len(o.Triggers) == 0 {
+		return r, nil
+	}
+	return r.Inside(o.Triggers, query, arrived)
+}
+
+// checkTriggers refuses a name that has no range in the whole store.
+func (o Options) checkTriggers(r *history.Reader) error {
+	if len(o.Triggers) == 0 {
+		return nil
+	}
+	known, err := r.Triggers()
+	for _, name := range o.Triggers {
+		switch {
+		case err != nil || slices.Contains(known, name):
+		case len(known) == 0:
+			return optionErrorf("no trigger has fired in this store, so %q selects nothing (daq triggers tries the rules on stored data)", name)
+		default:
+			return optionErrorf("no trigger %q has fired in this store (choose from: %s)", name, strings.Join(known, ", "))
+		}
+	}
+	return err
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/parquet-go/parquet-go"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/history"
 )
 
 const (
@@ -97,20 +98,20 @@ func (c *parquetColumn) addNumber(number float64, present bool) {
 	}
 }
 
-func (t *parquetTable) samples(p part) {
-	name, label, c := &t.names[p.series], &t.labels[p.series], t.columns
+func (t *parquetTable) samples(p history.Part) {
+	name, label, c := &t.names[p.Series], &t.labels[p.Series], t.columns
 	station, device, channel, unit := &c[1], &c[2], &c[3], &c[5]
-	for p.from < p.to {
+	for p.From < p.To {
 		if !label.known {
 			*label = parquetLabel{true, station.text.index(name.Station), device.text.index(name.Device), channel.text.index(name.Channel), unit.text.index(name.Unit)}
 		}
-		rows := min(p.to-p.from, t.bufferRows-t.buffered)
+		rows := min(p.To-p.From, t.bufferRows-t.buffered)
 		station.text.add(label.station, rows)
 		device.text.add(label.device, rows)
 		channel.text.add(label.channel, rows)
 		unit.text.add(label.unit, rows)
-		for end := p.from + rows; p.from < end; {
-			p.from = t.addAlike(p.block, p.from, end)
+		for end := p.From + rows; p.From < end; {
+			p.From = t.addAlike(p.Block, p.From, end)
 		}
 		t.added(rows)
 	}

@@ -1,13 +1,11 @@
 package export
 
 import (
-	"cmp"
 	"context"
 	"fmt"
 	"io"
 
-	"github.com/daq/daq"
-	"github.com/daq/daq/export/internal/triggers"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
 
@@ -20,22 +18,26 @@ const (
 // plan is one table that is ready to be written.
 type plan struct {
 	Options
-	reader  view
+	reader  *history.Reader
 	query   store.Query
 	series  []store.Summary // everything after the merge knows a series by its index here
 	changes changes         // for Parquet only
 	kept    *keptWindows    // for a daily table only
 }
 
-func newPlan(reader *store.Reader, o Options) (*plan, error) {
+func newPlan(stored *store.Reader, o Options) (*plan, error) {
 	o, err := o.checked()
+	if err != nil {
+		return nil, err
+	}
+	all, err := o.history(stored)
 	if err == nil {
-		err = o.checkTriggers(reader)
+		err = o.checkTriggers(all)
 	}
 	if err != nil {
 		return nil, err
 	}
-	r, err := o.source(reader, o.query(), triggers.Everything)
+	r, err := o.source(all, o.query(), history.Everything)
 	if err != nil {
 		return nil, err
 	}
@@ -43,7 +45,7 @@ func newPlan(reader *store.Reader, o Options) (*plan, error) {
 	if p.series, err = r.Series(p.query); err != nil {
 		return nil, err
 	}
-	if err := o.checkNames(cmp.Or[view](o.View, reader), p.series); err != nil {
+	if err := o.checkNames(all, p.series); err != nil {
 		return nil, err
 	}
 	if o.Format == Parquet {
@@ -94,30 +96,19 @@ func (p *plan) newTable(out *output, columns []column) table {
 
 // read feeds the selected samples to rows in time order, until they end or out fails.
 func (p *plan) read(out *output, rows rowMaker) error {
-	index := make(map[daq.Series]int, len(p.series))
-	for i, s := range p.series {
-		index[s.Series] = i
-	}
-	merge := merger{receiver: rows}
 	progress := progressMeter{report: p.Progress, total: countSamples(p.series)}
 	query := p.query
 	if p.kept != nil {
 		query.From = p.kept.from
 	}
-	for block, err := range p.reader.Blocks(query) {
-		if err := cmp.Or(err, out.check()); err != nil {
-			return err
-		}
-		series, known := index[block.Series]
-		if !known {
-			return fmt.Errorf("export %s.%s: the store's index does not list it (run daq verify)", block.Device, block.Channel)
-		}
-		merge.add(block, series)
-		progress.advance(int64(block.Len()))
+	err := p.reader.InOrder(query, p.series, rows, func(samples int) error {
+		progress.advance(int64(samples))
+		return out.check()
+	})
+	if err == nil {
+		progress.finish()
 	}
-	merge.finish()
-	progress.finish()
-	return nil
+	return err
 }
 
 func (p *plan) warnings(rows int64, columns int) []string {

@@ -15,6 +15,7 @@ import (
 	"github.com/daq/daq/export/internal/folder"
 	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/internal/base/mounts"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
 
@@ -253,7 +254,7 @@ func lastSample(r *store.Reader, step store.Range) (folder.Witness, error) {
 }
 
 func timeAt(r *store.Reader, position uint64) (t daq.Time, found bool, err error) {
-	return firstTime(r, store.Query{Positions: []store.Range{{From: position, To: position + 1}}})
+	return history.Of(r).FirstTime(store.Query{Positions: []store.Range{{From: position, To: position + 1}}})
 }
 
 // holds reports whether nothing in the store contradicts w.

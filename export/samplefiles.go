@@ -9,12 +9,13 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/disk"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/window"
 	"github.com/daq/daq/store"
 )
 
 // writeSamples stages a file per device and date. One file is open at a time.
-func (b *batchRun) writeSamples(ctx context.Context, news view, step store.Query) (staged stagedFiles, err error) {
+func (b *batchRun) writeSamples(ctx context.Context, news *history.Reader, step store.Query) (staged stagedFiles, err error) {
 	days := window.Days(b.Options.Zone)
 	series, err := news.Series(step)
 	if err != nil {
@@ -24,7 +25,7 @@ func (b *batchRun) writeSamples(ctx context.Context, news view, step store.Query
 		rest := step
 		rest.Match = func(s daq.Series) bool { return sameDevice(s, device[0].Series) && step.Match(s) }
 		for {
-			first, found, err := firstTime(news, rest)
+			first, found, err := news.FirstTime(rest)
 			if err != nil {
 				return staged, err
 			}
@@ -47,17 +48,6 @@ func (b *batchRun) writeSamples(ctx context.Context, news view, step store.Query
 		}
 	}
 	return staged, nil
-}
-
-// firstTime returns the time of the earliest sample that query selects.
-func firstTime(r view, query store.Query) (first daq.Time, found bool, err error) {
-	for block, err := range r.Blocks(query) {
-		if err != nil {
-			return 0, false, err
-		}
-		return block.Time(0), true, nil
-	}
-	return 0, false, nil
 }
 
 func sameDevice(a, b daq.Series) bool { return a.Station == b.Station && a.Device == b.Device }

@@ -5,12 +5,13 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/lineproto"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
 
 // Samples pass through three stages, so that any shape goes with any format:
 //
-//	merger -> rowMaker (samples, windows, wide) -> table (CSV, Parquet, line protocol)
+//	history -> rowMaker (samples, windows, wide) -> table (CSV, Parquet, line protocol)
 
 // shape is a way to arrange samples in rows.
 type shape interface {
@@ -21,15 +22,20 @@ type shape interface {
 
 // rowMaker turns samples into the rows of a table.
 type rowMaker interface {
-	receiver
+	history.Receiver
 	// finish writes what is still held, and returns the number of rows.
 	finish() int64
 }
 
+// inTimeOrder is embedded by row makers that need every sample in order.
+type inTimeOrder struct{}
+
+func (inTimeOrder) Reach(t daq.Time) daq.Time { return t }
+
 // table encodes rows in a format. Its errors are kept by the output it writes to.
 type table interface {
 	// samples writes a row per sample, in the columns of sampleShape. It is the fast path.
-	samples(part)
+	samples(history.Part)
 	// row writes one row of any other shape.
 	row(daq.Time, []cell)
 	finish()
@@ -88,9 +94,9 @@ type sampleRows struct {
 	rows  int64
 }
 
-func (s *sampleRows) add(p part) {
+func (s *sampleRows) Add(p history.Part) {
 	s.table.samples(p)
-	s.rows += int64(p.to - p.from)
+	s.rows += int64(p.To - p.From)
 }
 
 func (s *sampleRows) finish() int64 { return s.rows }
@@ -101,8 +107,8 @@ type lineTable struct {
 	encoder lineproto.Encoder
 }
 
-func (t *lineTable) samples(p part) {
-	block := p.block.Slice(p.from, p.to)
+func (t *lineTable) samples(p history.Part) {
+	block := p.Block.Slice(p.From, p.To)
 	t.out.buffer = t.encoder.AppendBlock(t.out.buffer, &block)
 	t.out.spill()
 }

@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/base/blocks"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/window"
 )
 
@@ -57,13 +57,9 @@ func (s *wideShape) isErrorsOfNext(i int) (bool, error) {
 		return false, nil
 	}
 	query := s.query
-	query.Match = func(s daq.Series) bool { return s == unitless }
-	for block, err := range s.reader.Blocks(query) {
-		if err != nil || blocks.HasValues(block) {
-			return false, err
-		}
-	}
-	return true, nil
+	query.Match = history.Only(unitless)
+	hasValues, err := s.reader.HasValues(query)
+	return !hasValues, err
 }
 
 func heading(s daq.Series) string {
@@ -109,10 +105,10 @@ type wideValue struct {
 	cell   cell
 }
 
-func (w *wideRows) add(p part) {
-	for i := p.from; i < p.to; i++ {
-		sample := p.block.At(i)
-		w.put(sample.Time, wideValue{p.series, cell{number: sample.Value, hasNumber: sample.Status.HasValue()}})
+func (w *wideRows) Add(p history.Part) {
+	for i := p.From; i < p.To; i++ {
+		sample := p.Block.At(i)
+		w.put(sample.Time, wideValue{p.Series, cell{number: sample.Value, hasNumber: sample.Status.HasValue()}})
 	}
 }
 

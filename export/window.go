@@ -1,10 +1,8 @@
 package export
 
 import (
-	"math"
-	"slices"
-
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/window"
 )
 
@@ -52,53 +50,21 @@ type windowReceiver interface {
 	finish() int64
 }
 
-// windows gathers the statistics of one window at a time.
+// windows passes the windows of history to a receiver.
 type windows struct {
-	receiver   windowReceiver
-	grid       window.Grid
-	start, end daq.Time
-	sums       []window.Statistics // by series
-	filled     []int               // the series with values in this window
+	*history.Windows
+	receiver windowReceiver
 }
 
 func newWindows(p *plan, receiver windowReceiver) rowMaker {
-	w := &windows{
-		receiver: receiver, grid: window.NewGrid(p.Every, p.Zone),
-		end: math.MinInt64, sums: make([]window.Statistics, len(p.series)),
-	}
+	grid := window.NewGrid(p.Every, p.Zone)
 	if p.kept != nil {
-		return newMergedWindows(w, p.kept)
+		return newMergedWindows(p, grid, receiver)
 	}
-	return w
+	return windows{history.NewWindows(grid, len(p.series), func(w *history.Window) { receiver.addWindow(w.Start, w.Series, &w.Statistics) }), receiver}
 }
 
-func (w *windows) reach(t daq.Time) daq.Time {
-	if t >= w.end {
-		w.flush()
-		w.start, w.end = w.grid.Start(t), w.grid.End(t)
-	}
-	return w.end
-}
-
-func (w *windows) add(p part) {
-	s := &w.sums[p.series]
-	wasEmpty := s.Count == 0
-	s.Add(p.block, p.from, p.to)
-	if wasEmpty && s.Count > 0 {
-		w.filled = append(w.filled, p.series)
-	}
-}
-
-func (w *windows) flush() {
-	slices.Sort(w.filled)
-	for _, series := range w.filled {
-		w.receiver.addWindow(w.start, series, &w.sums[series])
-		w.sums[series] = window.Statistics{}
-	}
-	w.filled = w.filled[:0]
-}
-
-func (w *windows) finish() int64 {
-	w.flush()
+func (w windows) finish() int64 {
+	w.Flush()
 	return w.receiver.finish()
 }

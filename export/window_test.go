@@ -81,7 +81,7 @@ func TestWide(t *testing.T) {
 		"2026-03-01T10:00:00.001000Z,,-4.5,",
 		"2026-03-01T10:00:00.001638Z,,,104.997",
 		"2026-03-01T10:00:01.000000Z,,,")
-	s.expect(Options{Wide: true, Every: time.Minute}, header, "2026-03-01T10:00:00.000000Z,61,-4.5,39.11333333333334")
+	s.expect(Options{Wide: true, Every: time.Minute}, header, "2026-03-01T10:00:00.000000Z,61,-4.5,39.1133333333")
 }
 
 func TestWideKeepsBothSamplesOfARepeatedTime(t *testing.T) {

@@ -17,7 +17,7 @@ import (
 	"github.com/daq/daq/internal/analysis/trigger"
 	"github.com/daq/daq/internal/base/glob"
 	"github.com/daq/daq/internal/base/spreadsheet"
-	"github.com/daq/daq/internal/history/namelist"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/store"
 )
@@ -63,7 +63,7 @@ func (a *app) eventsCommand() *cobra.Command {
 			return interruptibly(cmd.Context(), func() error {
 				return a.withReader(func(reader *store.Reader) error {
 					// The whole list too: a device with a comma in its name may have events and no samples.
-					patterns := slices.Concat(namelist.Split(devices, reader, namelist.Device), devices)
+					patterns := slices.Concat(history.Of(reader).SplitNames(devices), devices)
 					known := len(devices) == 0
 					err := a.events(reader, &when, printer, func(e daq.Event) bool {
 						selected := glob.Selects(patterns, e.Device)

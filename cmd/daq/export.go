@@ -12,8 +12,7 @@ import (
 
 	"github.com/daq/daq/export"
 	"github.com/daq/daq/internal/base/durations"
-	"github.com/daq/daq/internal/history/namelist"
-	"github.com/daq/daq/internal/history/triggered"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
 
@@ -88,9 +87,8 @@ func (a *app) export(ctx context.Context, f *exportFlags) error {
 	}
 
 	write := func(reader *store.Reader) (err error) {
-		options.Devices = namelist.Split(options.Devices, reader, namelist.Device)
-		options.Channels = namelist.Split(options.Channels, reader, namelist.Channel)
-		options.Triggers = namelist.Split(options.Triggers, reader, triggered.Name)
+		all := history.Of(reader)
+		options.Devices, options.Channels, options.Triggers = all.SplitNames(options.Devices), all.SplitNames(options.Channels), all.SplitNames(options.Triggers)
 		if f.recompute {
 			if options.View, err = a.recomputed(reader); err != nil {
 				return err

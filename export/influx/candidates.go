@@ -5,7 +5,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
-	"github.com/daq/daq"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
 
@@ -20,12 +20,12 @@ func (s *Sync) candidates(ctx context.Context, n int) (points []point) {
 	}
 	// If the store fails here, the sync fails for that or for want of a candidate.
 	_, _ = s.withEncoder(collect, func(e *encoder) error {
-		all, err := e.reader.Series(store.Query{Positions: recent(e.reader)})
+		all, err := e.history.Series(store.Query{Positions: recent(e.reader)})
 		if err != nil {
 			return err
 		}
 		for _, series := range drawSeries(all)[:min(len(all), n)] {
-			query := store.Query{Match: only(series.Series), From: series.Last, To: series.Last + 1}
+			query := store.Query{Match: history.Only(series.Series), From: series.Last, To: series.Last + 1}
 			ranges, err := e.samples(ctx, query)
 			if err == nil {
 				err = e.windows(ctx, ranges)
@@ -61,8 +61,4 @@ func drawSeries(all []store.Summary) []store.Summary {
 		}
 	}
 	return slices.Concat(firsts, others)
-}
-
-func only(series daq.Series) func(daq.Series) bool {
-	return func(other daq.Series) bool { return other == series }
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/lineproto"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
 
@@ -19,7 +20,8 @@ const encodeStep = 512
 // encoder turns samples of one view of the store into bodies of lines.
 type encoder struct {
 	*Sync
-	reader   *store.Reader
+	reader   *store.Reader // for its positions
+	history  *history.Reader
 	deliver  func(body string) error
 	protocol lineproto.Encoder
 	text     []byte // lines not yet delivered
@@ -39,7 +41,7 @@ func (s *Sync) withEncoder(deliver func(body string) error, work func(*encoder) 
 
 func (s *Sync) encodeView(reader *store.Reader, deliver func(body string) error, work func(*encoder) error) (damage string, err error) {
 	buffer := cmp.Or(s.spare.Swap(nil), new([]byte))
-	e := &encoder{Sync: s, reader: reader, deliver: deliver, text: (*buffer)[:0]}
+	e := &encoder{Sync: s, reader: reader, history: history.Of(reader), deliver: deliver, text: (*buffer)[:0]}
 	if err = work(e); err == nil {
 		err = e.flush()
 	}
@@ -60,7 +62,7 @@ func (e *encoder) samples(ctx context.Context, query store.Query) ([]windowRange
 // encode is like samples, with the widths of windows given by widthOf. If that is nil, nothing is downsampled.
 func (e *encoder) encode(ctx context.Context, query store.Query, widthOf func(daq.Series) time.Duration) ([]windowRange, error) {
 	touched := touchedWindows{}
-	for block, err := range e.reader.Blocks(query) {
+	for block, err := range e.history.Blocks(query) {
 		if err != nil {
 			return nil, err
 		}

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/export/internal/triggers"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
 
@@ -31,19 +31,19 @@ func (e *encoder) insideTriggers(query store.Query, arrived store.Range) ([]stor
 	}
 	selects := query.Match
 	query.Match = func(s daq.Series) bool { return e.isDownsampled(s) && (selects == nil || selects(s)) }
-	return triggers.Narrow(e.reader, e.triggers, query, arrived)
+	return e.history.Narrow(e.triggers, query, arrived)
 }
 
 // triggerTasks returns a task for each stretch of time in which chunk adds samples to a trigger.
 func (e *encoder) triggerTasks(chunk store.Range) (tasks []task, err error) {
 	queries, err := e.insideTriggers(store.Query{}, chunk)
 	for _, query := range queries {
-		for block, err := range e.reader.Blocks(query) {
-			if err != nil {
-				return nil, err
-			}
-			tasks = append(tasks, task{From: block.Time(0), To: query.To})
-			break
+		first, found, err := e.history.FirstTime(query)
+		if err != nil {
+			return nil, err
+		}
+		if found {
+			tasks = append(tasks, task{From: first, To: query.To})
 		}
 	}
 	return tasks, err
@@ -51,7 +51,7 @@ func (e *encoder) triggerTasks(chunk store.Range) (tasks []task, err error) {
 
 // resendTriggers sends the full rate inside all triggers that query selects, whatever the budget.
 func (e *encoder) resendTriggers(ctx context.Context, query store.Query) error {
-	queries, err := e.insideTriggers(query, triggers.Everything)
+	queries, err := e.insideTriggers(query, history.Everything)
 	for _, query := range queries {
 		if _, err := e.encode(ctx, query, nil); err != nil {
 			return err

@@ -163,7 +163,7 @@ func TestAHeldWindowGoesOutWhenItsTimeIsOver(t *testing.T) {
 	}
 }
 
-func TestWindowsLeaveOutWhatHasNoValueAndKeepEpochsApart(t *testing.T) {
+func TestAWindowHasEveryValueOfItsTime(t *testing.T) {
 	t.Parallel()
 	server := newFake(t, nil)
 	s := newStation(t, Config{URL: server.URL, Downsample: map[string]time.Duration{"uv": time.Minute}})
@@ -173,11 +173,15 @@ func TestWindowsLeaveOutWhatHasNoValueAndKeepEpochsApart(t *testing.T) {
 		{Time: start + 60e6, Status: daq.Overrange},
 	}})
 	s.restart()
-	s.add(&daq.Block{Series: series, Samples: []daq.Sample{{Time: start + 10, Value: 7}}})
-	s.once(2)
+	s.add(&daq.Block{Series: series, Samples: []daq.Sample{{Time: start + 120e6, Value: 3}, {Time: start + 240e6, Value: 4}}})
+	s.restart() // with a clock that was set back
+	s.add(&daq.Block{Series: series, Samples: []daq.Sample{{Time: start + 10, Value: 6}, {Time: start + 180e6, Value: 7}}})
+	s.once(4)
 	server.holds(t, []string{
-		"uv,channel=c,window=1m mean=1.5,min=1,max=2,count=2i 1772359200000000000\n",
-		"uv,channel=c,epoch=2,window=1m mean=7,min=7,max=7,count=1i 1772359200000000000\n",
+		"uv,channel=c,window=1m mean=3,min=1,max=6,count=3i 1772359200000000000\n",
+		"uv,channel=c,window=1m mean=3,min=3,max=3,count=1i 1772359320000000000\n",
+		"uv,channel=c,epoch=3,window=1m mean=7,min=7,max=7,count=1i 1772359380000000000\n",
+		"uv,channel=c,window=1m mean=4,min=4,max=4,count=1i 1772359440000000000\n",
 	}, nil)
 }
 

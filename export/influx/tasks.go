@@ -175,7 +175,7 @@ func (e *encoder) endOfPart(query store.Query, room int64, widthOf func(daq.Seri
 	for fits := false; !fits && query.To-query.From > 1; {
 		var size int64
 		fits = true
-		for block, err := range e.reader.Blocks(query) {
+		for block, err := range e.history.Blocks(query) {
 			if err != nil {
 				return 0, err
 			}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/history/window"
 	"github.com/daq/daq/store"
 )
 
@@ -25,6 +26,8 @@ type windowedSeries struct {
 	daq.Series
 	Width time.Duration
 }
+
+func (s windowedSeries) grid() window.Grid { return window.NewGrid(s.Width, time.UTC) }
 
 // windowRange is a run of whole windows. Its JSON form is kept in the store.
 type windowRange struct {
@@ -43,7 +46,8 @@ type epochOf struct {
 
 func (set touchedWindows) add(block *daq.Block, width time.Duration) {
 	key := epochOf{block.Series, block.Epoch}
-	s := windowRange{windowedSeries{block.Series, width}, windowStart(block.Time(0), width), windowStart(block.Time(block.Len()-1), width) + durations.Micros(width)}
+	series := windowedSeries{block.Series, width}
+	s := windowRange{series, series.grid().Start(block.Time(0)), series.grid().End(block.Time(block.Len() - 1))}
 	if before, ok := set[key]; ok {
 		s.From, s.To = min(s.From, before.From), max(s.To, before.To)
 	}

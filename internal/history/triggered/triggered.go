@@ -1,4 +1,4 @@
-// Package triggered says how the time ranges of triggers are stored, and reads them back.
+// Package triggered says how the time ranges of triggers are stored.
 //
 // A range is two ordinary samples of the trigger's device, both timed at its
 // start: NAME_duration holds its length in seconds, margins included, and
@@ -26,6 +26,9 @@ const (
 	DurationUnit   = "s"
 )
 
+// Kind is that of the event at the start of each range.
+const Kind daq.Kind = "trigger"
+
 // MaxLength bounds every range, so a reader knows how far to look back.
 const MaxLength = time.Hour
 
@@ -37,6 +40,11 @@ type Range struct {
 
 // Seconds returns the value that stores the length of r.
 func (r Range) Seconds() float64 { return float64(r.End-r.Start) / 1e6 }
+
+// FromSample returns the range that a sample of a trigger's duration stands for, if any.
+func FromSample(trigger string, s daq.Sample) (_ Range, ok bool) {
+	return Range{trigger, s.Time, s.Time + daq.Time(math.Round(s.Value*1e6))}, s.Status.HasValue() && s.Value >= 0 && s.Value <= MaxLength.Seconds()
+}
 
 // Name returns the trigger whose ranges a series would hold, or "".
 func Name(series daq.Series) string {

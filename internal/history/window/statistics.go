@@ -3,6 +3,7 @@ package window
 
 import (
 	"math"
+	"strconv"
 
 	"github.com/daq/daq"
 )
@@ -65,17 +66,34 @@ func (s *Statistics) addValue(value float64) {
 	s.Squares += distance * distance
 }
 
-// Mean returns the mean of one value or more.
+// Digits is how many significant digits results have. More would show only rounding errors.
+const Digits = 12
+
+// Mean returns the mean of one value or more. It has more than the usual digits only where fewer than four would show the values' spread.
 func (s *Statistics) Mean() float64 {
-	mean := s.First + s.Sum/s.Count
-	if s.PerUnit != 1 {
-		// One division of whole numbers rounds once: 12.3461, not 12.346099999999998.
-		mean = (s.First*s.Count + s.Sum) / (s.Count * s.PerUnit)
-	}
-	return min(max(mean, s.Min), s.Max)
+	mean := (s.First + s.Sum/s.Count) / s.PerUnit
+	return min(max(round(mean, max(decimals(mean, Digits), decimals(s.Max-s.Min, 4))), s.Min), s.Max)
 }
 
 // Deviation returns the sample standard deviation of two values or more.
 func (s *Statistics) Deviation() float64 {
-	return math.Sqrt(max(0, s.Squares-s.Sum*s.Sum/s.Count)/(s.Count-1)) / s.PerUnit
+	sd := math.Sqrt(max(0, s.Squares-s.Sum*s.Sum/s.Count)/(s.Count-1)) / s.PerUnit
+	return round(sd, decimals(sd, Digits))
+}
+
+// decimals returns how many places after the point show so many significant digits of x.
+func decimals(x float64, digits int) int {
+	if x == 0 || math.IsInf(x, 0) || math.IsNaN(x) {
+		return 0
+	}
+	return digits - 1 - int(math.Floor(math.Log10(math.Abs(x))))
+}
+
+func round(x float64, decimals int) float64 {
+	const exactPowers = 22 // of ten, in a float64
+	if unit := math.Pow10(max(decimals, 0)); decimals <= exactPowers && math.Abs(x*unit) < 1<<52 {
+		return math.Round(x*unit) / unit
+	}
+	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'f', decimals, 64), 64) // it is a number
+	return rounded
 }

@@ -1,36 +1,58 @@
-package export
+package history
 
 import (
+	"fmt"
 	"math"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/blocks"
+	"github.com/daq/daq/store"
 )
 
-// part is consecutive samples of one block. It is never empty.
-type part struct {
-	block    *daq.Block
-	series   int
-	from, to int
+// Part is consecutive samples of one block. It is never empty.
+type Part struct {
+	Block    *daq.Block
+	Series   int // its index in the list that InOrder was given
+	From, To int
 }
 
-// receiver takes samples from a merger.
-type receiver interface {
-	// reach is told the time of the earliest sample left. It returns a time
+// Receiver takes samples in time order.
+type Receiver interface {
+	// Reach is told the time of the earliest sample left. It returns a time
 	// before which the order among series does not matter to the receiver.
-	reach(daq.Time) daq.Time
-	add(part)
+	Reach(daq.Time) daq.Time
+	Add(Part)
 }
 
-// inTimeOrder is embedded by receivers that need every sample in order.
-type inTimeOrder struct{}
-
-func (inTimeOrder) reach(t daq.Time) daq.Time { return t }
+// InOrder hands the selected samples, whose series are listed, to a receiver. Samples of the same time
+// come by series and then by clock epoch. next is told the size of each block, and may end the read.
+func (r *Reader) InOrder(query store.Query, series []store.Summary, to Receiver, next func(samples int) error) error {
+	index := make(map[daq.Series]int, len(series))
+	for i, s := range series {
+		index[s.Series] = i
+	}
+	m := merger{receiver: to}
+	for block, err := range r.Blocks(query) {
+		if err != nil {
+			return err
+		}
+		if err := next(block.Len()); err != nil {
+			return err
+		}
+		i, known := index[block.Series]
+		if !known {
+			return fmt.Errorf("read %s.%s: the store's index does not list it (run daq verify)", block.Device, block.Channel)
+		}
+		m.add(block, i)
+	}
+	m.drain(math.MaxInt64)
+	return nil
+}
 
 // merger interleaves blocks, which arrive ordered by their first sample, into
 // parts in time order. It holds only blocks that overlap the latest one.
 type merger struct {
-	receiver receiver
+	receiver Receiver
 	heap     []head
 	spare    []*openBlock
 }
@@ -38,7 +60,7 @@ type merger struct {
 // openBlock is a copy of a block, and how far it has been passed on.
 type openBlock struct {
 	block daq.Block
-	part  part
+	part  Part
 }
 
 // head is an openBlock's place in the heap.
@@ -58,13 +80,11 @@ func (m *merger) add(block *daq.Block, series int) {
 
 	c := m.newOpenBlock()
 	blocks.Copy(&c.block, block)
-	c.part = part{block: &c.block, series: series}
+	c.part = Part{Block: &c.block, Series: series}
 
 	m.heap = append(m.heap, head{time: start, tie: uint64(series)<<32 | uint64(block.Epoch), openBlock: c})
 	m.siftUp()
 }
-
-func (m *merger) finish() { m.drain(math.MaxInt64) }
 
 func (m *merger) newOpenBlock() *openBlock {
 	last := len(m.spare) - 1
@@ -84,14 +104,14 @@ func (m *merger) drain(horizon daq.Time) {
 		limit := min(horizon, m.limit())
 
 		// Among interleaved streams most parts are one sample: spare those the search.
-		c.part.from, c.part.to = c.part.to, c.part.to+1
-		if c.part.to < c.block.Len() && c.block.Time(c.part.to) < limit {
-			c.part.to = c.block.Search(limit)
+		c.part.From, c.part.To = c.part.To, c.part.To+1
+		if c.part.To < c.block.Len() && c.block.Time(c.part.To) < limit {
+			c.part.To = c.block.Search(limit)
 		}
-		m.receiver.add(c.part)
+		m.receiver.Add(c.part)
 
-		if c.part.to < c.block.Len() {
-			top.time = c.block.Time(c.part.to)
+		if c.part.To < c.block.Len() {
+			top.time = c.block.Time(c.part.To)
 		} else {
 			last := len(m.heap) - 1
 			*top, m.heap = m.heap[last], m.heap[:last]
@@ -104,7 +124,7 @@ func (m *merger) drain(horizon daq.Time) {
 // limit returns the time at which the earliest block's part must end.
 func (m *merger) limit() daq.Time {
 	now := m.heap[0].time
-	if reach := m.receiver.reach(now); reach > now {
+	if reach := m.receiver.Reach(now); reach > now {
 		return reach
 	}
 	limit := daq.Time(math.MaxInt64)

@@ -1,4 +1,4 @@
-package listing
+package history
 
 import (
 	"fmt"
@@ -36,7 +36,7 @@ func TestFailedPollsAreNoChannelOfTheirOwn(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer func() { _ = reader.Close() }()
-	list, err := Series(reader, store.Query{})
+	list, err := Of(reader).Channels(store.Query{})
 	var got string
 	for _, s := range list {
 		got += fmt.Sprintf("%s[%s] %d from %d to %d, ", s.Channel, s.Unit, s.Samples, s.First, s.Last)

@@ -1,0 +1,99 @@
+package history
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"slices"
+	"time"
+
+	"github.com/klauspost/compress/flate"
+
+	"github.com/daq/daq/internal/base/notelist"
+	"github.com/daq/daq/internal/base/zones"
+	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/store"
+)
+
+const descriptionKey = "description"
+
+// EpochNote is the store's note with the epoch that the logger's samples have now, in decimal.
+const EpochNote = "station/epoch"
+
+// Description is what a store knows of its config, so that its readers need none. It holds no
+// secret, address or path. Its JSON form is kept in the store, so fields are only ever added.
+type Description struct {
+	Station string `json:"station"`
+	// Zone is empty if the store does not describe itself. Then only Station is known, from its newest sample.
+	Zone     string           `json:"zone"`
+	Devices  []Device         `json:"devices"`
+	Jobs     []health.Job     `json:"jobs,omitempty"`
+	Limits   []health.Limit   `json:"limits,omitempty"`
+	Triggers []health.Trigger `json:"triggers,omitempty"`
+	// Analyses is TOML: the config's formulas, triggers, fatigue counts and spectra.
+	Analyses string `json:"analyses,omitempty"`
+}
+
+// Device is a [[device]], with the channels that it measures and those derived from them.
+type Device struct {
+	Name     string    `json:"name"`
+	Driver   string    `json:"driver"`
+	Channels []Channel `json:"channels"`
+}
+
+// Channel is a channel that the config foresees.
+type Channel struct {
+	Name string `json:"name"`
+	Unit string `json:"unit,omitempty"`
+	// Label and OnChange are as in acquire.Channel.
+	Label    bool `json:"label,omitempty"`
+	OnChange bool `json:"on_change,omitempty"`
+	// Derived marks the results of jobs, and Analysed those of Analyses.
+	Derived  bool `json:"derived,omitempty"`
+	Analysed bool `json:"analysed,omitempty"`
+}
+
+// Complete reports whether the store describes itself, as those of early releases do not.
+func (d *Description) Complete() bool { return d.Zone != "" }
+
+// Location returns the station's zone, or nil if that is unknown.
+func (d *Description) Location() *time.Location {
+	if zone, err := zones.Parse(d.Zone); d.Complete() && err == nil {
+		return zone
+	}
+	return nil
+}
+
+func (d *Description) hasChannel(device, name string) bool {
+	return slices.ContainsFunc(d.Devices, func(one Device) bool {
+		return one.Name == device && slices.ContainsFunc(one.Channels, func(c Channel) bool { return c.Name == name })
+	})
+}
+
+// Save keeps d in a store's notes. It is deflated, because every file of the store repeats those.
+func (d *Description) Save(notes notelist.Notes) error {
+	text, err := json.Marshal(d)
+	var packed bytes.Buffer
+	if err := cmp.Or(err, flate.StatelessDeflate(&packed, text, true, nil)); err != nil {
+		return err
+	}
+	return notelist.Save(notes, descriptionKey, slices.Collect(slices.Chunk(packed.Bytes(), 32<<10)))
+}
+
+// Description returns what a Reader's one station says of itself. The caller does not change it.
+func (r *Reader) Description() *Description {
+	if r.description != nil {
+		return r.description
+	}
+	r.description = new(Description)
+	pieces, err := notelist.Load[[]byte](r.stored, descriptionKey)
+	if err == nil && len(pieces) > 0 && json.NewDecoder(flate.NewReader(bytes.NewReader(slices.Concat(pieces...)))).Decode(r.description) == nil {
+		return r.description
+	}
+	r.description = new(Description)
+	// A store that cannot be read has no name. The read that follows reports why.
+	if newest, _ := r.stored.Series(store.Query{From: r.Stats().Newest}); len(newest) > 0 {
+		r.description.Station = newest[0].Station
+	}
+	return r.description
+}

@@ -1,0 +1,177 @@
+// Package history is the one reader of samples above the store. The store holds
+// what was measured; history is what a person sees of it:
+//
+//	one or many stores -> recomputation -> triggers -> time order, windows, or one channel as measured
+//
+// Files, InfluxDB, the page and the analyses all read here, and so they agree.
+// Each sample counts once, also where the clock was set back and others have its time.
+package history
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"iter"
+	"slices"
+	"strings"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/store"
+)
+
+// Source is a store, or something that shows stores in another way. Its methods are those of [store.Reader].
+type Source interface {
+	Series(store.Query) ([]store.Summary, error)
+	Blocks(store.Query) iter.Seq2[*daq.Block, error]
+	Events(from, to daq.Time) iter.Seq2[daq.Event, error]
+	Note(key string) string
+}
+
+// Reader is a fixed view of one station or of several. One goroutine at a time uses it.
+// Positions belong to a store, so a query may name them only if there is just one.
+type Reader struct {
+	Source
+	stored   Source          // the Source, before any layer
+	stores   []*store.Reader // those of a station come oldest first
+	stations []*Reader       // nil for one station
+	unread   []string        // why some stores could not be opened
+
+	description *Description    // once it has been asked for
+	isTrigger   map[string]bool // by "device.name"
+}
+
+// Of returns the history of one store or more. Those with the same station name,
+// such as a card and the one that replaced it, are one station.
+func Of(stores ...*store.Reader) *Reader {
+	if len(stores) == 1 {
+		return &Reader{Source: stores[0], stored: stores[0], stores: stores}
+	}
+	byName := map[string][]*Reader{}
+	for _, s := range stores {
+		one := Of(s)
+		byName[one.Name()] = append(byName[one.Name()], one)
+	}
+	var stations []*Reader
+	for _, cards := range byName {
+		slices.SortStableFunc(cards, func(a, b *Reader) int { return cmp.Compare(a.Stats().Newest, b.Stats().Newest) })
+		station := join(cards, true)
+		station.description = cards[len(cards)-1].Description()
+		stations = append(stations, station)
+	}
+	slices.SortFunc(stations, func(a, b *Reader) int { return cmp.Compare(a.Name(), b.Name()) })
+	return ofStations(stations)
+}
+
+// Now returns the history of all that w has committed. The caller closes it.
+func Now(w *store.Writer) (*Reader, error) {
+	reader, err := w.Reader()
+	if err != nil {
+		return nil, err
+	}
+	return Of(reader), nil
+}
+
+func ofStations(stations []*Reader) *Reader {
+	r := join(stations, false)
+	if len(stations) > 1 {
+		r.stations = stations
+	}
+	return r
+}
+
+// Stations returns a Reader for each station, in order of name. They last as long as r.
+func (r *Reader) Stations() []*Reader {
+	if r.stations == nil {
+		return []*Reader{r}
+	}
+	return r.stations
+}
+
+// Station returns the station that has this name now.
+func (r *Reader) Station(name string) (*Reader, error) {
+	var names []string
+	for _, station := range r.Stations() {
+		if station.Name() == name {
+			return station, nil
+		}
+		names = append(names, station.Name())
+	}
+	return nil, fmt.Errorf("no station %q (choose from: %s)", name, strings.Join(names, ", "))
+}
+
+// Name returns the present name of a Reader's one station.
+func (r *Reader) Name() string { return r.Description().Station }
+
+// Through returns a Reader that shows each station through the layer that is made for it.
+func (r *Reader) Through(layer func(station *Reader) (Source, error)) (*Reader, error) {
+	var stations []*Reader
+	for _, station := range r.Stations() {
+		source, err := layer(station)
+		if err != nil {
+			return nil, err
+		}
+		shown := *station
+		shown.Source = source
+		stations = append(stations, &shown)
+	}
+	return ofStations(stations), nil
+}
+
+// Stores returns the stores, for work that goes by their positions or files.
+func (r *Reader) Stores() []*store.Reader { return r.stores }
+
+// ID lists the IDs of the stores, separated by commas.
+func (r *Reader) ID() string {
+	var ids []string
+	for _, s := range r.stores {
+		if !slices.Contains(ids, s.ID()) {
+			ids = append(ids, s.ID())
+		}
+	}
+	return strings.Join(ids, ",")
+}
+
+// Stats adds up the stores' sizes and times. The free space is that of the last one's disk.
+func (r *Reader) Stats() (all store.Stats) {
+	for _, s := range r.stores {
+		one := s.Stats()
+		all.Bytes, all.Samples, all.FreeBytes = all.Bytes+one.Bytes, all.Samples+one.Samples, one.FreeBytes
+		all.Oldest, all.Newest = min(cmp.Or(all.Oldest, one.Oldest), cmp.Or(one.Oldest, all.Oldest)), max(all.Newest, one.Newest)
+	}
+	return all
+}
+
+// Damage says, a sentence each, what the reads so far had to skip.
+func (r *Reader) Damage() []string {
+	damage := slices.Clone(r.unread)
+	for _, s := range r.stores {
+		for _, sentence := range s.Damage() {
+			if len(r.stores) > 1 {
+				sentence = s.Dir() + ": " + sentence
+			}
+			damage = append(damage, sentence)
+		}
+	}
+	return damage
+}
+
+// Clashes warns of stations that two loggers seem to have shared. Their samples are mixed.
+func (r *Reader) Clashes() (warnings []string) {
+	for _, station := range r.Stations() {
+		for i, later := range station.stores[1:] {
+			if earlier := station.stores[i]; earlier.ID() != later.ID() && later.Stats().Oldest < earlier.Stats().Newest {
+				warnings = append(warnings, fmt.Sprintf("%s and %s both have station %q at %v, and count as one (name only one of them; give each logger a name of its own)",
+					earlier.Dir(), later.Dir(), station.Name(), earlier.Stats().Newest))
+			}
+		}
+	}
+	return warnings
+}
+
+// Close closes the stores.
+func (r *Reader) Close() (err error) {
+	for _, s := range r.stores {
+		err = errors.Join(err, s.Close())
+	}
+	return err
+}
