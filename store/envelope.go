@@ -17,7 +17,6 @@ const maxSpans = 1 << 20
 type Span struct {
 	Min, Max float64
 	Count    int64 // 0: a gap
-	Failed   int64 // samples without a value
 }
 
 // Envelope cuts query.From to query.To into n equal slices and summarises the
@@ -106,16 +105,15 @@ func (p *plot) add(first, last daq.Time, more Span) {
 	span := &p.spans[p.slice(first+(last-first)/2)]
 	switch {
 	case span.Count == 0:
-		span.Min, span.Max = more.Min, more.Max
+		*span = more
 	case more.Count > 0:
-		span.Min, span.Max = min(span.Min, more.Min), max(span.Max, more.Max)
+		*span = Span{min(span.Min, more.Min), max(span.Max, more.Max), span.Count + more.Count}
 	}
-	span.Count, span.Failed = span.Count+more.Count, span.Failed+more.Failed
 }
 
 func (p *plot) addRecord(s *segment.Segment, e *segment.Entry) error {
 	if p.whole && p.fits(e.First, e.Last) {
-		p.add(e.First, e.Last, Span{e.Min, e.Max, int64(e.Values), int64(e.Items) - int64(e.Values)})
+		p.add(e.First, e.Last, Span{e.Min, e.Max, int64(e.Values)})
 		return nil
 	}
 	c := &p.record
@@ -156,7 +154,7 @@ func (p *plot) addPeak(index int, pieces []piece) error {
 		return p.addPieces(pieces)
 	}
 	low, high := c.Peaks[index].Values(&c.Scale)
-	p.add(first, last, Span{low, high, int64(n), 0})
+	p.add(first, last, Span{low, high, int64(n)})
 	return nil
 }
 
@@ -168,16 +166,14 @@ func (p *plot) addPieces(pieces []piece) error {
 		}
 		for _, sample := range block.Samples {
 			if sample.Status.HasValue() {
-				p.add(sample.Time, sample.Time, Span{sample.Value, sample.Value, 1, 0})
-			} else {
-				p.add(sample.Time, sample.Time, Span{Failed: 1})
+				p.add(sample.Time, sample.Time, Span{sample.Value, sample.Value, 1})
 			}
 		}
 		for from := 0; from < len(block.Counts); {
 			at := block.Time(from)
 			to := max(block.Search(p.end(p.slice(at))), from+1)
 			low, high := record.PeakOf(block.Counts[from:to]).Values(&block.Scale)
-			p.add(at, at, Span{low, high, int64(to - from), 0})
+			p.add(at, at, Span{low, high, int64(to - from)})
 			from = to
 		}
 	}

@@ -116,15 +116,12 @@ func checkEnvelope(t *rapid.T, spans []store.Span, rows []row) {
 	want := got
 	for _, span := range spans {
 		if span.Count > 0 {
-			got.Min, got.Max, got.Count = min(got.Min, span.Min), max(got.Max, span.Max), got.Count+span.Count
+			got = store.Span{Min: min(got.Min, span.Min), Max: max(got.Max, span.Max), Count: got.Count + span.Count}
 		}
-		got.Failed += span.Failed
 	}
 	for _, r := range rows {
 		if r.Status.HasValue() {
-			want.Min, want.Max, want.Count = min(want.Min, r.Value), max(want.Max, r.Value), want.Count+1
-		} else {
-			want.Failed++
+			want = store.Span{Min: min(want.Min, r.Value), Max: max(want.Max, r.Value), Count: want.Count + 1}
 		}
 	}
 	if got != want {
