@@ -1,11 +1,8 @@
 package web
 
 import (
-	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
-	"fmt"
 	"mime"
 	"net/http"
 	"net/url"
@@ -27,14 +24,11 @@ type acknowledgeRequest struct {
 	Alarm string `json:"alarm"`
 }
 
-type measureRequest struct {
-	Job string `json:"job"`
-}
-
 // outcome answers an action that was carried out. Only a job's run can then still have failed.
 type outcome struct {
-	OK    bool   `json:"ok"`
-	Fault string `json:"fault,omitempty"`
+	OK      bool   `json:"ok"`
+	Fault   string `json:"fault,omitempty"`
+	Running bool   `json:"running,omitempty"` // the run has no outcome yet
 }
 
 func (s *server) addNote(ctx context.Context, request noteRequest) (outcome, error) {
@@ -51,22 +45,6 @@ func (s *server) addNote(ctx context.Context, request noteRequest) (outcome, err
 
 func (s *server) acknowledge(ctx context.Context, request acknowledgeRequest) (outcome, error) {
 	return outcome{OK: true}, s.source.Acknowledge(ctx, request.Alarm)
-}
-
-func (s *server) measure(ctx context.Context, request measureRequest) (outcome, error) {
-	if _, running := s.measuring.LoadOrStore(request.Job, true); running {
-		return outcome{}, refusal{http.StatusConflict, fmt.Sprintf("job %q is already being run by hand (wait for its result)", request.Job)}
-	}
-	defer s.measuring.Delete(request.Job)
-	// A phone that goes to sleep must not cut the round short. A stop of the job still does.
-	measurement, err := s.source.Measure(context.WithoutCancel(ctx), request.Job)
-	if errors.Is(err, context.Canceled) {
-		err = refusal{http.StatusServiceUnavailable, "the logger stopped or reloaded its config before the run had ended (try again)"}
-	}
-	if !measurement.OK {
-		return outcome{Fault: cmp.Or(measurement.Fault, "the round is incomplete (see the events)")}, err
-	}
-	return outcome{OK: true}, err
 }
 
 // action makes a route that changes something.

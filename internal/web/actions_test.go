@@ -10,6 +10,7 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/station/control"
 )
 
@@ -93,7 +94,7 @@ func TestANoteIsReadStrictly(t *testing.T) {
 
 func TestARunOutlastsItsRequestAndIsNotQueuedTwice(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		handler := Handler(Config{Actions: true}, &station{Actions: &diary{}}, quiet)
+		handler := withJob(&diary{}, health.Job{Name: "pier"})
 		ctx, leave := context.WithCancel(t.Context())
 		go func() {
 			time.Sleep(time.Second)
@@ -104,6 +105,42 @@ func TestARunOutlastsItsRequestAndIsNotQueuedTwice(t *testing.T) {
 		}()
 		if got := ask(handler, post("/api/measure", `{"job":"pier"}`).WithContext(ctx)); got.Body.String() != `{"ok":false,"fault":"edm: no answer"}`+"\n" {
 			t.Errorf("got %d %s", got.Code, got.Body)
+		}
+	})
+}
+
+func withJob(actions control.Actions, job health.Job) http.Handler {
+	return Handler(Config{Actions: true}, &station{Actions: actions, report: health.Report{Jobs: []health.Job{job}}}, quiet)
+}
+
+func TestARunInTheBackgroundIsAskedForItsOutcome(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		s := &station{t: t, handler: withJob(&diary{}, health.Job{Name: "pier"})}
+		s.expect("/api/run?job=pier", http.StatusNotFound, "has not been run")
+		if got := ask(s.handler, post("/api/measure", `{"job":"pier","background":true}`)); !strings.Contains(got.Body.String(), `"running":true`) {
+			t.Errorf("got %d %s", got.Code, got.Body)
+		}
+		time.Sleep(59 * time.Second)
+		s.expect("/api/run?job=pier", http.StatusOK, `"running":true`)
+		time.Sleep(2 * time.Second)
+		s.expect("/api/run?job=pier", http.StatusOK, `{"ok":false,"fault":"edm: no answer"}`)
+	})
+}
+
+// listener is a device that waits for a line that never comes.
+type listener struct{ control.Actions }
+
+func (listener) Measure(ctx context.Context, _ string) (control.Measurement, error) {
+	<-ctx.Done()
+	return control.Measurement{}, ctx.Err()
+}
+
+func TestARunGivesUpOnASilentListener(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		began := time.Now()
+		got := ask(withJob(listener{}, health.Job{Name: "weigh", Device: "scale", Listens: true}), post("/api/measure", `{"job":"weigh"}`))
+		if !strings.Contains(got.Body.String(), `"fault":"scale: the device only listens`) || time.Since(began) != longestSilence {
+			t.Errorf("after %v: got %d %s", time.Since(began), got.Code, got.Body)
 		}
 	})
 }

@@ -57,6 +57,13 @@ func (q eventQuery) matches(e daq.Event) bool {
 func (q eventQuery) read(ctx context.Context, reader *store.Reader) (eventList, error) {
 	list := eventList{Events: []event{}}
 	var latest []daq.Event
+	// The store has them in order of arrival, but a note may be dated back, and a gap is known only when it ends.
+	trim := func() {
+		slices.SortStableFunc(latest, func(a, b daq.Event) int { return cmp.Compare(a.Time, b.Time) })
+		if len(latest) > q.limit {
+			latest, list.More = latest[len(latest)-q.limit:], true
+		}
+	}
 	for e, err := range reader.Events(q.from, q.to) {
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return list, err
@@ -64,10 +71,11 @@ func (q eventQuery) read(ctx context.Context, reader *store.Reader) (eventList, 
 		if !q.matches(e) {
 			continue
 		}
-		if latest = append(latest, e); len(latest) > q.limit {
-			latest, list.More = latest[1:], true
+		if latest = append(latest, e); len(latest) > 2*q.limit {
+			trim()
 		}
 	}
+	trim()
 	for _, e := range slices.Backward(latest) {
 		list.Events = append(list.Events, eventOf(e))
 	}

@@ -51,7 +51,10 @@ func withPassword(password string, next http.Handler) http.Handler {
 			w.Header().Set("Retry-After", "5")
 			http.Error(w, "too many wrong passwords have come from this address (try again shortly)", http.StatusTooManyRequests)
 		case !right:
-			w.Header().Set("WWW-Authenticate", `Basic realm="daq", charset="UTF-8"`)
+			// An open page says itself that the password has changed. The browser's prompt would vanish with the request's time limit.
+			if r.Header.Get("X-Requested-With") == "" {
+				w.Header().Set("WWW-Authenticate", `Basic realm="daq", charset="UTF-8"`)
+			}
 			http.Error(w, "the password is missing or wrong (any user name will do)", http.StatusUnauthorized)
 		default:
 			if !known {

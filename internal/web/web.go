@@ -6,7 +6,6 @@ import (
 	"log/slog"
 	"net/http"
 	"strings"
-	"sync"
 	"time"
 
 	"github.com/daq/daq/internal/health"
@@ -44,12 +43,13 @@ type server struct {
 	source             Source
 	log                *slog.Logger
 	downloads, actions chan struct{} // an element for each that runs
-	measuring          sync.Map      // has the names of the jobs that an action is running
+	runs               runs
 }
 
 // Handler returns the handler of all routes.
 func Handler(config Config, source Source, log *slog.Logger) http.Handler {
 	s := &server{config: config, source: source, log: log, downloads: make(chan struct{}, maxDownloads), actions: make(chan struct{}, maxActions)}
+	s.runs.byJob = map[string]*run{}
 	queries, scans := turns{make(chan struct{}, maxQueries), queryTimeout}, turns{make(chan struct{}, maxScans), scanTimeout}
 	reading := http.NewServeMux()
 	addAssets(reading)
@@ -57,6 +57,7 @@ func Handler(config Config, source Source, log *slog.Logger) http.Handler {
 	reading.HandleFunc("/metrics", s.metrics)
 	reading.Handle("/api/status", s.api(s.status))
 	reading.Handle("/api/period", s.api(s.resolvePeriod))
+	reading.Handle("/api/run", s.api(s.latestRun))
 	reading.Handle("/api/series", query(s, queries, listSeries))
 	reading.Handle("/api/history", query(s, queries, readHistory))
 	reading.Handle("/api/events", query(s, queries, listEvents))
@@ -72,7 +73,20 @@ func Handler(config Config, source Source, log *slog.Logger) http.Handler {
 	routes.Handle("/api/note", action(s, s.addNote))
 	routes.Handle("/api/acknowledge", action(s, s.acknowledge))
 	routes.Handle("/api/measure", action(s, s.measure))
-	return guard(config, withPassword(config.Password, routes))
+	return guard(config, withPassword(config.Password, withOneSlash(routes)))
+}
+
+// withOneSlash takes the "//api/status" that some proxy configs make of a path. The
+// router would redirect that, and so send the browser out of the proxy's sub-path.
+func withOneSlash(next http.Handler) http.Handler {
+	stripped := http.StripPrefix("/", next)
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if strings.HasPrefix(r.URL.Path, "//") {
+			stripped.ServeHTTP(w, r)
+		} else {
+			next.ServeHTTP(w, r)
+		}
+	})
 }
 
 func (s *server) healthz(w http.ResponseWriter, _ *http.Request) {
