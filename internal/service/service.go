@@ -10,6 +10,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/station/control"
 	"github.com/daq/daq/store"
 )
@@ -60,8 +61,8 @@ type Station interface {
 	control.Station
 	// Report is cheap.
 	Report() health.Report
-	// Reader returns a view of the store, which the caller closes.
-	Reader() (*store.Reader, error)
+	// History returns what is stored now, which the caller closes.
+	History() (*history.Reader, error)
 }
 
 // Backlog counts the samples and events in a consumer's pending ranges.

@@ -40,11 +40,11 @@ func (s *server) addNote(ctx context.Context, request noteRequest) (outcome, err
 	if p.err != nil {
 		return outcome{}, p.err
 	}
-	return outcome{OK: true}, s.source.AddNote(ctx, note)
+	return outcome{OK: true}, s.logger.AddNote(ctx, note)
 }
 
 func (s *server) acknowledge(ctx context.Context, request acknowledgeRequest) (outcome, error) {
-	return outcome{OK: true}, s.source.Acknowledge(ctx, request.Alarm)
+	return outcome{OK: true}, s.logger.Acknowledge(ctx, request.Alarm)
 }
 
 // action makes a route that changes something.
@@ -81,6 +81,8 @@ func action[T any](s *server, do func(context.Context, T) (outcome, error)) http
 func (s *server) admitAction(w http.ResponseWriter, r *http.Request) error {
 	mediaType, _, _ := mime.ParseMediaType(r.Header.Get("Content-Type"))
 	switch {
+	case s.logger == nil:
+		return refusal{http.StatusForbidden, "this page only reads (use the logger's own page)"}
 	case !s.config.Actions:
 		return refusal{http.StatusForbidden, "actions are switched off (set actions = true under [http])"}
 	case r.Method != http.MethodPost:

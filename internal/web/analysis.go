@@ -9,7 +9,7 @@ import (
 	"github.com/daq/daq/internal/analysis"
 	"github.com/daq/daq/internal/analysis/rainflow"
 	"github.com/daq/daq/internal/analysis/spectrum"
-	"github.com/daq/daq/store"
+	"github.com/daq/daq/internal/history"
 )
 
 // The bounds keep an answer small. The commands go further.
@@ -31,13 +31,13 @@ type rainflowAnswer struct {
 	Damage   []string  `json:"damage,omitempty"` // to the store, as in every answer
 }
 
-func (p *params) selection(reader *store.Reader) analysis.Selection {
+func (p *params) selection(reader *history.Reader) analysis.Selection {
 	samples := analysis.Selection{Source: reader, Device: p.required("device"), Channel: p.required("channel")}
 	samples.From, samples.To = p.recentPeriod()
 	return samples
 }
 
-func readSpectrum(ctx context.Context, reader *store.Reader, p *params) (spectrumAnswer, error) {
+func readSpectrum(ctx context.Context, reader *history.Reader, p *params) (spectrumAnswer, error) {
 	samples, points := p.selection(reader), p.number("points", 0, maxSpectrumPoints)
 	if err := spectrum.CheckPoints(points); points != 0 && err != nil {
 		p.fail("points", "%v", err)
@@ -52,7 +52,7 @@ func readSpectrum(ctx context.Context, reader *store.Reader, p *params) (spectru
 	return spectrumAnswer{scanned.Unit, found.Resolution(), found.Segments, found.Density, reader.Damage()}, nil
 }
 
-func readRainflow(ctx context.Context, reader *store.Reader, p *params) (rainflowAnswer, error) {
+func readRainflow(ctx context.Context, reader *history.Reader, p *params) (rainflowAnswer, error) {
 	samples, gate, bin := p.selection(reader), p.size("gate"), p.size("bin")
 	if err := p.check("device", "channel", "from", "to", "gate", "bin"); err != nil {
 		return rainflowAnswer{}, err

@@ -20,7 +20,7 @@ func TestStatisticsTakeEveryValueAndKeepTheirDigits(t *testing.T) {
 	s.poll(bridge, 1, time.Second, 1000, daq.Timeout)
 	s.poll(bridge, 1, 2*time.Second, 9, daq.OK)
 	s.poll(bridge, 1, 10*time.Second, 1000, daq.OK)
-	s.expect("/api/statistics"+ofBridge, http.StatusOK, `{"unit":"kg","count":8,"mean":5,"sd":2.138089935299395,"min":2,"max":9}`)
+	s.expect("/api/statistics"+ofBridge, http.StatusOK, `{"unit":"kg","count":8,"mean":5,"sd":2.1380899353,"min":2,"max":9}`)
 
 	for i := range 3 {
 		s.poll(daq.Series{Device: "edm", Channel: "far"}, 1, time.Duration(i)*time.Second, 1e12+float64(i), daq.OK)

@@ -9,7 +9,7 @@ import (
 
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/export"
-	"github.com/daq/daq/store"
+	"github.com/daq/daq/internal/history"
 )
 
 var errBusy = errors.New("too many requests are reading the store (try again shortly)")
@@ -26,7 +26,7 @@ func (r refusal) Error() string { return r.text }
 type endpoint func(http.ResponseWriter, *http.Request) error
 
 // api turns an endpoint's errors into answers.
-func (s *server) api(serve endpoint) http.Handler {
+func (s *shared) api(serve endpoint) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		err := serve(w, r)
 		if err == nil {
@@ -60,7 +60,7 @@ type turns struct {
 
 // query makes a route that answers with what read finds in the store. The
 // store is let go before the answer is sent, so a slow client holds nothing.
-func query[T any](s *server, limit turns, read func(context.Context, *store.Reader, *params) (T, error)) http.Handler {
+func query[T any](s *server, limit turns, read func(context.Context, *history.Reader, *params) (T, error)) http.Handler {
 	run := func(r *http.Request) (answer T, err error) {
 		ctx, cancel := context.WithTimeout(r.Context(), limit.timeout)
 		defer cancel()
@@ -70,7 +70,7 @@ func query[T any](s *server, limit turns, read func(context.Context, *store.Read
 		case <-ctx.Done():
 			return answer, errBusy
 		}
-		reader, err := s.source.Reader()
+		reader, err := s.source.History()
 		if err != nil {
 			return answer, err
 		}

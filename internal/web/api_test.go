@@ -12,8 +12,8 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/station/control"
-	"github.com/daq/daq/store"
 )
 
 const bridgeHistory = "/api/history?device=strain&channel=bridge&"
@@ -143,7 +143,7 @@ type slowDisk struct {
 
 func (slowDisk) Report() health.Report { return health.Report{Healthy: true} }
 
-func (d slowDisk) Reader() (*store.Reader, error) {
+func (d slowDisk) History() (*history.Reader, error) {
 	<-d.ready
 	return nil, errors.New("the disk is gone")
 }

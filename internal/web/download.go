@@ -13,7 +13,6 @@ import (
 	"unicode"
 
 	"github.com/daq/daq/export"
-	"github.com/daq/daq/internal/history/namelist"
 )
 
 const downloadTimeout = time.Hour
@@ -68,14 +67,14 @@ func reset(w http.ResponseWriter) {
 func (s *server) export(ctx context.Context, file *attachment) (err error) {
 	ctx, cancel := context.WithTimeout(ctx, downloadTimeout)
 	defer cancel()
-	reader, err := s.source.Reader()
+	reader, err := s.source.History()
 	if err != nil {
 		return err
 	}
 	defer func() { err = errors.Join(err, reader.Close()) }()
 	o := file.options
-	o.Devices, o.Channels = namelist.Split(o.Devices, reader, namelist.Device), namelist.Split(o.Channels, reader, namelist.Channel)
-	_, err = export.Write(ctx, file, reader, o)
+	o.Devices, o.Channels, o.View = reader.SplitNames(o.Devices), reader.SplitNames(o.Channels), reader
+	_, err = export.Write(ctx, file, nil, o)
 	if damage := reader.Damage(); err == nil && len(damage) > 0 {
 		err = errors.New(damage[0] + " (daq export writes what is left)")
 	}

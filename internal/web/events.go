@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/store"
+	"github.com/daq/daq/internal/history"
 )
 
 const usualEvents, maxEvents = 100, 1000
@@ -34,7 +34,7 @@ type eventQuery struct {
 	limit          int
 }
 
-func listEvents(ctx context.Context, reader *store.Reader, p *params) (list eventList, err error) {
+func listEvents(ctx context.Context, reader *history.Reader, p *params) (list eventList, err error) {
 	q := eventQuery{devices: p.values["device"], kinds: p.values["kind"], limit: p.number("limit", usualEvents, maxEvents)}
 	q.from, q.to = p.period()
 	q.text = strings.ToLower(p.values.Get("text"))
@@ -54,7 +54,7 @@ func (q eventQuery) matches(e daq.Event) bool {
 		(q.text == "" || strings.Contains(strings.ToLower(string(e.Kind)+" "+e.Device+" "+e.Detail), q.text))
 }
 
-func (q eventQuery) read(ctx context.Context, reader *store.Reader) (eventList, error) {
+func (q eventQuery) read(ctx context.Context, reader *history.Reader) (eventList, error) {
 	list := eventList{Events: []event{}}
 	var latest []daq.Event
 	// The store has them in order of arrival, but a note may be dated back, and a gap is known only when it ends.

@@ -11,6 +11,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/station/control"
 	"github.com/daq/daq/store"
 )
@@ -44,6 +45,8 @@ func newStation(t *testing.T) *station {
 }
 
 func (s *station) Report() health.Report { return s.report }
+
+func (s *station) History() (*history.Reader, error) { return history.Now(s.Writer) }
 
 // stream logs a count a millisecond, each worth 1 kg.
 func (s *station) stream(after time.Duration, counts []int32) {

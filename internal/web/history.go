@@ -1,11 +1,11 @@
 package web
 
 import (
-	"cmp"
 	"context"
 	"slices"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
 
@@ -15,8 +15,8 @@ const (
 	samplesPerSlice = 2
 )
 
-// history holds either Samples or Envelope. Both are columns, which keeps a live plot's traffic small.
-type history struct {
+// historyAnswer holds either Samples or Envelope. Both are columns, which keeps a live plot's traffic small.
+type historyAnswer struct {
 	Device   string         `json:"device"`
 	Channel  string         `json:"channel"`
 	Unit     string         `json:"unit"`
@@ -62,15 +62,15 @@ func (p *plotted) matches(s daq.Series) bool {
 	return match
 }
 
-func readHistory(ctx context.Context, reader *store.Reader, p *params) (history, error) {
+func readHistory(ctx context.Context, reader *history.Reader, p *params) (historyAnswer, error) {
 	wanted := p.series()
 	n := p.number("slices", usualSlices, maxSlices)
 	from, to := p.recentPeriod()
 	if err := p.check("device", "channel", "unit", "from", "to", "slices"); err != nil {
-		return history{}, err
+		return historyAnswer{}, err
 	}
 
-	h := history{Device: wanted.device, Channel: wanted.channel, Unit: wanted.unit, From: from.String(), To: to.String()}
+	h := historyAnswer{Device: wanted.device, Channel: wanted.channel, Unit: wanted.unit, From: from.String(), To: to.String()}
 	q := store.Query{Match: wanted.matches, From: from, To: to}
 	var err error
 	if h.Samples, err = readSamples(ctx, reader, q, samplesPerSlice*n); h.Samples == nil && err == nil {
@@ -87,7 +87,7 @@ func readHistory(ctx context.Context, reader *store.Reader, p *params) (history,
 	}
 	switch {
 	case len(units) > 1:
-		return history{}, errSeveralUnits(units)
+		return historyAnswer{}, errSeveralUnits(units)
 	case len(units) == 1:
 		h.Unit = units[0]
 	}
@@ -96,19 +96,11 @@ func readHistory(ctx context.Context, reader *store.Reader, p *params) (history,
 }
 
 // readSamples returns nil if there are more than most.
-func readSamples(ctx context.Context, reader *store.Reader, q store.Query, most int) (*sampleColumns, error) {
-	var samples []daq.Sample
-	for block, err := range reader.Blocks(q) {
-		if err = cmp.Or(err, ctx.Err()); err != nil || len(samples)+block.Len() > most {
-			return nil, err
-		}
-		for i := range block.Len() {
-			samples = append(samples, block.At(i))
-		}
+func readSamples(ctx context.Context, reader *history.Reader, q store.Query, most int) (*sampleColumns, error) {
+	samples, all, err := reader.Samples(ctx, q, most)
+	if !all {
+		return nil, err
 	}
-	// Blocks overlap where the clock was set back.
-	slices.SortStableFunc(samples, func(a, b daq.Sample) int { return cmp.Compare(a.Time, b.Time) })
-
 	n := len(samples)
 	columns := &sampleColumns{make([]daq.Time, n), make([]*float64, n), make([]string, n)}
 	for i, sample := range samples {
@@ -120,7 +112,7 @@ func readSamples(ctx context.Context, reader *store.Reader, q store.Query, most 
 	return columns, nil
 }
 
-func readEnvelope(ctx context.Context, reader *store.Reader, q store.Query, n int) (*envelope, error) {
+func readEnvelope(ctx context.Context, reader *history.Reader, q store.Query, n int) (*envelope, error) {
 	spans, err := reader.Envelope(ctx, q, n)
 	e := &envelope{make([]*float64, n), make([]*float64, n), make([]int64, n)}
 	for i, span := range spans {

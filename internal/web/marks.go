@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/store"
+	"github.com/daq/daq/internal/history"
 )
 
 const usualMarkSlices, maxMarkSlices = 100, 500
@@ -22,7 +22,7 @@ type mark struct {
 }
 
 // listMarks thins out the events of a range, so that a month of triggers hides no note.
-func listMarks(ctx context.Context, reader *store.Reader, p *params) (markList, error) {
+func listMarks(ctx context.Context, reader *history.Reader, p *params) (markList, error) {
 	list, devices, n := markList{Marks: []mark{}}, p.values["device"], p.number("slices", usualMarkSlices, maxMarkSlices)
 	from, to := p.recentPeriod()
 	if err := p.check("from", "to", "device", "slices"); err != nil {

@@ -38,7 +38,7 @@ func (s *server) paramsOf(r *http.Request) *params {
 func (s *server) newParams(values url.Values) *params {
 	p := &params{values: values, now: time.Now(), zone: time.UTC}
 	if name := values.Get("tz"); strings.EqualFold(name, "station") {
-		p.zone = cmp.Or(s.config.Zone, time.UTC)
+		p.zone = cmp.Or(s.zone, time.UTC)
 	} else if zone, err := zones.Parse(name); err == nil {
 		p.zone = zone
 	} else {

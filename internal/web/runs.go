@@ -108,7 +108,7 @@ func (s *server) runJob(ctx context.Context, job health.Job) (outcome, error) {
 	if job.Listens {
 		go s.endOnSilence(ctx, cancel, job.Device)
 	}
-	measurement, err := s.source.Measure(ctx, job.Name)
+	measurement, err := s.logger.Measure(ctx, job.Name)
 	switch {
 	case err != nil && errors.Is(context.Cause(ctx), errSilent):
 		return outcome{Fault: cmp.Or(measurement.Fault, job.Device+": "+errSilent.Error())}, nil

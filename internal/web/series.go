@@ -3,7 +3,7 @@ package web
 import (
 	"context"
 
-	"github.com/daq/daq/internal/history/listing"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
 
@@ -21,13 +21,13 @@ type series struct {
 	Samples int64  `json:"samples"`
 }
 
-func listSeries(_ context.Context, reader *store.Reader, p *params) (seriesList, error) {
+func listSeries(_ context.Context, reader *history.Reader, p *params) (seriesList, error) {
 	list := seriesList{Series: []series{}}
 	from, to := p.period()
 	if err := p.check("from", "to"); err != nil {
 		return list, err
 	}
-	found, err := listing.Series(reader, store.Query{From: from, To: to})
+	found, err := reader.Channels(store.Query{From: from, To: to})
 	for _, s := range found {
 		list.Series = append(list.Series, series{s.Station, s.Device, s.Channel, s.Unit, s.First.String(), s.Last.String(), s.Samples})
 	}

@@ -1,11 +1,11 @@
 package web
 
 import (
-	"cmp"
 	"context"
-	"math"
+	"maps"
+	"slices"
 
-	"github.com/daq/daq"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
 
@@ -20,61 +20,22 @@ type statistics struct {
 	Damage []string `json:"damage,omitempty"`
 }
 
-func readStatistics(ctx context.Context, reader *store.Reader, p *params) (statistics, error) {
+func readStatistics(ctx context.Context, reader *history.Reader, p *params) (statistics, error) {
 	wanted := p.series()
 	from, to := p.recentPeriod()
 	if err := p.check("device", "channel", "unit", "from", "to"); err != nil {
 		return statistics{}, err
 	}
-	result := statistics{Unit: wanted.unit}
-	var sums moments
-	for block, err := range reader.Blocks(store.Query{Match: wanted.matches, From: from, To: to}) {
-		if err = cmp.Or(err, ctx.Err()); err != nil {
-			return result, err
-		}
-		before := sums.n
-		if sums.addBlock(block); sums.n == before {
-			continue
-		}
-		if before > 0 && block.Unit != result.Unit {
-			return result, errSeveralUnits([]string{result.Unit, block.Unit})
-		}
-		result.Unit = block.Unit
+	byUnit, err := reader.Statistics(ctx, store.Query{Match: wanted.matches, From: from, To: to})
+	if len(byUnit) > 1 {
+		return statistics{}, errSeveralUnits(slices.Sorted(maps.Keys(byUnit)))
 	}
-	result.Count, result.Damage = sums.n, reader.Damage()
-	n := float64(sums.n)
-	if n > 0 {
-		result.Mean, result.Min, result.Max = new(sums.origin+sums.sum/n), &sums.low, &sums.high
-	}
-	if n > 1 {
-		result.SD = new(math.Sqrt(max(sums.squares-sums.sum*sums.sum/n, 0) / (n - 1)))
-	}
-	return result, nil
-}
-
-// moments sums values as their distances from the first, so that a large offset costs no digits.
-type moments struct {
-	n                    int64
-	origin, sum, squares float64
-	low, high            float64
-}
-
-func (m *moments) addBlock(block *daq.Block) {
-	for _, count := range block.Counts {
-		m.add(block.Scale.Value(count))
-	}
-	for _, sample := range block.Samples {
-		if sample.Status.HasValue() {
-			m.add(sample.Value)
+	result := statistics{Unit: wanted.unit, Damage: reader.Damage()}
+	for unit, sums := range byUnit {
+		result.Unit, result.Count, result.Mean, result.Min, result.Max = unit, int64(sums.Count), new(sums.Mean()), &sums.Min, &sums.Max
+		if sums.Count > 1 {
+			result.SD = new(sums.Deviation())
 		}
 	}
-}
-
-func (m *moments) add(value float64) {
-	if m.n++; m.n == 1 {
-		m.origin, m.low, m.high = value, value, value
-	}
-	distance := value - m.origin
-	m.sum, m.squares = m.sum+distance, m.squares+distance*distance
-	m.low, m.high = min(m.low, value), max(m.high, value)
+	return result, err
 }

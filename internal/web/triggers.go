@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/triggered"
 	"github.com/daq/daq/store"
 )
@@ -29,7 +30,7 @@ type triggerQuery struct {
 	earliest bool // keep the first ranges, and not the last
 }
 
-func listTriggers(ctx context.Context, reader *store.Reader, p *params) (triggerList, error) {
+func listTriggers(ctx context.Context, reader *history.Reader, p *params) (triggerList, error) {
 	q := triggerQuery{name: p.required("name"), limit: p.number("limit", usualEvents, maxEvents), earliest: p.flag("earliest")}
 	q.from, q.to = p.period()
 	if err := p.check("name", "from", "to", "limit", "earliest"); err != nil {
@@ -57,8 +58,8 @@ func listTriggers(ctx context.Context, reader *store.Reader, p *params) (trigger
 	return triggerList{ranges, more}, err
 }
 
-func (q triggerQuery) read(ctx context.Context, reader *store.Reader) (found []triggered.Range, more bool, _ error) {
-	for r, err := range triggered.Read(reader, []string{q.name}, q.from, q.to) {
+func (q triggerQuery) read(ctx context.Context, reader *history.Reader) (found []triggered.Range, more bool, _ error) {
+	for r, err := range reader.Ranges(q.name, q.from, q.to) {
 		switch err = cmp.Or(err, ctx.Err()); {
 		case err != nil:
 			return nil, false, err
@@ -75,7 +76,7 @@ func (q triggerQuery) read(ctx context.Context, reader *store.Reader) (found []t
 }
 
 // withPeaks adds their peaks to the ranges of one trigger, which are in order.
-func withPeaks(reader *store.Reader, found []triggered.Range) ([]triggerRange, error) {
+func withPeaks(reader *history.Reader, found []triggered.Range) ([]triggerRange, error) {
 	ranges, index := make([]triggerRange, len(found)), map[daq.Time]int{}
 	for i, r := range found {
 		ranges[i], index[r.Start] = triggerRange{Start: r.Start.String(), End: r.End.String()}, i

@@ -1,4 +1,4 @@
-// Package web serves a station's page, its JSON API, /healthz and /metrics.
+// Package web serves the page, its JSON API, /healthz and /metrics, for a logger or for an office.
 package web
 
 import (
@@ -9,8 +9,8 @@ import (
 	"time"
 
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/station/control"
-	"github.com/daq/daq/store"
 )
 
 // Config is the [http] table of the config.
@@ -25,11 +25,16 @@ type Config struct {
 
 // Source is the station that is shown.
 type Source interface {
-	control.Actions
 	// Report is cheap.
 	Report() health.Report
-	// Reader returns a view of the store, which the caller closes.
-	Reader() (*store.Reader, error)
+	// History returns what is stored now, which the caller closes.
+	History() (*history.Reader, error)
+}
+
+// Logger is a station that runs in this process.
+type Logger interface {
+	Source
+	control.Actions
 }
 
 // Each sort of work is counted apart, so that a long download or analysis leaves the plots working.
@@ -38,19 +43,42 @@ const maxQueries, maxScans, maxDownloads, maxActions = 2, 2, 2, 8
 // The time limits include the wait for a turn. A scan is a query that reads every sample of its range.
 const queryTimeout, scanTimeout = 15 * time.Second, 10 * time.Minute
 
+// server serves one station.
 type server struct {
+	*shared
+	source Source
+	logger control.Actions // nil for a station that is only read
+	zone   *time.Location
+}
+
+// shared is what all stations of one address have in common.
+type shared struct {
 	config             Config
-	source             Source
 	log                *slog.Logger
+	queries, scans     turns
 	downloads, actions chan struct{} // an element for each that runs
 	runs               runs
 }
 
-// Handler returns the handler of all routes.
-func Handler(config Config, source Source, log *slog.Logger) http.Handler {
-	s := &server{config: config, source: source, log: log, downloads: make(chan struct{}, maxDownloads), actions: make(chan struct{}, maxActions)}
-	s.runs.byJob = map[string]*run{}
-	queries, scans := turns{make(chan struct{}, maxQueries), queryTimeout}, turns{make(chan struct{}, maxScans), scanTimeout}
+func newShared(config Config, log *slog.Logger) *shared {
+	return &shared{
+		config: config, log: log, runs: runs{byJob: map[string]*run{}},
+		queries: turns{make(chan struct{}, maxQueries), queryTimeout}, scans: turns{make(chan struct{}, maxScans), scanTimeout},
+		downloads: make(chan struct{}, maxDownloads), actions: make(chan struct{}, maxActions),
+	}
+}
+
+// Handler returns the handler of a logger's routes.
+func Handler(config Config, logger Logger, log *slog.Logger) http.Handler {
+	s := &server{shared: newShared(config, log), source: logger, logger: logger, zone: config.Zone}
+	return s.guarded(s.routes())
+}
+
+func (s *shared) guarded(routes http.Handler) http.Handler {
+	return guard(s.config, withPassword(s.config.Password, withOneSlash(routes)))
+}
+
+func (s *server) routes() http.Handler {
 	reading := http.NewServeMux()
 	addAssets(reading)
 	reading.HandleFunc("/healthz", s.healthz)
@@ -58,14 +86,14 @@ func Handler(config Config, source Source, log *slog.Logger) http.Handler {
 	reading.Handle("/api/status", s.api(s.status))
 	reading.Handle("/api/period", s.api(s.resolvePeriod))
 	reading.Handle("/api/run", s.api(s.latestRun))
-	reading.Handle("/api/series", query(s, queries, listSeries))
-	reading.Handle("/api/history", query(s, queries, readHistory))
-	reading.Handle("/api/events", query(s, queries, listEvents))
-	reading.Handle("/api/marks", query(s, queries, listMarks))
-	reading.Handle("/api/triggers", query(s, queries, listTriggers))
-	reading.Handle("/api/statistics", query(s, scans, readStatistics))
-	reading.Handle("/api/spectrum", query(s, scans, readSpectrum))
-	reading.Handle("/api/rainflow", query(s, scans, readRainflow))
+	reading.Handle("/api/series", query(s, s.queries, listSeries))
+	reading.Handle("/api/history", query(s, s.queries, readHistory))
+	reading.Handle("/api/events", query(s, s.queries, listEvents))
+	reading.Handle("/api/marks", query(s, s.queries, listMarks))
+	reading.Handle("/api/triggers", query(s, s.queries, listTriggers))
+	reading.Handle("/api/statistics", query(s, s.scans, readStatistics))
+	reading.Handle("/api/spectrum", query(s, s.scans, readSpectrum))
+	reading.Handle("/api/rainflow", query(s, s.scans, readRainflow))
 	reading.Handle("/api/export", s.api(s.download))
 
 	routes := http.NewServeMux()
@@ -73,7 +101,7 @@ func Handler(config Config, source Source, log *slog.Logger) http.Handler {
 	routes.Handle("/api/note", action(s, s.addNote))
 	routes.Handle("/api/acknowledge", action(s, s.acknowledge))
 	routes.Handle("/api/measure", action(s, s.measure))
-	return guard(config, withPassword(config.Password, withOneSlash(routes)))
+	return routes
 }
 
 // withOneSlash takes the "//api/status" that some proxy configs make of a path. The
