@@ -92,6 +92,9 @@ func newDriver(settings acquire.Settings) (acquire.Driver, error) {
 
 func (d *driver) Channels() []acquire.Channel { return d.channels }
 
+// ConnectsUnheard reports whether Connect can succeed without a word from the instrument.
+func (d *driver) ConnectsUnheard() bool { return d.Identify == "" }
+
 // pass takes what comes while no reply is awaited, or is not that reply.
 func (d *driver) pass(m dialog.Message) {
 	if d.passed += len(m.Bytes) + 1; m.Junk && len(m.Bytes) > maxPrompt {

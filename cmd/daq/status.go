@@ -23,7 +23,8 @@ func (a *app) statusCommand() *cobra.Command {
 		Use:   "status",
 		Short: "Show the station's health; exit 1 if it is unhealthy",
 		Long: `Show devices, latest values, next runs, the sync and the disk. The exit status
-is 1 if the station is unhealthy, which includes that no logger is running.`,
+is 1 if the station is unhealthy, which includes that no logger is running.
+With --store, a store needs no logger to be healthy.`,
 		Example: "  daq status\n  daq status --tz station\n  daq status --json\n  daq status --store /media/card/data",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
@@ -81,6 +82,8 @@ func printReport(w io.Writer, r health.Report, formatTime func(time.Time) string
 	}
 	if r.Running {
 		verdict += ", running for " + r.Time.Sub(r.Started).Round(time.Second).String()
+	} else if r.Healthy {
+		verdict += " when it last ran"
 	}
 	out.row("station " + r.Station + ": " + verdict)
 	for _, problem := range r.Problems {
@@ -133,7 +136,13 @@ func printDevices(out table, devices []health.Device, formatTime func(time.Time)
 				out.row(fmt.Sprintf("%s (%d more)", d.Name, len(d.Channels)-i), "...", " ", " ", "see --json")
 				break
 			}
-			out.row(d.Name+"."+channel.Name, readableValue(channel.Value), channel.Unit, channel.Status, formatTime(channel.Time))
+			when := formatTime(channel.Time)
+			if good := channel.LastGood; good != nil {
+				when += " (last value " + formatTime(good.Time) + ")"
+			} else if channel.Late {
+				when += " (late)"
+			}
+			out.row(d.Name+"."+channel.Name, readableValue(channel.Value), channel.Unit, channel.Status, when)
 		}
 	}
 }

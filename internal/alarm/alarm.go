@@ -1,15 +1,17 @@
 package alarm
 
 import (
+	"cmp"
 	"fmt"
 	"time"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/alarm/notify"
+	"github.com/daq/daq/internal/health"
 )
 
 // An alarm that is raised again and again is flapping. It then clears only after a
-// delay, which doubles with each raising. Raising itself is never delayed.
+// time of good data, which doubles with each raising. Raising itself is never delayed.
 const (
 	freeRaisings      = 5 // in a row, before the delay begins
 	firstClearDelay   = time.Minute
@@ -33,6 +35,7 @@ type finding struct {
 	detail string
 	value  *float64 // of the sample that decided, if one did
 	unit   string
+	since  time.Time // the last value, if the condition is a lack of values
 }
 
 // alarm is the state of one condition. The monitor's lock guards it.
@@ -42,19 +45,20 @@ type alarm struct {
 
 	holds        bool // the condition, which may have ended before the alarm clears
 	raised       bool
-	since        time.Time // wall time of the raising
-	detail       string    // of the raising
-	acknowledged time.Time // zero until someone has seen this raising
-	values       values    // of a limit alarm
+	since        time.Time     // see health.Alarm
+	detail       string        // of the raising
+	acknowledged time.Time     // zero until someone has seen this raising
+	values       values        // of a limit alarm
+	advisory     bool          // as in its check
+	restoredHold time.Duration // from before a restart, until its limit takes it over
 
-	raisings int       // raisings in a row; see flapWindow
-	repeats  int       // times the condition came back while raised
-	ended    time.Time // when the condition last ended
-	// ending describes that. It is a function so that a flapping signal formats nothing.
-	ending func() finding
+	raisings int           // raisings in a row; see flapWindow
+	repeats  int           // times the condition came back while raised
+	ended    time.Time     // when the condition last ended
+	calm     time.Duration // how long data has shown since then that it is over
 }
 
-// begin notes that the condition holds.
+// begin takes evidence that the condition holds. describe is a function so that a flapping signal formats nothing.
 func (a *alarm) begin(now time.Time, describe func() finding) {
 	if a.holds {
 		return
@@ -69,25 +73,20 @@ func (a *alarm) begin(now time.Time, describe func() finding) {
 	}
 	f := describe()
 	a.raisings++
-	a.raised, a.since, a.detail, a.repeats = true, f.time.UTC(), notify.ShortLine(f.detail), 0
+	a.raised, a.since, a.detail, a.repeats = true, cmp.Or(f.since, f.time.UTC()), notify.ShortLine(f.detail), 0
 	a.acknowledged = time.Time{}
 	a.announce(a, f)
 }
 
-// end notes that the condition does not hold.
-func (a *alarm) end(now time.Time, describe func() finding) {
-	if a.holds {
-		a.holds, a.ended, a.ending = false, now, describe
-		a.clearIfDue(now)
+// end takes evidence that the condition does not hold, which covers the time since the evidence before.
+func (a *alarm) end(now time.Time, covered time.Duration, describe func() finding) {
+	if a.calm += covered; a.holds {
+		a.holds, a.ended, a.calm = false, now, 0
 	}
-}
-
-// clearIfDue clears the alarm if its condition has been over for long enough.
-func (a *alarm) clearIfDue(now time.Time) {
-	if !a.raised || a.holds || now.Sub(a.ended) < a.clearDelay() {
+	if !a.raised || a.calm < a.clearDelay() {
 		return
 	}
-	f := a.ending()
+	f := describe()
 	if a.repeats > 0 {
 		f.detail += fmt.Sprintf("; it came back %d times while raised", a.repeats)
 	}
@@ -113,4 +112,14 @@ func (a *alarm) withdraw(now time.Time) {
 // findingAt describes a change that no sample decided.
 func findingAt(now time.Time, detail string) func() finding {
 	return func() finding { return finding{time: daq.TimeOf(now), detail: detail} }
+}
+
+// lackAt describes a lack of values, with the time of the last one if that is known.
+func lackAt(now time.Time, detail string, lastValue time.Time, r *health.Report) func() finding {
+	return func() finding {
+		if !lastValue.IsZero() {
+			detail += "; the last value is from " + r.LocalTime(lastValue)
+		}
+		return finding{time: daq.TimeOf(now), detail: detail, since: lastValue}
+	}
 }

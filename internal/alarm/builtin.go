@@ -1,7 +1,6 @@
 package alarm
 
 import (
-	"slices"
 	"time"
 
 	"github.com/daq/daq/internal/health"
@@ -10,7 +9,7 @@ import (
 // trend is how long a check has given its verdict.
 type trend struct {
 	verdict health.Verdict
-	since   time.Time
+	stood   time.Duration
 }
 
 // judgeReport makes a built-in alarm follow each of the report's checks.
@@ -20,20 +19,23 @@ func (m *Monitor) judgeReport(r health.Report, now time.Time) {
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	covered := watched(m.reported, now)
+	m.reported = now
 	trends := map[identity]trend{}
 	for _, c := range r.Checks {
 		id := identity{Name: c.Name, Kind: c.Kind, Device: c.Device}
 		t := m.trends[id]
-		if t.verdict != c.Verdict {
-			t = trend{c.Verdict, now}
+		if t.stood += covered; t.verdict != c.Verdict {
+			t = trend{verdict: c.Verdict}
 		}
 		trends[id] = t
 		switch {
-		case now.Sub(t.since) < c.After:
+		case t.stood < c.After:
 		case c.Verdict == health.Bad:
-			m.alarm(id).begin(now, findingAt(now, c.Detail))
+			m.alarm(id).advisory = c.Advisory
+			m.alarm(id).begin(now, lackAt(now, c.Detail, c.LastValue, &r))
 		case c.Verdict == health.Good:
-			m.alarm(id).end(now, findingAt(now, c.Detail))
+			m.alarm(id).end(now, covered, findingAt(now, c.Detail))
 		}
 	}
 	m.trends = trends
@@ -41,17 +43,15 @@ func (m *Monitor) judgeReport(r health.Report, now time.Time) {
 		_, checked := trends[id]
 		return !id.isRule() && !checked
 	})
-	m.holdUnchanged(r.Devices, now)
+	for _, l := range m.rules.Load().limits {
+		l.observeReport(&r, now)
+	}
 }
 
-// holdUnchanged tells limits that a connected channel which is sent only on change still has its last value.
-func (m *Monitor) holdUnchanged(devices []health.Device, now time.Time) {
-	for _, l := range m.rules.Load().limits {
-		if l.crossing && slices.ContainsFunc(devices, func(d health.Device) bool {
-			return d.Name == l.Device && d.State == health.Connected &&
-				slices.ContainsFunc(d.Channels, func(c health.Channel) bool { return c.Name == l.Channel && c.OnChange })
-		}) {
-			l.holdByClock(now)
-		}
+// watched returns the time between a report and the one before, or 0 if the process was paused between them.
+func watched(before, now time.Time) time.Duration {
+	if elapsed := now.Sub(before); elapsed < reportEvery+reportEvery/2 {
+		return elapsed
 	}
+	return 0
 }

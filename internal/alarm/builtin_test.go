@@ -63,6 +63,26 @@ func TestBuiltInAlarms(t *testing.T) {
 	}
 }
 
+func TestAPauseOfTheProcessFillsNoGrace(t *testing.T) {
+	r, now := watching(t), time.Now()
+	judge := func(verdict health.Verdict, after time.Duration) {
+		now = now.Add(after)
+		r.judgeReport(health.Report{Running: true, Checks: []health.Check{{Name: "edm lost", Verdict: verdict, After: deviceGrace}}}, now)
+	}
+	for _, c := range []struct {
+		verdict health.Verdict
+		want    string
+	}{{health.Bad, "raised"}, {health.Good, "cleared"}} {
+		judge(c.verdict, reportEvery)
+		judge(c.verdict, time.Hour)
+		r.expect()
+		for range deviceGrace / reportEvery {
+			judge(c.verdict, reportEvery)
+		}
+		r.expect(c.want)
+	}
+}
+
 func TestABriefDisconnectionRaisesNothing(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := watching(t).run()

@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/daq/daq/internal/alarm/notify"
 )
@@ -35,7 +36,15 @@ func TestTheWebhookGetsMessagesInOrderAfterARestartAndARedirect(t *testing.T) {
 	r.stream(51, 2) // as by daq measure, which never runs the monitor
 	r.restart(config).run()
 
-	first, second, third := <-bodies, <-bodies, <-bodies
+	next := func() (body string) {
+		select {
+		case body = <-bodies:
+		case <-time.After(time.Minute):
+			t.Fatal("the webhook was not called")
+		}
+		return body
+	}
+	first, second, third := next(), next(), next()
 	const head = "POST /secret application/json "
 	var msg notify.Message
 	if err := json.Unmarshal([]byte(strings.TrimPrefix(first, head)), &msg); err != nil {

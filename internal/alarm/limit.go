@@ -12,6 +12,7 @@ import (
 type limit struct {
 	*alarm
 	bounds
+	evidence evidence
 	// describeReturn is l.returned, made once so that a flapping signal allocates nothing.
 	describeReturn func() finding
 
@@ -19,10 +20,11 @@ type limit struct {
 	over, under bool    // the side that was crossed last; both if that was before a restart
 
 	// A crossing is a run of samples beyond the limit. It raises the alarm once it has lasted for hold.
-	crossing bool
-	began    time.Time // on the monotonic clock
-	held     time.Duration
-	epoch    uint32
+	crossing  bool
+	held      time.Duration
+	holdSaved bool // the saved state has held, and is outdated once the crossing ends
+
+	inputCalm time.Duration // see afterTrigger
 
 	last   daq.Sample // the latest beyond the limit
 	excess float64    // of values.Extreme; 0 if there is none
@@ -45,6 +47,9 @@ type bounds struct {
 
 func boundsOf(r Rule) bounds {
 	b := bounds{above: math.Inf(1), below: math.Inf(-1), hysteresis: r.Hysteresis, hold: r.Hold}
+	if r.Pace.Trigger != "" {
+		b.hold = 0
+	}
 	if r.Above != nil {
 		b.above = *r.Above
 	}
@@ -72,6 +77,7 @@ func isOutOfRange(sample daq.Sample) bool {
 func newLimit(a *alarm, b bounds) *limit {
 	l := &limit{alarm: a, bounds: b, over: true, under: true}
 	l.describeReturn = l.returned
+	l.crossing, l.holdSaved, l.held, a.restoredHold = a.restoredHold > 0, a.restoredHold > 0, a.restoredHold, 0
 	if a.values.Extreme != (daq.Sample{}) {
 		l.excess = l.excessOf(a.values.Extreme)
 	}
@@ -81,7 +87,7 @@ func newLimit(a *alarm, b bounds) *limit {
 func (l *limit) observe(block *daq.Block, now time.Time) {
 	l.values.Unit = block.Unit
 	for i := range block.Len() {
-		sample := block.At(i)
+		sample, covered := block.At(i), l.evidence.of(block, i)
 		low, high := sample.Value, sample.Value
 		switch {
 		case sample.Status == daq.Clipped:
@@ -99,16 +105,21 @@ func (l *limit) observe(block *daq.Block, now time.Time) {
 		l.values.Latest = sample
 		if over, under := high > l.above, low < l.below; over || under {
 			l.over, l.under = over, under
-			l.observeBeyond(block, sample, now)
+			l.observeBeyond(sample, covered, now)
 			continue
 		}
 		l.crossing = false
-		inHysteresis := l.over && high > l.above-l.hysteresis || l.under && low < l.below+l.hysteresis
-		if l.holds && !inHysteresis {
-			l.back = sample
-			l.end(now, l.describeReturn)
+		if l.raised && (!l.holds || !l.inHysteresis(low, high)) {
+			if l.back = sample; l.holds {
+				l.evidence.counted = now
+			}
+			l.end(now, covered, l.describeReturn)
 		}
 	}
+}
+
+func (l *limit) inHysteresis(low, high float64) bool {
+	return l.over && high > l.above-l.hysteresis || l.under && low < l.below+l.hysteresis
 }
 
 // clippedRange returns the values that clipped sample i may stand for.
@@ -125,40 +136,59 @@ func (l *limit) clippedRange(block *daq.Block, i int) (low, high float64) {
 }
 
 // observeBeyond takes a sample that is past the limit.
-func (l *limit) observeBeyond(block *daq.Block, sample daq.Sample, now time.Time) {
-	if !l.crossing {
-		l.crossing, l.began, l.held = true, now, 0
+func (l *limit) observeBeyond(sample daq.Sample, covered time.Duration, now time.Time) {
+	if l.held += covered; !l.crossing {
+		l.crossing, l.held, l.evidence.counted = true, 0, now
 		if !l.raised {
 			l.excess = 0
 		}
-	} else if !l.holds {
-		l.held += l.heldSinceLast(block, sample.Time)
 	}
-	l.last, l.epoch = sample, block.Epoch
+	l.last = sample
 
 	if excess := l.excessOf(sample); excess > l.excess {
 		l.values.Extreme, l.excess = sample, excess
+	}
+	if l.evidence.Trigger != "" {
+		l.inputCalm, l.evidence.counted = 0, now
 	}
 	if l.held >= l.hold {
 		l.begin(now, l.crossed)
 	}
 }
 
-// heldSinceLast returns the time since the last sample that counts towards the hold.
-// Neither a step of the clock nor a gap in a stream does.
-func (l *limit) heldSinceLast(block *daq.Block, at daq.Time) time.Duration {
-	elapsed := time.Duration(at-l.last.Time) * time.Microsecond
-	isGap := len(block.Counts) > 0 && elapsed > 2*block.Period
-	if block.Epoch != l.epoch || elapsed < 0 || isGap {
-		return block.Period
+// afterTrigger is how long the alarm on a trigger's result stays raised while the trigger's input is calm.
+const afterTrigger = 10 * time.Second
+
+// observeReport judges a channel that has samples only now and then, in the time between them.
+func (l *limit) observeReport(r *health.Report, now time.Time) {
+	switch {
+	case !l.crossing && !l.raised:
+	case l.evidence.Trigger != "":
+		l.observeInput(r, now)
+	case l.evidence.OnChange:
+		covered := l.evidence.untilReport(now)
+		if d, c := r.Channel(l.Device, l.Channel); !d.Listening || c.Value == nil {
+			return
+		}
+		if l.crossing {
+			if l.held += covered; l.held >= l.hold {
+				l.begin(now, l.crossed)
+			}
+		} else if !l.holds {
+			l.end(now, covered, l.describeReturn)
+		}
 	}
-	return elapsed
 }
 
-// holdByClock lets the hold run on by the clock, for a channel that reports only changes.
-func (l *limit) holdByClock(now time.Time) {
-	if l.crossing && now.Sub(l.began) >= l.hold {
-		l.begin(now, l.crossed)
+// observeInput ends the alarm on a trigger's result. That describes a range which is over, and no later result need come.
+func (l *limit) observeInput(r *health.Report, now time.Time) {
+	covered := l.evidence.untilReport(now)
+	_, input := r.Channel(l.Device, l.evidence.Trigger)
+	if input.Value == nil || input.Late || l.evidence.Peak && l.inHysteresis(*input.Value, *input.Value) {
+		l.inputCalm = 0
+	} else if l.inputCalm += covered; l.inputCalm >= afterTrigger {
+		l.crossing = false
+		l.end(now, covered, findingAt(now, l.Device+"."+input.Name+" is calm again"+l.extremeText()))
 	}
 }
 
@@ -182,7 +212,7 @@ func (l *limit) returned() finding { return l.finding(l.back, "back within its l
 func (l *limit) show(report *health.Alarm) {
 	latest := l.values.Latest
 	if latest == (daq.Sample{}) {
-		return // restored from a note without values
+		return // the first release saved no values
 	}
 	report.Detail = l.Device + "." + l.Channel + " is " + l.sampleText(latest) + " (limit " + l.limitText() + ")" + l.extremeText()
 	report.Value, report.Unit = valueOf(latest), l.values.Unit

@@ -9,6 +9,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/schedule"
 )
 
 func TestASingleSampleRaisesAndItsSuccessorClears(t *testing.T) {
@@ -125,42 +126,106 @@ func TestHoldGoesBySampleTime(t *testing.T) {
 	}
 }
 
-func TestHoldOfPolledValuesAndOfContacts(t *testing.T) {
-	for onChange, want := range map[bool][]string{false: nil, true: {"raised"}} {
-		synctest.Test(t, func(t *testing.T) {
-			r := watching(t, Rule{Above: new(0.5), Hold: time.Minute}).run()
-			r.reports(health.Report{Devices: []health.Device{{
-				Name: "strain", State: health.Connected, Channels: []health.Channel{{Name: "bridge", OnChange: onChange}},
-			}}})
-			r.poll(1, daq.OK)
-			time.Sleep(59 * time.Second)
-			r.expect()
-			time.Sleep(10 * time.Second)
-			r.expect(want...) // one reading of a meter says nothing about the time after it
-			r.poll(1, daq.OK)
-			r.expectRaised("strain.bridge above 0.5 for 1m")
-		})
+func every(t *testing.T, interval string) Pace {
+	s, err := schedule.Parse(schedule.Spec{Text: "@every " + interval, Zone: time.UTC})
+	if err != nil {
+		t.Fatal(err)
 	}
+	return Pace{Schedules: []*schedule.Schedule{s}}
+}
+
+// polls observes n readings, each after ten seconds.
+func (r *rig) polls(n int, value float64, status daq.Status) {
+	for range n {
+		time.Sleep(10 * time.Second)
+		r.poll(value, status)
+	}
+}
+
+func TestTimeWithoutReadingsFillsNoHold(t *testing.T) {
+	for name, interrupt := range map[string]func(*rig, Config){
+		"failed readings": func(r *rig, _ Config) { r.polls(100, 0, daq.Timeout) },
+		"a pause":         func(*rig, Config) { time.Sleep(time.Hour) },
+		"a reload":        func(r *rig, c Config) { time.Sleep(time.Hour); r.Reconfigure(c) },
+		"a restart":       func(r *rig, c Config) { time.Sleep(time.Hour); r.restart(c) },
+	} {
+		for kind, pace := range map[string]Pace{"polled": every(t, "10s"), "streamed": {}} {
+			t.Run(name+", "+kind, func(t *testing.T) {
+				synctest.Test(t, func(t *testing.T) {
+					config := withRules(Rule{Above: new(0.5), Hold: 3 * time.Minute, Pace: pace})
+					r := newRig(t, config)
+					r.polls(3, 0, daq.OK)
+					r.polls(13, 1, daq.OK) // two minutes
+					interrupt(r, config)
+					r.polls(5, 1, daq.OK)
+					r.expect()
+					r.polls(3, 1, daq.OK)
+					r.expect("raised")
+				})
+			})
+		}
+	}
+}
+
+func TestAHoldThatEndedIsNotRestored(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		config := withRules(Rule{Above: new(0.5), Hold: 11 * time.Minute, Pace: every(t, "10s")})
+		r := newRig(t, config).run()
+		r.polls(62, 1, daq.OK)
+		r.polls(1, 0, daq.OK)
+		synctest.Wait()
+		r.stop()
+		r.Monitor = nil // a power cut, so no Save
+		r.restart(config).polls(30, 1, daq.OK)
+		r.expect()
+	})
+}
+
+func TestAContactHoldsOnlyWhileItIsListenedTo(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		r := watching(t, Rule{Above: new(0.5), Hold: time.Minute, Pace: Pace{OnChange: true}}).run()
+		listen := func(listening bool, length time.Duration) {
+			r.reports(health.Report{Devices: []health.Device{{
+				Name: "strain", Listening: listening, Channels: []health.Channel{{Name: "bridge", Value: new(1.0)}},
+			}}})
+			time.Sleep(length)
+		}
+		r.poll(1, daq.OK)
+		listen(true, 31*time.Second)
+		listen(false, time.Hour)
+		r.poll(1, daq.OK)
+		listen(true, 25*time.Second)
+		r.expect()
+		listen(true, 10*time.Second)
+		r.expect("raised")
+	})
 }
 
 func TestAFlappingSignalStaysRaisedUntilItIsCalm(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		r := watching(t, Rule{Above: new(50.0)}).run()
+		calm := func(length time.Duration) {
+			r.stream(make([]int32, length/period)...)
+			time.Sleep(length)
+		}
 		for range 100 {
 			r.stream(slices.Repeat([]int32{51, 49}, 610)...)
 			time.Sleep(time.Second)
 		}
+		time.Sleep(10 * time.Minute) // without data
+		calm(59 * time.Second)
 		r.expect(append(slices.Repeat([]string{"raised", "cleared"}, 5), "raised")...)
-		time.Sleep(61 * time.Second)
-		r.expect("cleared: strain.bridge above 50: strain.bridge is 49 kg, back within its limit; the extreme was 51 kg; it came back 60994 times")
+		calm(2 * time.Second)
+		r.expect("cleared: strain.bridge above 50: strain.bridge is 0 kg, back within its limit; the extreme was 51 kg; it came back 60994 times")
 
 		// Nor does a slower rhythm get round it.
-		for range 30 {
+		for range 10 {
 			r.stream(51, 49)
-			time.Sleep(5*time.Minute + time.Second)
+			calm(5*time.Minute + time.Second)
 		}
 		r.expect("raised", "cleared", "raised", "cleared", "raised")
 
+		calm(16 * time.Minute)
 		time.Sleep(time.Hour)
 		r.stream(51, 49)
 		r.expect("cleared", "raised", "cleared")

@@ -46,10 +46,11 @@ type Monitor struct {
 	newRules wait.Signal             // asks Run to look at them
 	saving   sync.Mutex              // keeps an older state from being saved after a newer one
 
-	mu      sync.Mutex
-	station string
-	alarms  map[identity]*alarm
-	trends  map[identity]trend // of the built-in alarms
+	mu       sync.Mutex
+	station  string
+	alarms   map[identity]*alarm
+	trends   map[identity]trend // of the built-in alarms
+	reported time.Time          // when they were last judged
 }
 
 // New returns a monitor that goes on from the state saved in journal.
@@ -93,7 +94,10 @@ func (m *Monitor) Observe(block *daq.Block) {
 		s.observe(block, now)
 	}
 	for _, l := range w.limits {
-		l.observe(block, now)
+		if l.observe(block, now); l.holdSaved && !l.crossing {
+			l.holdSaved = false
+			m.unsaved.Send()
+		}
 	}
 }
 
@@ -107,14 +111,14 @@ func (m *Monitor) Run(ctx context.Context, report func() health.Report) {
 	seconds, reporting, saving := time.Tick(judgeEvery), time.Tick(reportEvery), time.Tick(saveEvery)
 	for {
 		var judging <-chan time.Time // ticks that nobody waits for do not wake the process
-		if m.mayBeDue(time.Now().Add(reportEvery)) {
+		if m.silenceDue(time.Now().Add(reportEvery)) {
 			judging = seconds
 		}
 		select {
 		case <-ctx.Done():
 			return
 		case <-judging:
-			m.judgeTime(time.Now())
+			m.judgeSilences(report(), time.Now())
 		case <-reporting:
 			m.judgeReport(report(), time.Now())
 		case <-saving:
@@ -126,32 +130,23 @@ func (m *Monitor) Run(ctx context.Context, report func() health.Report) {
 	}
 }
 
-// mayBeDue reports whether judgeTime could have anything to do by then.
-func (m *Monitor) mayBeDue(by time.Time) bool {
+// silenceDue reports whether a silence raises its alarm by then, unless a value comes.
+func (m *Monitor) silenceDue(by time.Time) bool {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, s := range m.rules.Load().silences {
-		if by.Sub(s.lastValue) >= s.after {
-			return true
-		}
-	}
-	for _, a := range m.alarms {
-		if a.raised && !a.holds {
+		if s.isDue(by) {
 			return true
 		}
 	}
 	return false
 }
 
-// judgeTime does what is due because time has passed.
-func (m *Monitor) judgeTime(now time.Time) {
+func (m *Monitor) judgeSilences(r health.Report, now time.Time) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, s := range m.rules.Load().silences {
-		s.check(now)
-	}
-	for _, a := range m.alarms {
-		a.clearIfDue(now)
+		s.check(now, &r)
 	}
 }
 
@@ -180,7 +175,7 @@ func (m *Monitor) Raised() []health.Alarm {
 	return raised
 }
 
-// Acknowledge notes that someone has seen the raised alarm of that name. It stays
+// Acknowledge records that someone has seen the raised alarm of that name. It stays
 // raised until its condition ends. Acknowledging it again changes nothing.
 func (m *Monitor) Acknowledge(name string) error {
 	defer m.Save() // after the unlock

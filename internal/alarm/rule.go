@@ -14,6 +14,7 @@ type Rule struct {
 	Above, Below    *float64
 	Hysteresis      float64
 	Hold, Silent    time.Duration
+	Pace            Pace
 }
 
 func (r Rule) channelName() string { return r.Device + "." + r.Channel }
@@ -51,7 +52,7 @@ func (r Rule) limitText(unit string) (text string) {
 	return text
 }
 
-// limitName identifies the alarm in saved notes, so its wording must stay. So must silenceName's.
+// limitName identifies the alarm in the saved state, so its wording must stay. So must silenceName's.
 func (r Rule) limitName() string { return cmp.Or(r.Name, r.channelName()+" "+r.limitText("")) }
 
 func (r Rule) silenceName() string {

@@ -47,6 +47,7 @@ func (m *Monitor) setRules(rules []Rule, now time.Time) {
 			if l == nil || l.bounds != boundsOf(r) {
 				l = newLimit(m.alarm(id), boundsOf(r))
 			}
+			l.evidence.Pace = r.Pace
 			set.limits[id], w.limits = l, append(w.limits, l)
 			set.listed = append(set.listed, health.Limit{Alarm: id.Name, Device: r.Device, Channel: r.Channel, Above: r.Above, Below: r.Below})
 		}

@@ -41,7 +41,11 @@ func (c *Config) readAlarm(t *document.Table) error {
 	}
 	rule := alarm.Rule{
 		Name: keys.Name, Device: channel.Device, Channel: channel.Name, Above: keys.Above, Below: keys.Below,
-		Hysteresis: keys.Hysteresis, Hold: keys.Hold, Silent: keys.Silent,
+		Hysteresis: keys.Hysteresis, Hold: keys.Hold, Silent: keys.Silent, Pace: c.paceOf(channel),
+	}
+	if rule.Pace.Trigger != "" && rule.Hold > 0 {
+		c.warn(t.Fail("hold", "has no effect on %v, since each of its values stands for a whole range (remove it, or watch %s.%s)",
+			channel, channel.Device, rule.Pace.Trigger))
 	}
 	if t.Has("name") {
 		if err := document.CheckName(rule.Name); err != nil {

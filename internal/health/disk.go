@@ -34,7 +34,7 @@ func checkWriting(r *Report, before counters) Check {
 }
 
 func checkSpace(s Store) Check {
-	c := Check{Name: "disk filling", Kind: "disk"}
+	c := Check{Name: "disk filling", Kind: "disk", Advisory: true}
 	if s.DaysLeft == nil {
 		return c.is(Good, estimateGrace, "the disk is no longer filling")
 	}

@@ -17,6 +17,7 @@ const (
 
 func checkConnection(d Device) Check {
 	c := Check{Name: d.Name + " lost", Kind: "device", Device: d.Name}
+	c.LastValue = lastValue(d, func(c Channel) bool { return !c.Derived })
 	switch d.State {
 	case Disconnected:
 		if d.Refused { // that does not pass by itself
@@ -32,7 +33,7 @@ func checkConnection(d Device) Check {
 
 // checkReplacement tells people of a new instrument, which is no problem for the logger.
 func checkReplacement(d Device) Check {
-	c := Check{Name: d.Name + " replaced", Kind: "device", Device: d.Name}
+	c := Check{Name: d.Name + " replaced", Kind: "device", Device: d.Name, Advisory: true}
 	if d.ReplacedLately {
 		return c.is(Bad, 0, d.Replacement)
 	}
@@ -49,11 +50,12 @@ func checkDelivery(d Device, past []counters) Check {
 	if d.State != Connected && trouble == "" {
 		return c
 	}
-	if names := listChannels(d, func(c Channel) bool { return c.Overdue }); names != "" && trouble == "" {
-		trouble = "nothing arrives any more for " + names
+	overdue, failing := func(c Channel) bool { return c.Overdue }, func(c Channel) bool { return !c.Derived && c.Outcomes.failing() }
+	if names := listChannels(d, overdue); names != "" && trouble == "" {
+		trouble, c.LastValue = "nothing arrives any more for "+names, lastValue(d, overdue)
 	}
-	if names := listChannels(d, func(c Channel) bool { return c.Outcomes.failing() }); names != "" && trouble == "" {
-		trouble = "nothing but errors for " + names
+	if names := listChannels(d, failing); names != "" && trouble == "" {
+		trouble, c.LastValue = "nothing but errors for "+names, lastValue(d, failing)
 	}
 	const longerThanABanner = 10 // lines
 	if u := d.Unmatched; u != nil && u.Count >= longerThanABanner && d.Samples == 0 && trouble == "" {
@@ -61,11 +63,11 @@ func checkDelivery(d Device, past []counters) Check {
 	}
 	if trouble != "" {
 		c = c.is(Bad, deliveryGrace, d.Name+": "+trouble)
-	} else if d.Samples > 0 && listChannels(d, func(c Channel) bool { return c.Outcomes.streak() > 0 }) == "" {
+	} else if d.Samples > 0 && listChannels(d, func(c Channel) bool { return c.Late || c.Outcomes.streak() > 0 }) == "" {
 		c = c.is(Good, deviceGrace, d.Name+" delivers again")
 	}
 	switch silent := listChannels(d, func(c Channel) bool { return c.Status == daq.Timeout.String() }); {
-	case d.State != Connected: // the connection's problem says it all
+	case d.State != Connected: // checkConnection gives the problem
 	case silent != "":
 		c.Problem = d.Name + ": no answer for " + silent
 	case trouble != "":
@@ -82,8 +84,8 @@ func lossOf(d Device, past []counters) string {
 		recent    = 4    // observations
 	)
 	gaps, lastGap := 0, 0
-	// A stream that is all but unreadable reports few gaps. So count how long
-	// it has fallen far short, and what has trickled in meanwhile.
+	// A stream that is almost unreadable reports few gaps. So also count the observations
+	// in a row with under half the samples due, and the samples that came in them.
 	var short int
 	var due, trickled float64
 	for i := 1; i < len(past); i++ {
@@ -97,7 +99,7 @@ func lossOf(d Device, past []counters) string {
 		case isLast && expected < 10: // too short to tell
 		case expected < 10 || got >= expected/2:
 			short, due, trickled = 0, 0, 0
-		case short > 0: // the samples just before an outage are no trickle
+		case short > 0: // the first may hold samples from before an outage
 			due, trickled = due+expected, trickled+got
 			fallthrough
 		default:
@@ -127,10 +129,20 @@ func listChannels(d Device, wanted func(Channel) bool) string {
 	return strings.Join(names, ", ")
 }
 
+// lastValue returns the time of the newest value of the wanted channels, or zero.
+func lastValue(d Device, wanted func(Channel) bool) (last time.Time) {
+	for _, channel := range d.Channels {
+		if wanted(channel) && channel.ValueTime().After(last) {
+			last = channel.ValueTime()
+		}
+	}
+	return last
+}
+
 // longestOverrun lets a slow run end and count as missed runs.
 const longestOverrun = time.Minute
 
-// checkJob leaves a job undecided while its device's trouble explains all.
+// checkJob leaves a job undecided while its device is in trouble, so that one fault raises one alarm.
 func checkJob(j Job, deviceTroubled bool) Check {
 	c := Check{Name: "job " + j.Name + " failing", Kind: "job", Device: j.Device}
 	switch o := j.Outcomes; {

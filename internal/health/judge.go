@@ -11,7 +11,7 @@ type Verdict int
 
 // The verdicts.
 const (
-	Undecided Verdict = iota // as after a restart: its alarm stays as it is
+	Undecided Verdict = iota // as after a restart: its alarm stays as it is, and so does its problem
 	Bad
 	Good
 )
@@ -26,6 +26,10 @@ type Check struct {
 	Detail string // for the alarm's message
 	// Problem, if set, makes the station unhealthy.
 	Problem string
+	// Advisory marks a check that never makes the station unhealthy.
+	Advisory bool
+	// LastValue, if set, is the time of the last value before the trouble.
+	LastValue time.Time
 }
 
 func (c Check) is(v Verdict, after time.Duration, detail string) Check {
@@ -37,6 +41,9 @@ func (c Check) withProblem(problem string) Check {
 	c.Problem = problem
 	return c
 }
+
+// NotRunning is the problem of a station without a logger.
+const NotRunning = "no logger is running"
 
 // ObserveEvery is how often a [Judge] must be shown a report.
 const ObserveEvery = 5 * time.Second
@@ -51,7 +58,7 @@ type Judge struct {
 	refusals refusals
 }
 
-// counters is what a report said of all that only grows.
+// counters are the running totals of one report.
 type counters struct {
 	devices       map[string]deviceCounters
 	exports       map[exportKey]int64 // backlogs
@@ -93,20 +100,27 @@ func (j *Judge) Judge(r *Report) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	past := append(slices.Clip(j.past), countersOf(r))
-	before := past[max(0, len(past)-4)] // older than the alarms' last look, so that they miss no progress
+	before := past[max(0, len(past)-4)] // from before the alarms' previous report, so that they see all progress
 
-	troubled := map[string]bool{}
-	for _, d := range r.Devices {
-		connection, delivery := checkConnection(d), checkDelivery(d, past)
+	troubled, lastBeforeLate := map[string]bool{}, map[string]time.Time{}
+	for i := range r.Devices {
+		d := &r.Devices[i]
+		if d.Unheard && r.alarmOf(checkConnection(*d)) != nil {
+			d.State, d.Fault = Disconnected, "the port is open, but the instrument has not answered (check its power and the cable)"
+		}
+		connection, delivery := checkConnection(*d), checkDelivery(*d, past)
+		lastBeforeLate[d.Name] = lastValue(*d, func(c Channel) bool { return c.Late })
 		troubled[d.Name] = connection.Verdict != Good || delivery.Verdict == Bad || delivery.Problem != ""
 		r.Checks = append(r.Checks, connection, delivery)
 		if d.Replacement != "" {
-			r.Checks = append(r.Checks, checkReplacement(d))
+			r.Checks = append(r.Checks, checkReplacement(*d))
 		}
 	}
 	for _, job := range r.Jobs {
 		if job.Schedule != "" {
-			r.Checks = append(r.Checks, checkJob(job, troubled[job.Device]))
+			check := checkJob(job, troubled[job.Device])
+			check.LastValue = lastBeforeLate[job.Device]
+			r.Checks = append(r.Checks, check)
 		}
 	}
 	r.Checks = append(r.Checks, checkWriting(r, before), checkSpace(r.Store))
@@ -118,17 +132,38 @@ func (j *Judge) Judge(r *Report) {
 	}
 
 	if !r.Running {
-		r.Problems = append(r.Problems, "no logger is running")
+		r.Problems = append(r.Problems, NotRunning)
+	}
+	r.listProblems()
+	r.Healthy = len(r.Problems) == 0
+}
+
+// listProblems takes the problems of the checks. Trouble that has raised an alarm stays
+// a problem until its check is good again, since a restart loses the evidence for it.
+func (r *Report) listProblems() {
+	explained := map[string]bool{} // devices
+	for _, c := range r.Checks {
+		if c.Problem != "" && c.Device != "" {
+			explained[c.Device] = true
+		}
 	}
 	for _, c := range r.Checks {
+		if a := r.alarmOf(c); a != nil {
+			if c.Problem == "" && c.Verdict != Good && !c.Advisory && !explained[c.Device] {
+				c.Problem = a.Detail
+			}
+			a.Problem = c.Problem
+		}
 		if c.Problem != "" {
 			r.Problems = append(r.Problems, c.Problem)
 		}
-		for i, a := range r.Alarms {
-			if a.Name == c.Name && a.Kind == c.Kind {
-				r.Alarms[i].Problem = c.Problem
-			}
-		}
 	}
-	r.Healthy = len(r.Problems) == 0
+}
+
+// alarmOf returns the check's alarm if that is raised.
+func (r *Report) alarmOf(c Check) *Alarm {
+	if i := slices.IndexFunc(r.Alarms, func(a Alarm) bool { return a.Name == c.Name && a.Kind == c.Kind }); i >= 0 {
+		return &r.Alarms[i]
+	}
+	return nil
 }

@@ -14,7 +14,7 @@ type Outcomes struct {
 
 const remembered = 20
 
-// Add notes an outcome.
+// Add takes an outcome of now.
 func (o *Outcomes) Add(ok bool) {
 	o.failed, o.count = o.failed<<1&(1<<remembered-1), min(o.count+1, remembered)
 	if !ok {
@@ -23,6 +23,9 @@ func (o *Outcomes) Add(ok bool) {
 		}
 	}
 }
+
+// FailedAt returns the outcomes of something that failed at t, before a restart.
+func FailedAt(t time.Time) Outcomes { return Outcomes{failed: 1, count: 1, since: t} }
 
 // streak counts the failures since the last success.
 func (o Outcomes) streak() int { return bits.TrailingZeros32(^o.failed) }

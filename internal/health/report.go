@@ -3,6 +3,8 @@
 package health
 
 import (
+	"cmp"
+	"slices"
 	"time"
 
 	"github.com/daq/daq"
@@ -19,6 +21,8 @@ type Report struct {
 	// Problems says in a sentence each why the station is not healthy.
 	Problems []string `json:"problems"`
 	Checks   []Check  `json:"-"`
+	// Zone is the station's, for the times in sentences. Nil is UTC.
+	Zone *time.Location `json:"-"`
 
 	Devices []Device `json:"devices"`
 	Jobs    []Job    `json:"jobs"`
@@ -58,6 +62,10 @@ type Device struct {
 	Channels []Channel `json:"channels"`
 	Due      float64   `json:"-"` // samples a second that a stream should deliver, in all channels
 
+	ConnectedAt time.Time `json:"-"` // on the monotonic clock
+	Unheard     bool      `json:"-"` // its port is open, but nothing shows yet that an instrument is there
+	Listening   bool      `json:"-"` // it is streaming now
+
 	Refused bool `json:"-"` // its port has an instrument that is not its own
 	// Replacement describes the last time that it got another instrument.
 	Replacement    string `json:"-"`
@@ -85,9 +93,33 @@ type Channel struct {
 	Label    bool `json:"label,omitempty"`
 	OnChange bool `json:"on_change,omitempty"`
 
-	Derived  bool     `json:"derived,omitempty"`
-	Overdue  bool     `json:"-"` // it was streaming steadily, and has stopped
-	Outcomes Outcomes `json:"-"`
+	Derived bool `json:"derived,omitempty"`
+	// Late says that a value was due and has not come.
+	Late bool `json:"late,omitempty"`
+	// LastGood is the last value, if the latest sample has none.
+	LastGood *Value `json:"last_good,omitempty"`
+
+	Age      time.Duration `json:"-"` // of the latest sample, whatever the system clock did since
+	Interval time.Duration `json:"-"` // between its samples in the run before; 0 if unknown
+	Overdue  bool          `json:"-"` // it was streaming steadily, and has stopped
+	Outcomes Outcomes      `json:"-"`
+}
+
+// Value is a measured value and its time.
+type Value struct {
+	Time  time.Time `json:"time"`
+	Value float64   `json:"value"`
+}
+
+// ValueTime returns the time of the last value, or zero if none is known.
+func (c Channel) ValueTime() time.Time {
+	switch {
+	case c.Value != nil:
+		return c.Time
+	case c.LastGood != nil:
+		return c.LastGood.Time
+	}
+	return time.Time{}
 }
 
 // ChannelOf describes a sample.
@@ -97,6 +129,30 @@ func ChannelOf(name, unit string, sample daq.Sample) Channel {
 		c.Value = &sample.Value
 	}
 	return c
+}
+
+// WithLastGood adds the last sample that had a value, which is zero if none did.
+func (c Channel) WithLastGood(good daq.Sample) Channel {
+	if c.Value == nil && good != (daq.Sample{}) {
+		c.LastGood = &Value{good.Time.UTC(), good.Value}
+	}
+	return c
+}
+
+// Channel returns a channel and its device, or zero values.
+func (r *Report) Channel(device, name string) (Device, Channel) {
+	if i := slices.IndexFunc(r.Devices, func(d Device) bool { return d.Name == device }); i >= 0 {
+		d := r.Devices[i]
+		if i := slices.IndexFunc(d.Channels, func(c Channel) bool { return c.Name == name }); i >= 0 {
+			return d, d.Channels[i]
+		}
+	}
+	return Device{}, Channel{}
+}
+
+// LocalTime writes t for a sentence, in the station's zone and with its offset.
+func (r *Report) LocalTime(t time.Time) string {
+	return t.In(cmp.Or(r.Zone, time.UTC)).Format("2006-01-02 15:04:05 -07:00")
 }
 
 // Job is one [[job]] of the config.
@@ -119,7 +175,8 @@ type Job struct {
 
 // Alarm is an alarm that is raised now.
 type Alarm struct {
-	Name   string    `json:"name"`
+	Name string `json:"name"`
+	// Since is the time of the last value for an alarm about missing ones, and otherwise of the raising.
 	Since  time.Time `json:"since"`
 	Detail string    `json:"detail"` // of a limit alarm: with the present and the extreme value
 	// Kind is as in the alarm's messages, such as "limit" or "device". An alarm

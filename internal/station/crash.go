@@ -10,18 +10,19 @@ import (
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/base/notelist"
+	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/store"
 )
 
-// After a crash each stream begins with a gap, which reaches back to its last stored sample. That sample may
-// be on a disk that is away, or in the standby. Then the start is noted, and its gaps follow when the store is whole.
+// After a crash each stream has a gap, from its last stored sample to its next. Either may be on a disk
+// that is away, or in the standby. So the start only keeps its time, and the gap is recorded once the store has both.
 
 const (
-	// runningNote is set while a logger runs, so the next one finds it after a crash.
-	runningNote = "station/running"
-	// restartsNote, with a device's name, lists the starts whose gaps have yet to be recorded.
-	restartsNote = "station/restarts/"
-	maxRestarts  = 1000
+	// runningKey is set while a logger runs, so the next one finds it after a crash.
+	runningKey = "station/running"
+	// restartsKey, with a device's name, lists the starts whose gaps have yet to be recorded.
+	restartsKey = "station/restarts/"
+	maxRestarts = 1000
 
 	byCrash = "daq did not stop cleanly"
 )
@@ -29,18 +30,18 @@ const (
 func isWhole(stats store.Stats) bool { return stats.Away.IsZero() && !stats.Copying }
 
 func (s *Station) restarts(d *device) []daq.Time {
-	times, _ := notelist.Load[daq.Time](s.store, restartsNote+d.config.Name) // it leaves out what it cannot read
+	times, _ := notelist.Load[daq.Time](s.store, restartsKey+d.config.Name) // it leaves out what it cannot read
 	return times
 }
 
 func (s *Station) setRestarts(d *device, times []daq.Time) {
-	_ = notelist.Save(s.store, restartsNote+d.config.Name, times[:min(len(times), maxRestarts)]) // numbers always fit
+	_ = notelist.Save(s.store, restartsKey+d.config.Name, times[:min(len(times), maxRestarts)]) // numbers always fit
 }
 
 // recordCrash records that the run before did not stop cleanly.
 func (s *Station) recordCrash(p *parts) {
 	for _, d := range p.devices {
-		if d.gapWaits {
+		if p.streams(d) {
 			s.setRestarts(d, append(s.restarts(d), s.pipeline.Now()))
 		}
 	}
@@ -66,25 +67,22 @@ func (s *Station) commit(ctx context.Context) bool {
 // followUpStart commits the start, so that even a kill before the first flush shows, and then records the gaps that wait.
 func (s *Station) followUpStart(ctx context.Context) {
 	s.commit(ctx)
-	for waiting := true; waiting; {
-		committed, p := s.store.Committed(), s.parts.Load()
-		waiting = false
+	for wait.Sleep(ctx, time.Second/2) {
+		p, waiting := s.parts.Load(), false
 		for _, d := range p.devices {
-			waiting = p.streams(d) && !s.recordLateGaps(p, d) || waiting
+			waiting = p.streams(d) && !s.recordGaps(ctx, p, d) || waiting
 		}
-		select {
-		case <-committed:
-		case <-ctx.Done():
+		if !waiting {
 			return
 		}
 	}
 }
 
-// recordLateGaps reports whether no gap of d waits any more. That takes a whole store, with samples since the last restart.
-func (s *Station) recordLateGaps(p *parts, d *device) bool {
+// recordGaps reports whether no gap of d waits any more. That takes a whole store, with samples since the last restart.
+func (s *Station) recordGaps(ctx context.Context, p *parts, d *device) bool {
 	restarts := s.restarts(d)
 	delivers := slices.ContainsFunc(d.Progress(), func(channel acquire.Progress) bool { return !channel.Last.IsZero() })
-	if len(restarts) == 0 || !delivers || !isWhole(s.store.Stats()) {
+	if len(restarts) == 0 || !delivers || !isWhole(s.store.Stats()) || !s.commit(ctx) {
 		return len(restarts) == 0
 	}
 	reader, err := s.store.Reader()
@@ -92,7 +90,7 @@ func (s *Station) recordLateGaps(p *parts, d *device) bool {
 		return false
 	}
 	defer func() { _ = reader.Close() }() // it only read
-	var gaps []lateGap
+	var gaps []crashGap
 	var next daq.Time
 	for _, restart := range slices.Backward(restarts) {
 		after, err := reader.Series(p.measuredBy(d, restart, next))
@@ -129,16 +127,16 @@ func (s *Station) monotonic(t daq.Time) time.Time {
 	return time.Now().Add(t.UTC().Sub(s.pipeline.Now().UTC()))
 }
 
-type lateGap struct {
+type crashGap struct {
 	at   daq.Time
 	lost int64
 }
 
 // gapBetween adds up what the channels lost that were being sent evenly until the crash.
-func (p *parts) gapBetween(reader *store.Reader, before, after []store.Summary) lateGap {
+func (p *parts) gapBetween(reader *store.Reader, before, after []store.Summary) crashGap {
 	newest := slices.MaxFunc(before, func(a, b store.Summary) int { return cmp.Compare(a.Last, b.Last) }).Last
 	resumed := slices.MinFunc(after, func(a, b store.Summary) int { return cmp.Compare(a.First, b.First) })
-	gap := lateGap{at: newest + 1}
+	gap := crashGap{at: newest + 1}
 	for _, series := range before {
 		period := p.lastPeriod(reader, series)
 		if series.Series == resumed.Series {
@@ -151,7 +149,29 @@ func (p *parts) gapBetween(reader *store.Reader, before, after []store.Summary) 
 	return gap
 }
 
-// firstPeriod returns 0 unless a series begins evenly spaced. That period is truer than the last, which the sample clock bends.
+// lastPeriod returns the spacing of a series' samples in its last minute, or 0 if too few tell it or they have none.
+func (p *parts) lastPeriod(reader *store.Reader, series store.Summary) (period time.Duration) {
+	if listed, _ := p.config.Channels.Lookup(series.Device, series.Channel); listed.OnChange {
+		return 0
+	}
+	var first daq.Time
+	var count int
+	for block, err := range reader.Blocks(store.Query{Match: only(series.Series), From: series.Last - durations.Micros(time.Minute), To: series.Last + 1}) {
+		if err != nil {
+			return 0
+		}
+		if count == 0 {
+			first = block.Time(0)
+		}
+		count, period = count+block.Len(), block.Period
+	}
+	if period == 0 && count > 10 {
+		return time.Duration(series.Last-first) * time.Microsecond / time.Duration(count-1)
+	}
+	return period
+}
+
+// firstPeriod returns 0 unless a series begins evenly spaced. That period is the exact one: the sample clock adjusts later ones.
 func firstPeriod(reader *store.Reader, series store.Summary) time.Duration {
 	for block, err := range reader.Blocks(store.Query{Match: only(series.Series), From: series.First}) {
 		if err == nil {

@@ -12,6 +12,7 @@ import (
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/service"
 	"github.com/daq/daq/internal/survey"
+	"github.com/daq/daq/store"
 )
 
 type job struct {
@@ -22,6 +23,8 @@ type job struct {
 	turn   chan struct{} // keeps a run by hand from overlapping a scheduled one
 	timer  service.Timer
 	task   *task
+	store  *store.Writer
+	made   time.Time
 	// current ends when the job is stopped, and with it a run by hand.
 	current context.Context
 	retire  context.CancelFunc
@@ -31,8 +34,11 @@ type job struct {
 	blocked  time.Time // when the run after the one under way is due, on the monotonic clock; or zero
 }
 
-func newJob(settings *config.Job, devices map[string]*device) *job {
-	j := &job{config: settings, device: devices[settings.Device.Name], plan: settings.Plan, turn: make(chan struct{}, 1)}
+func (s *Station) newJob(settings *config.Job, devices map[string]*device) *job {
+	j := &job{config: settings, device: devices[settings.Device.Name], plan: settings.Plan, turn: make(chan struct{}, 1), store: s.store, made: time.Now()}
+	if since, err := time.Parse(time.RFC3339, s.store.Note(failingKey(settings))); err == nil {
+		j.outcomes = health.FailedAt(since)
+	}
 	j.current, j.retire = context.WithCancel(context.Background())
 	for _, name := range settings.Devices() {
 		j.uses = append(j.uses, devices[name])
@@ -80,7 +86,7 @@ func (s *Station) startJob(j *job) {
 	}
 	loop.Missed = func(first, last time.Time, count int, why string) {
 		if !first.After(ended) { // downtime and clock steps are not the job's fault
-			j.note(false)
+			j.addOutcome(false)
 		}
 		format := func(t time.Time) string { return t.In(j.config.Zone).Format(time.RFC3339Nano) }
 		runs := "the run at " + format(first)
@@ -92,10 +98,18 @@ func (s *Station) startJob(j *job) {
 	j.task = startTask(loop.Run)
 }
 
-func (j *job) note(delivered bool) {
+// failingKey is the key under which the store keeps since when a job has given no full result.
+func failingKey(j *config.Job) string { return "station/failing/" + j.Name }
+
+func (j *job) addOutcome(delivered bool) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	j.outcomes.Add(delivered)
+	if key := failingKey(j.config); delivered && j.store.Note(key) != "" {
+		j.store.SetNote(key, "")
+	} else if !delivered && j.store.Note(key) == "" {
+		j.store.SetNote(key, time.Now().UTC().Format(time.RFC3339))
+	}
 }
 
 func (j *job) setBlocked(due time.Time) {
@@ -104,14 +118,16 @@ func (j *job) setBlocked(due time.Time) {
 	j.blocked = due
 }
 
-func (j *job) describe(out *health.Job) {
+func (j *job) describe(out *health.Job, now time.Time) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
-	out.Next, out.Outcomes = j.timer.Next(), j.outcomes
+	out.Next, out.Outcomes = j.timer.Next(now), j.outcomes
 	if !j.blocked.IsZero() {
 		out.Overrun = time.Since(j.blocked)
 	}
 }
+
+func (j *job) underWay() bool { return len(j.turn) > 0 }
 
 // runOnce does one run of a scheduled job. A stream has no round, only a count.
 func (j *job) runOnce(ctx context.Context) (round survey.Round, samples int64) {
@@ -123,7 +139,7 @@ func (j *job) runOnce(ctx context.Context) (round survey.Round, samples int64) {
 	}
 	defer func() {
 		if ctx.Err() == nil {
-			j.note(round.OK() || samples > 0)
+			j.addOutcome(round.OK() || samples > 0)
 		}
 	}()
 	if j.config.Duration == 0 {

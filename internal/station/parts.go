@@ -15,6 +15,7 @@ type parts struct {
 	devices  map[string]*device
 	jobs     []*job
 	services []*runner
+	sources  map[channelKey]source
 }
 
 // assemble starts nothing, so old runs on whether it fails or not.
@@ -42,9 +43,10 @@ func (s *Station) assemble(c *config.Config, old *parts) (*parts, error) {
 		}
 	}
 	for _, settings := range c.Jobs {
-		fresh := newJob(settings, p.devices)
+		fresh := s.newJob(settings, p.devices)
 		p.jobs = append(p.jobs, keepOrMake(old.jobs, fresh.sameWork, func() *job { return fresh }))
 	}
+	p.findSources()
 	return p, nil
 }
 

@@ -30,11 +30,10 @@ type port struct {
 type device struct {
 	config *config.Device
 	*acquire.Device
-	port     *port
-	sink     *pipeline.Sink
-	capture  *task
-	watch    *task // nil unless a scheduled job needs the device
-	gapWaits bool  // the run before crashed, and the store cannot yet tell where its stream ended
+	port    *port
+	sink    *pipeline.Sink
+	capture *task
+	watch   *task // nil unless a scheduled job needs the device
 }
 
 // groupByPort returns the devices of each port, in the order of the config.

@@ -37,7 +37,8 @@ func (s *Station) Reload(c *config.Config) error {
 	s.pipeline.Configure(c.Station, c.Stages)
 	for _, j := range old.config.Jobs {
 		if _, err := c.Job(j.Name); err != nil { // should it come back, it has missed nothing
-			s.store.SetNote(service.LastRunNote(jobTask(j)), "")
+			s.store.SetNote(service.LastRunKey(jobTask(j)), "")
+			s.store.SetNote(failingKey(j), "")
 		}
 	}
 	s.configureStore(s.storeOptions(fresh))
@@ -45,6 +46,7 @@ func (s *Station) Reload(c *config.Config) error {
 	s.refusal.Store(nil)
 	s.record(daq.KindReload, "loaded "+c.File)
 	s.run(fresh)
+	s.reloaded.Send()
 	return nil
 }
 

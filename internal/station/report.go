@@ -2,7 +2,6 @@ package station
 
 import (
 	"math"
-	"slices"
 	"time"
 
 	"github.com/daq/daq"
@@ -33,16 +32,16 @@ func (s *Station) describe() health.Report {
 	for i := range r.Devices {
 		d := p.devices[r.Devices[i].Name]
 		d.describe(&r.Devices[i], r.Running && p.needs(d), p.streams(d))
+		p.describeChannels(d, &r.Devices[i], r.Time)
 		s.describeInstrument(d, &r.Devices[i], r.Time)
 	}
 	for i, j := range p.jobs {
-		j.describe(&r.Jobs[i])
+		j.describe(&r.Jobs[i], r.Time)
 	}
 	for _, runner := range p.services {
 		runner.Describe(&r)
 	}
 	r.Store = describeStore(p.config, s.store.Stats(), r.Exports)
-	labelChannels(r.Devices, &p.config.Channels)
 	if s.doubtful.Load() {
 		r.Problems = append(r.Problems, "the system clock is doubtful: it was never set, or is behind the stored samples")
 	}
@@ -51,7 +50,7 @@ func (s *Station) describe() health.Report {
 
 func describeConfig(c *config.Config, version string, now time.Time) health.Report {
 	r := health.Report{
-		Station: c.Station, Version: version, Time: now.UTC(),
+		Station: c.Station, Version: version, Time: now.UTC(), Zone: c.Zone,
 		Problems: []string{}, Devices: []health.Device{}, Jobs: []health.Job{}, Alarms: []health.Alarm{}, Exports: []health.Export{},
 	}
 	for _, d := range c.Devices {
@@ -91,6 +90,9 @@ type lineReader interface {
 	Unmatched() (line, reason string, at time.Time, count int64)
 }
 
+// unheardConnector is a driver that may connect without a word from its instrument.
+type unheardConnector interface{ ConnectsUnheard() bool }
+
 func (d *device) describe(out *health.Device, needed, streams bool) {
 	d.sink.Describe(out)
 	identity, connected, fault := d.State()
@@ -112,29 +114,13 @@ func (d *device) describe(out *health.Device, needed, streams bool) {
 	default:
 		out.State = health.Connecting
 	}
-	for _, channel := range d.Progress() {
-		out.Rate = max(out.Rate, channel.Rate)
-		if !streams || channel.Period == 0 {
-			continue
-		}
-		out.Due += 1 / channel.Period.Seconds()
-		if !channel.Last.IsZero() && time.Since(channel.Last) > 15*time.Second+10*channel.Period {
-			if i := slices.IndexFunc(out.Channels, func(c health.Channel) bool { return c.Name == channel.Channel }); i >= 0 {
-				out.Channels[i].Overdue = true
-			}
-		}
-	}
+	connector, ok := d.Driver.(unheardConnector)
+	out.Unheard = out.Unheard && out.State == health.Connected && ok && connector.ConnectsUnheard()
 }
 
-// labelChannels adds what the catalogue knows of each channel.
-func labelChannels(devices []health.Device, catalogue *pipeline.Channels) {
-	for _, d := range devices {
-		for i := range d.Channels {
-			c := &d.Channels[i]
-			listed, _ := catalogue.Lookup(d.Name, c.Name)
-			c.Label, c.OnChange, c.Derived = listed.Label, listed.OnChange, listed.Writer != ""
-		}
-	}
+// labelChannel adds what the catalogue knows of a channel.
+func labelChannel(c *health.Channel, listed pipeline.Channel) {
+	c.Label, c.OnChange, c.Derived = listed.Label, listed.OnChange, listed.Writer != ""
 }
 
 func describeStore(c *config.Config, stats store.Stats, exports []health.Export) health.Store {

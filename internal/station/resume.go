@@ -1,14 +1,13 @@
 package station
 
 import (
-	"errors"
+	"context"
 	"slices"
 	"time"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
-	"github.com/daq/daq/internal/base/durations"
-	"github.com/daq/daq/store"
+	"github.com/daq/daq/internal/station/pipeline"
 )
 
 // lookBack is how far before the newest sample a channel's last one is sought. It outlasts a monthly job.
@@ -50,67 +49,16 @@ func resumeAfterReload(old, fresh *parts) {
 	}
 }
 
-// resumeFromStore hands over from the run before. Most stations need no look into the store for that.
-func (s *Station) resumeFromStore(p *parts) error {
-	crashed := s.store.Note(runningNote) != ""
-	wanted := map[string]bool{}
-	for name, d := range p.devices {
-		d.gapWaits = crashed && p.streams(d) && (!isWhole(s.store.Stats()) || len(s.restarts(d)) > 0)
-		if crashed && p.streams(d) || slices.ContainsFunc(d.Channels(), func(c acquire.Channel) bool { return c.Unit == "" && !c.Label }) {
-			wanted[name] = true
-		}
+// resumeUnits gives the channels whose unit only the instrument knows the one that they had in the run before.
+func (s *Station) resumeUnits(p *parts) error {
+	unknown := func(c pipeline.Channel) bool { return c.Writer == "" && c.Unit == "" && !c.Label && !c.Optional }
+	ends, err := s.storedEnds(context.Background(), p, unknown, lookBack)
+	units := map[string][]acquire.Progress{}
+	for _, end := range ends {
+		units[end.Device] = append(units[end.Device], acquire.Progress{Channel: end.Channel, Unit: end.Unit})
 	}
-	newest := s.store.Stats().Newest
-	if len(wanted) == 0 || newest == 0 {
-		return nil
+	for name, channels := range units {
+		p.devices[name].resume(channels, "")
 	}
-	reader, err := s.store.Reader()
-	if err != nil {
-		return err
-	}
-	stored, err := reader.Series(store.Query{
-		Match: func(series daq.Series) bool { return series.Station == p.config.Station && wanted[series.Device] }, From: newest - lookBack,
-	})
-	// A later entry replaces an earlier one of its channel: the newest series, and one with a unit above all.
-	slices.SortStableFunc(stored, func(a, b store.Summary) int {
-		if hasUnit := min(len(a.Unit), 1) - min(len(b.Unit), 1); hasUnit != 0 {
-			return hasUnit
-		}
-		return a.Last.UTC().Compare(b.Last.UTC())
-	})
-	progress := map[string][]acquire.Progress{}
-	for _, series := range stored {
-		channel := acquire.Progress{Channel: series.Channel, Unit: series.Unit}
-		d, age := p.devices[series.Device], time.Duration(newest-series.Last)*time.Microsecond
-		if crashed && p.streams(d) && !d.gapWaits && age < 24*time.Hour {
-			channel.Last, channel.Period = s.monotonic(series.Last), p.lastPeriod(reader, series)
-		}
-		progress[series.Device] = append(progress[series.Device], channel)
-	}
-	for name, channels := range progress {
-		p.devices[name].resume(channels, byCrash)
-	}
-	return errors.Join(err, reader.Close())
-}
-
-// lastPeriod returns the spacing of a series' samples in its last minute, or 0 if too few tell it or they have none.
-func (p *parts) lastPeriod(reader *store.Reader, series store.Summary) (period time.Duration) {
-	if listed, _ := p.config.Channels.Lookup(series.Device, series.Channel); listed.OnChange {
-		return 0
-	}
-	var first daq.Time
-	var count int
-	for block, err := range reader.Blocks(store.Query{Match: only(series.Series), From: series.Last - durations.Micros(time.Minute), To: series.Last + 1}) {
-		if err != nil {
-			return 0
-		}
-		if count == 0 {
-			first = block.Time(0)
-		}
-		count, period = count+block.Len(), block.Period
-	}
-	if period == 0 && count > 10 {
-		return time.Duration(series.Last-first) * time.Microsecond / time.Duration(count-1)
-	}
-	return period
+	return err
 }

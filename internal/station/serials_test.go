@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -12,6 +13,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/codec/gsv3"
+	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/instrument/sim"
 	"github.com/daq/daq/internal/instrument/sim/gsv3sim"
 )
@@ -42,7 +44,9 @@ func TestAmplifiersThatTradePortsAreRefusedUntilAccepted(t *testing.T) {
 		b.start(amplifierStream("north", "polarity = 'bipolar'") + south)
 		time.Sleep(8 * time.Second)
 		report := b.Report()
-		if len(report.Alarms) != 2 || !strings.Contains(report.Alarms[0].Detail, `serial_number = "22222222"`) {
+		if len(report.Alarms) != 2 || !slices.ContainsFunc(report.Alarms, func(a health.Alarm) bool {
+			return a.Device == "north" && strings.Contains(a.Detail, `serial_number = "22222222"`)
+		}) {
 			t.Errorf("alarms: %+v", report.Alarms)
 		}
 		b.wires["north"].Do(func() { writes -= len(second.Writes) })

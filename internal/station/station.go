@@ -12,6 +12,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/alarm"
+	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/config"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/service"
@@ -38,6 +39,7 @@ type Station struct {
 	// doubtful is the clock's state at the last round of upkeep.
 	doubtful atomic.Bool
 	refusal  atomic.Pointer[health.Alarm] // of the last reload
+	reloaded wait.Signal
 
 	changing   sync.Mutex               // serialises Start, Reload and Close
 	turns      map[string]chan struct{} // held by the running service of each name
@@ -63,7 +65,7 @@ func Open(c *config.Config, version string, log *slog.Logger) (*Station, error) 
 }
 
 func open(c *config.Config, version string, log *slog.Logger, env environment) (*Station, error) {
-	s := &Station{env: env, log: log, version: version, turns: map[string]chan struct{}{}}
+	s := &Station{env: env, log: log, version: version, turns: map[string]chan struct{}{}, reloaded: wait.NewSignal()}
 	var err error
 	if s.store, err = store.Open(c.StorePath, s.storeOptions(&parts{config: c})); err != nil {
 		return nil, err
@@ -79,8 +81,8 @@ func open(c *config.Config, version string, log *slog.Logger, env environment) (
 	s.parts.Store(fresh)
 	s.consumers = c.Store.Consumers
 	s.pipeline.Configure(c.Station, c.Stages)
-	if err := s.resumeFromStore(fresh); err != nil {
-		log.Warn("cannot read where the run before left off", "error", err)
+	if err := s.resumeUnits(fresh); err != nil {
+		log.Warn("cannot read the units of the run before", "error", err)
 	}
 	return s, nil
 }
@@ -101,15 +103,16 @@ func (s *Station) Start() error {
 
 	now := time.Now()
 	s.started.Store(&now)
-	if s.store.Note(runningNote) != "" {
+	if s.store.Note(runningKey) != "" {
 		s.recordCrash(p)
 	}
-	s.store.SetNote(runningNote, "yes")
+	s.store.SetNote(runningKey, "yes")
 	s.record(daq.KindStart, "daq "+s.version)
 	s.run(p)
 	s.background = append(s.background,
 		startTask(s.upkeep),
 		startTask(s.followUpStart),
+		startTask(s.restoreLatest),
 		startTask(func(ctx context.Context) { s.alarms.Run(ctx, s.Report) }))
 	return nil
 }
@@ -123,7 +126,7 @@ func (s *Station) record(kind daq.Kind, detail string) {
 	s.pipeline.Record(daq.Event{Time: s.pipeline.Now(), Kind: kind, Detail: detail})
 }
 
-// upkeep does the little that no sample sets off.
+// upkeep does the periodic work: it checks the clock, and shows the judge a report.
 func (s *Station) upkeep(ctx context.Context) {
 	// Ticks keep in step with those of the alarms, so the process wakes once for both.
 	for ticks := time.Tick(health.ObserveEvery); ctx.Err() == nil; {

@@ -45,7 +45,7 @@ func (s *Station) Close() error {
 	s.alarms.Save()
 	if s.running() {
 		s.record(daq.KindStop, "daq "+s.version)
-		s.store.SetNote(runningNote, "")
+		s.store.SetNote(runningKey, "")
 	}
 	if s.running() && s.store.Stats().Away.IsZero() { // else the store needs all the time that is left
 		step(min(time.Since(began)+serviceGrace, servicesFinished), func(ctx context.Context) {

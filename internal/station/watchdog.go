@@ -38,7 +38,7 @@ func (s *Station) Stalled() error {
 	var stalled error
 	seen := map[*port]progress{}
 	for i, j := range p.jobs {
-		if due := j.timer.Next(); !j.config.Continuous() && (due.IsZero() || due.After(s.env.Wall())) {
+		if due := j.timer.Due(); !j.config.Continuous() && (due.IsZero() || due.After(s.env.Wall())) {
 			continue
 		}
 		// A job that streams or is due must be reading one of its ports.

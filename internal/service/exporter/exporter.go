@@ -76,7 +76,7 @@ func (e *exporter) progress() {
 
 func (e *exporter) Describe(r *health.Report) {
 	described := e.describe(e.backlog())
-	described.Next, described.BytesPerDay = e.Next(), e.growth.perDay(described.Backlog)
+	described.Next, described.BytesPerDay = e.Next(r.Time), e.growth.perDay(described.Backlog)
 	if e.Ended() && e.fault.Load() == nil {
 		described.Backlog, described.BytesPerDay = 0, 0 // nothing more is due
 	}

@@ -3,13 +3,11 @@ package pipeline
 import (
 	"fmt"
 	"math"
-	"slices"
 	"sync"
 	"time"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
-	"github.com/daq/daq/internal/health"
 )
 
 // Sink is where one device's samples and events enter the pipeline. It
@@ -26,18 +24,15 @@ type Sink struct {
 	throttles map[daq.Kind]*throttle
 	scales    map[string]daq.Scale // by channel
 
-	latest                []latestSample
+	latest                []Latest
 	index                 map[string]int // into latest, by channel
 	samples, errors, lost int64
 	// failure is the last disconnection, at failedAt, unless a sample has come since.
 	failure  string
 	failedAt time.Time
-}
-
-type latestSample struct {
-	channel, unit string
-	daq.Sample
-	outcomes health.Outcomes
+	// connectedAt is the last connection, and answered says that more than timeouts have come since.
+	connectedAt time.Time
+	answered    bool
 }
 
 func newSink(p *Pipeline, station, device string) *Sink {
@@ -51,14 +46,6 @@ func (s *Sink) rename(station string) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.station = station
-}
-
-// ForgetChannels drops the latest samples, as for a device that a reload has replaced.
-func (s *Sink) ForgetChannels() {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.latest = nil
-	clear(s.index)
 }
 
 func (s *Sink) series(channel, unit string) daq.Series {
@@ -106,7 +93,7 @@ func (s *Sink) Reading(reading acquire.Reading) {
 func (s *Sink) measured(block *daq.Block) {
 	s.store(block)
 	s.samples += int64(block.Len())
-	s.failure = ""
+	s.failure, s.answered = "", s.answered || block.Status(0) != daq.Timeout
 	if err := s.pipeline.queue.addBlock(block); err != nil {
 		s.record(daq.Event{Time: block.Time(0), Device: s.device, Kind: KindStage, Detail: err.Error()})
 	}
@@ -121,14 +108,7 @@ func (s *Sink) derived(block *daq.Block) {
 func (s *Sink) store(block *daq.Block) {
 	s.pipeline.store.Append(block)
 	s.pipeline.observe(block)
-	i, known := s.index[block.Channel]
-	if !known {
-		i, s.index[block.Channel] = len(s.latest), len(s.latest)
-		s.latest = append(s.latest, latestSample{})
-	}
-	latest := &s.latest[i]
-	latest.channel, latest.unit, latest.Sample = block.Channel, block.Unit, block.At(block.Len()-1)
-	latest.outcomes.Add(latest.Status.HasValue())
+	s.keepLatest(block)
 }
 
 // Gap implements [acquire.Sink].
@@ -153,7 +133,10 @@ func (s *Sink) Event(kind daq.Kind, detail string) {
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if kind == daq.KindDisconnected {
+	switch kind {
+	case daq.KindConnected:
+		s.connectedAt, s.answered = time.Now(), false
+	case daq.KindDisconnected:
 		s.failure, s.failedAt = detail, time.Now()
 	}
 	s.record(daq.Event{Time: s.pipeline.Now(), Device: s.device, Kind: kind, Detail: detail})
@@ -217,17 +200,4 @@ func (s *Sink) Samples() int64 {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return s.samples
-}
-
-// Describe fills in the device's counters and latest samples.
-func (s *Sink) Describe(device *health.Device) {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	device.Samples, device.Errors, device.Lost = s.samples, s.errors, s.lost
-	device.Channels = slices.Grow(device.Channels, len(s.latest))
-	for _, latest := range s.latest {
-		channel := health.ChannelOf(latest.channel, latest.unit, latest.Sample)
-		channel.Outcomes = latest.outcomes
-		device.Channels = append(device.Channels, channel)
-	}
 }

@@ -1,0 +1,49 @@
+package config
+
+import (
+	"slices"
+
+	"github.com/daq/daq/internal/alarm"
+	"github.com/daq/daq/internal/history/triggered"
+	"github.com/daq/daq/internal/station/pipeline"
+)
+
+// Origin returns the channel of a device or job from which stages derive the given one, or else that itself.
+func (c *Config) Origin(channel pipeline.Channel) pipeline.Channel {
+	for _, stage := range slices.Backward(c.Stages) {
+		isOutput := func(output pipeline.Channel) bool {
+			return output.Device == channel.Device && output.Name == channel.Name
+		}
+		if channel.Writer != "" && len(stage.Inputs) > 0 && slices.ContainsFunc(stage.Outputs, isOutput) {
+			channel, _ = c.Channels.Lookup(stage.Inputs[0].Device, stage.Inputs[0].Name)
+		}
+	}
+	return channel
+}
+
+// Gives reports whether the job's runs give samples to a channel that no stage derives.
+func (j *Job) Gives(channel pipeline.Channel) bool {
+	if channel.Writer != "" {
+		return channel.Device == j.Device.Name && channel.Writer == j.writer()
+	}
+	return channel.Device == j.Device.Name || j.Plan.Atmosphere != nil && slices.Contains(j.Devices(), channel.Device)
+}
+
+func (c *Config) paceOf(channel pipeline.Channel) (pace alarm.Pace) {
+	for _, rule := range c.Triggers {
+		peak := channel.Name == rule.Name+triggered.PeakSuffix
+		if channel.Device == rule.Input.Device && (peak || channel.Name == rule.Name+triggered.DurationSuffix) {
+			return alarm.Pace{Trigger: rule.Input.Name, Peak: peak}
+		}
+	}
+	if channel.Computed { // other stages keep a pace of their own
+		channel = c.Origin(channel)
+	}
+	for _, j := range c.Jobs {
+		if !j.Continuous() && j.Duration == 0 && j.Gives(channel) {
+			pace.Schedules = append(pace.Schedules, j.Schedule)
+		}
+	}
+	pace.OnChange = channel.OnChange && len(pace.Schedules) == 0
+	return pace
+}
