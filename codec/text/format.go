@@ -2,6 +2,7 @@ package text
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"math"
 	"unicode/utf8"
@@ -23,16 +24,17 @@ func (t *Template) Append(dst []byte, value func(Field) float64) []byte {
 		case s.isNumber():
 			before := t.step(i - 1)
 			signed := before.isNumber() || '0' <= before.char && before.char <= '9'
-			dst = appendNumber(dst, s.kind, value(t.fields[s.field]), signed)
+			dst = appendNumber(dst, s, value(t.fields[s.field]), signed)
 		}
 	}
 	return dst
 }
 
-func appendNumber(dst []byte, kind kind, value float64, signed bool) []byte {
-	switch kind {
+func appendNumber(dst []byte, s step, value float64, signed bool) []byte {
+	switch s.kind {
 	case hexadecimal:
-		return fmt.Appendf(dst, "%04X", uint64(math.Abs(value)))
+		largest := uint64(1)<<(4*cmp.Or(s.width, 16)) - 1
+		return fmt.Appendf(dst, "%0*X", cmp.Or(s.width, 4), min(uint64(math.Abs(value)), largest))
 	case latitude:
 		return appendAngle(dst, "%02d%02d.%04d,%c", value, 'N', 'S', 90)
 	case longitude:
@@ -43,7 +45,7 @@ func appendNumber(dst []byte, kind kind, value float64, signed bool) []byte {
 		dst = append(dst, '+')
 	}
 	dst = fmt.Appendf(dst, "%.2f", value)
-	if point := bytes.IndexByte(dst[start:], '.'); kind == decimalComma && point >= 0 {
+	if point := bytes.IndexByte(dst[start:], '.'); s.kind == decimalComma && point >= 0 {
 		dst[start+point] = ','
 	}
 	return dst

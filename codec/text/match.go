@@ -18,6 +18,7 @@ func (t *Template) Match(line []byte) bool {
 	for i := range t.steps {
 		t.steps[i].reached = 0
 	}
+	t.stuck = -1
 	retryStep, retryAt := -1, 0
 	for i, at := 0, 0; i < len(t.steps); i++ {
 		if t.steps[i].kind == anything {
@@ -27,9 +28,13 @@ func (t *Template) Match(line []byte) bool {
 			retryStep, retryAt = i, at
 			continue
 		}
-		var ok bool
-		if at, ok = t.matchStep(i, line, at); ok {
+		next, ok := t.matchStep(i, line, at)
+		if ok {
+			at = next
 			continue
+		}
+		if i > t.stuck {
+			t.stuck, t.rest = i, line[at:]
 		}
 		if retryAt++; retryStep < 0 || retryAt > len(line) {
 			return false
@@ -37,6 +42,12 @@ func (t *Template) Match(line []byte) bool {
 		i, at = retryStep, retryAt
 	}
 	return true
+}
+
+// Mismatch follows a [Template.Match] that failed. It returns the rest of
+// the line and of the template, from the place where the two differ.
+func (t *Template) Mismatch() (line []byte, template string) {
+	return t.rest, t.steps[max(t.stuck, 0)].source
 }
 
 // matchStep returns where step i ends if it begins at at.
@@ -64,11 +75,13 @@ func (t *Template) matchStep(i int, line []byte, at int) (next int, ok bool) {
 func (t *Template) matchNumber(i int, line []byte, at int) (next int, ok bool) {
 	s, before, after := &t.steps[i], t.step(i-1), t.steps[i+1]
 	start := t.skipBlanks(line, at)
-	n := scanNumber(s.kind, line[start:], after.char)
+	n := scanNumber(s, line[start:], after.char)
 	s.reached = start + n.read
 	// Where no text marks the beginning, digits that go on from others are no number of their own.
-	unmarked := before.kind == anything || before.isNumber() || after.isNumber()
-	if !n.ok || n.size == 0 && before.kind == anything || unmarked && n.size > 0 && continuesNumber(line, start) {
+	unmarked := before.kind == anything || before.width == 0 && (before.isNumber() || after.isNumber() && s.width == 0)
+	// Among fields of fixed width, an empty one means that the line is too short.
+	mayBeEmpty := before.kind != anything && before.width == 0 && (s.width == 0 || !before.isNumber() && !after.isNumber())
+	if !n.ok || n.size == 0 && !mayBeEmpty || unmarked && n.size > 0 && continuesNumber(line, start) {
 		return at, false
 	}
 	t.fields[s.field].Value, t.fields[s.field].Resolution = n.value, n.resolution

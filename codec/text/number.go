@@ -16,10 +16,13 @@ type number struct {
 
 var empty = number{value: math.NaN(), ok: true}
 
-// scanNumber reads a number of the given kind. The template goes on with the character next, or 0.
-func scanNumber(kind kind, text []byte, next rune) number {
-	switch kind {
+// scanNumber reads the number of a step. The template goes on with the character next, or 0.
+func scanNumber(s *step, text []byte, next rune) number {
+	switch s.kind {
 	case hexadecimal:
+		if s.width > 0 {
+			return scanFixedHex(text, s.width)
+		}
 		return scanHex(text)
 	case latitude:
 		return scanAngle(text, 'N', 'S', 90)
@@ -155,6 +158,17 @@ func scanHex(text []byte) number {
 		return scanWord(text)
 	}
 	return number{value: float64(value), resolution: 1, size: size, read: size, ok: value <= maxExact}
+}
+
+// scanFixedHex reads exactly width digits, or as many dashes for no value.
+func scanFixedHex(text []byte, width int) number {
+	text = text[:min(len(text), width)]
+	if bytes.Count(text, []byte("-")) == width {
+		return number{value: math.NaN(), size: width, read: width, ok: true}
+	}
+	n := scanHex(text)
+	n.ok = n.ok && (n.size == 0 || n.size == width && !bytes.ContainsAny(text, "xX"))
+	return n
 }
 
 // scanAngle reads NMEA's two fields: degrees and minutes as in 5213.1439, a comma, and the hemisphere.

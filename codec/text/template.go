@@ -9,6 +9,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"strconv"
 	"strings"
 	"unicode"
 	"unicode/utf8"
@@ -19,6 +20,10 @@ type Template struct {
 	steps  []step
 	fields []Field
 	tabs   bool // a tab is a separator here, and no blank
+
+	// The last step that the latest match got to, and what was left of the line there.
+	stuck int
+	rest  []byte
 }
 
 // Field is a number that a template names.
@@ -50,9 +55,11 @@ const (
 var formats = map[string]kind{"comma": decimalComma, "hex": hexadecimal, "latitude": latitude, "longitude": longitude}
 
 type step struct {
-	kind  kind
-	char  rune // of a literal
-	field int  // of a number
+	kind   kind
+	char   rune   // of a literal
+	field  int    // of a number
+	width  int    // of a hexadecimal number that has a fixed one
+	source string // the template from this step on
 	// reached is how far this step has read in the line being matched.
 	reached int
 }
@@ -63,10 +70,11 @@ func (s step) isNumber() bool { return s.kind >= decimal }
 func Compile(source string) (*Template, error) {
 	t := &Template{}
 	for rest := strings.Trim(source, " \r\n"); rest != ""; {
-		var err error
-		if rest, err = t.compileStep(rest); err != nil {
+		next, err := t.compileStep(rest)
+		if err != nil {
 			return nil, err
 		}
+		t.steps[len(t.steps)-1].source, rest = rest, next
 	}
 	if len(t.steps) == 0 {
 		return nil, errors.New(`the template is empty (write the line with a name for each number, such as "T={temperature °C}")`)
@@ -121,6 +129,11 @@ func (t *Template) compileField(inside string) error {
 	head, unit, _ := strings.Cut(inside, " ")
 	name, format, hasFormat := strings.Cut(head, ":")
 	kind, known := formats[strings.ToLower(format)]
+	var width int
+	if digits, isHex := strings.CutPrefix(strings.ToLower(format), "hex"); isHex && !known {
+		width, _ = strconv.Atoi(digits)
+		kind, known = hexadecimal, 1 <= width && width <= 16
+	}
 	switch {
 	case name == "":
 		return fmt.Errorf("{%s} has no name (write {name unit}, or {} to skip it)", inside)
@@ -129,7 +142,7 @@ func (t *Template) compileField(inside string) error {
 	case !hasFormat:
 		kind = decimal
 	case !known:
-		return fmt.Errorf("{%s} has the unknown format %q (use hex, comma, latitude or longitude; a unit follows a blank)", inside, format)
+		return fmt.Errorf("{%s} has the unknown format %q (use hex, hex1 to hex16, comma, latitude or longitude; a unit follows a blank)", inside, format)
 	}
 	if strings.Contains(unit, ":") {
 		return fmt.Errorf("{%s} has a colon in its unit (write the format first, as in {level:hex mm})", inside)
@@ -137,7 +150,7 @@ func (t *Template) compileField(inside string) error {
 	if slices.ContainsFunc(t.fields, func(f Field) bool { return f.Name == name }) {
 		return fmt.Errorf("two numbers are named %q (give each its own name)", name)
 	}
-	t.steps = append(t.steps, step{kind: kind, field: len(t.fields)})
+	t.steps = append(t.steps, step{kind: kind, field: len(t.fields), width: width})
 	t.fields = append(t.fields, Field{Name: name, Unit: strings.TrimSpace(unit)})
 	return nil
 }

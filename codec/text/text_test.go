@@ -60,6 +60,18 @@ var examples = []struct{ template, line, want string }{
 	{"{a:hex}", "1E3", "483"},
 	{"{a:hex}", "20000000000001", noMatch},
 	{"{a:hex}", "10000000000000000", noMatch},
+	{"!!{a:hex4}{b:hex2 mm}{c:HEX1}", "!!01fF10a", "511 16 10"},
+	{"{a:hex4}{b:hex4}", "----0100", "NaN 256"},
+	{"{a:hex4}{b:hex4}", "0100", noMatch},
+	{"{a:hex4}{b:hex4}", "0100020", noMatch},
+	{"{a:hex4}{b:hex4}", "010002000", noMatch},
+	{"{a:hex2}{b}", "1012.5", "16 12.5"},
+	{"01{a:hex2}CR", "0110CR", "16"},
+	{"{a:hex4},{b:hex4}", ",0010", "NaN 16"},
+	{"{a:hex4}", "0x10", noMatch},
+	{"{a:hex4}...", "1234ABCD", "4660"},
+	{"...{a:hex4}", "12345", noMatch},
+	{"{a:hex16}", "00000000000000FF", "255"},
 	{"{y:latitude},{x:longitude deg}", "5230.00,N,02115.0,E", "52.5 21.25"},
 	{"{y:latitude},{x:longitude}", "0030,S,17945.000,W", "-0.5 -179.75"},
 	{"{y:latitude},{x:longitude},{n}", ",,,,0", "NaN NaN 0"},
@@ -133,11 +145,26 @@ func TestFieldsHaveNameUnitAndResolution(t *testing.T) {
 func TestAWrongTemplateNamesCauseAndRemedy(t *testing.T) {
 	for source, want := range map[string]string{
 		" ": "empty", "{a": "not closed", `{"t":{t}}`: `write \{`, "{:hex}": "no name", "{a:float}": `format "float"`,
-		"{a V:hex}": "format first", "{a},{a}": `named "a"`, `(\d+)`: "backslash", `a\`: "backslash",
+		"{a:hex0}": "hex1 to hex16", "{a:hex17}": "hex1 to hex16", "{a V:hex}": "format first", "{a},{a}": `named "a"`, `(\d+)`: "backslash", `a\`: "backslash",
 		"{a}\n{b}": "one line", "{}{a}": "where {} ends", "{a\tV}": "control character",
 	} {
 		if _, err := Compile(source); err == nil || !strings.Contains(err.Error(), want) || !strings.HasSuffix(err.Error(), ")") {
 			t.Errorf("%q: got %v, want %q and a remedy", source, err, want)
+		}
+	}
+}
+
+func TestMismatch(t *testing.T) {
+	for _, e := range []struct{ template, line, want string }{
+		{"S {} {mass g} g", "S S 100.00 kg", "kg|g"},
+		{"0R2,...Ta={t}C...", "0R2,Ta=74.6F,Ua=14.7P", "F,Ua=14.7P|C..."},
+		{"{a},{b}", "1,2,3", ",3|"},
+		{"{a},{b}", "1", "|,{b}"},
+	} {
+		template := compile(t, e.template)
+		template.Match([]byte(e.line))
+		if line, rest := template.Mismatch(); string(line)+"|"+rest != e.want {
+			t.Errorf("%q on %q: got %q and %q", e.template, e.line, line, rest)
 		}
 	}
 }
