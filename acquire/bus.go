@@ -64,7 +64,7 @@ func (b *Bus) open(ctx context.Context) error {
 	ctx, detector := telnet.Watch(ctx)
 	conn, err := b.dial(ctx)
 	if err == nil {
-		b.conn = &watchedConn{Conn: conn, bus: b, telnet: detector}
+		b.conn = &watchedConn{Conn: conn, bus: b, telnet: detector, opened: time.Now()}
 	}
 	return err
 }
@@ -77,9 +77,23 @@ func (b *Bus) drop(d *Device) {
 	}
 	delete(b.answering, d)
 	b.clearInterrupted(d)
-	if b.broken() || len(b.answering) == 0 {
+	if b.broken() || len(b.answering) == 0 && (d.refused || !b.mayBeStarting()) {
 		b.hangUp()
 	}
+}
+
+// longestStart is how long the far end of a port may be deaf after it was opened.
+const longestStart = 10 * time.Second
+
+// mayBeStarting reports whether a failure may come from the opening of the port itself,
+// as with some gateways and Arduinos. Opening it anew would then repeat it for ever.
+func (b *Bus) mayBeStarting() bool {
+	if b.conn == nil {
+		return false
+	}
+	asked := b.conn.written
+	b.conn.written = time.Time{}
+	return !asked.IsZero() && asked.Sub(b.conn.opened) < longestStart
 }
 
 // reconnectAll has each device connect again before its next work, which drains the line.
@@ -110,6 +124,8 @@ func (b *Bus) hangUp() {
 type watchedConn struct {
 	Conn
 	bus       *Bus
+	opened    time.Time
+	written   time.Time // when last, since the last failure
 	failed    bool
 	bytesRead int64
 	telnet    *telnet.Detector
@@ -140,6 +156,7 @@ func (c *watchedConn) Read(p []byte, wait time.Duration) (int, error) {
 }
 
 func (c *watchedConn) Write(p []byte) error {
+	c.written = time.Now()
 	err := c.Conn.Write(p)
 	c.failed = c.failed || err != nil
 	return err

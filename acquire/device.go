@@ -103,7 +103,7 @@ func (d *Device) Prepare(ctx context.Context) {
 	}
 	defer d.Bus.give()
 	if !tried() {
-		_ = d.use(ctx, func(*Port) error { return nil })
+		d.tryConnect(ctx)
 	}
 }
 
@@ -123,7 +123,7 @@ func (d *Device) Watch(ctx context.Context) {
 			return
 		}
 		began := time.Now()
-		_ = d.use(ctx, func(*Port) error { return nil }) // use has recorded the fault
+		d.tryConnect(ctx)
 		if len(d.Bus.answering) > 0 {
 			// A dead address gets no more than a fifth of a line that others use.
 			pause += 4 * time.Since(began)
@@ -194,11 +194,14 @@ func (d *Device) use(ctx context.Context, work func(*Port) error) error {
 	return err
 }
 
+// tryConnect is use without any work. A failure becomes the device's fault.
+func (d *Device) tryConnect(ctx context.Context) { _ = d.use(ctx, func(*Port) error { return nil }) }
+
 // stopInterrupted connects a device whose work was cut short, which stops its
 // instrument: d would take what that still sends for its own replies.
 func (d *Device) stopInterrupted(ctx context.Context) {
 	if other := d.Bus.interrupted; other != nil && other != d {
-		_ = other.use(ctx, func(*Port) error { return nil }) // use has recorded the fault
+		other.tryConnect(ctx)
 	}
 }
 

@@ -20,6 +20,15 @@ const (
 	stopAttempts = 4
 )
 
+// split drops the zero byte that an RS-485 adapter reads when the line turns round.
+// If it stands for a damaged character, the first word is too short, and is refused.
+func split(data []byte, quiet time.Duration) (int, dialog.Kind) {
+	if data[0] == 0 {
+		return 1, dialog.Filler
+	}
+	return dialog.Lines(data, quiet)
+}
+
 func (d *driver) send(keys string) error {
 	return d.dialog.Send(gsi.AppendCommand(nil, d.address, keys, d.terminator))
 }

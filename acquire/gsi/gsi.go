@@ -118,7 +118,7 @@ func newDriver(settings acquire.Settings) (acquire.Driver, error) {
 	d.promptWait = min(d.timeout, 600*time.Millisecond) + 30*character
 	d.quiet = 40*time.Millisecond + 3*character
 	d.turnaround = d.quiet + 60*time.Millisecond
-	d.dialog = dialog.Dialog{Split: dialog.Lines, Timeout: 3 * d.promptWait}
+	d.dialog = dialog.Dialog{Split: split, Timeout: 3 * d.promptWait}
 	return d, nil
 }
 

@@ -96,7 +96,7 @@ func (d *driver) interpret(line dialog.Message, p program) result {
 	d.fields = appendLiveFields(d.fields[:0], line.Bytes)
 	flaw := flawOf(d.fields, p)
 	if line.Junk {
-		flaw = "it is too long"
+		flaw = "it is too long, or has lost bytes"
 	}
 	if flaw != "" {
 		return damaged(line.Stamp, fmt.Sprintf("the reply %.80q is damaged: %s (check the cable, baud rate and parity)", line.Bytes, flaw))

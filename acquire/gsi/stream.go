@@ -21,6 +21,7 @@ type stream struct {
 	// instrument must show within seconds, but a weak signal slows a live one
 	// to half a minute, so patience follows the pace.
 	patience time.Duration
+	overflow dialog.Overflows
 }
 
 func (d *driver) Stream(ctx context.Context, port *acquire.Port, sink acquire.Sink) error {
@@ -72,4 +73,8 @@ func (s *stream) expect(pace time.Duration) {
 	s.patience = min(max(2*pace, s.leastPatience), s.timeout)
 }
 
-func (s *stream) take(line dialog.Message) { s.deliver(s.interpret(line, s.running), s.sink) }
+func (s *stream) take(line dialog.Message) {
+	if !s.overflow.Skips(line.Stamp, s.sink) {
+		s.deliver(s.interpret(line, s.running), s.sink)
+	}
+}

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/acquire/internal/dialog"
 	"github.com/daq/daq/acquire/internal/sampleclock"
 	"github.com/daq/daq/codec/gsv3"
 )
@@ -28,6 +29,10 @@ const (
 type sporadic struct {
 	*driver
 	sink acquire.Sink
+
+	reader   dialog.Reader
+	overflow dialog.Overflows
+	input    []byte // of the last read
 
 	decoder gsv3.Decoder
 	text    textFilter
@@ -107,14 +112,18 @@ func (s *sporadic) listen(ctx context.Context) error {
 }
 
 func (s *sporadic) receive(ctx context.Context, wait time.Duration) (int, error) {
-	n, err := s.link.port.Read(ctx, s.link.buffer[:], wait)
+	input, unsure, err := s.reader.Append(ctx, &s.link.port, s.input[:0], wait)
 	now := time.Now()
-	if now.Sub(s.listened) > wait+pause {
+	if now.Sub(s.listened) > wait+pause || unsure > 0 {
 		s.backlogEnd = now.Add(s.link.quiet)
 	}
-	s.listened = now
-	s.take(s.link.buffer[:n])
-	return n, err
+	s.input, s.listened = input, now
+	s.take(input[:len(input)-unsure])
+	if s.overflow.Skips(dialog.Stamp{At: now, Overflow: unsure > 0}, s.sink) {
+		s.drop(len(s.pending))
+		s.unsure = true
+	}
+	return len(input), err
 }
 
 func (s *sporadic) end(last []byte) {
@@ -197,7 +206,7 @@ func (s *sporadic) decodeText(n int) int {
 			s.skip(excess)
 			return n - excess
 		}
-		if line := string(s.pending[:size]); s.text.passes(line) {
+		if line := textOf(s.pending[:size]); s.text.passes(line) {
 			s.use(value{text: line}, size)
 		} else {
 			s.skip(size)

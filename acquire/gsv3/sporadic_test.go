@@ -11,6 +11,7 @@ import (
 	"github.com/daq/daq/codec/gsv3"
 	"github.com/daq/daq/internal/instrument/sim"
 	"github.com/daq/daq/internal/instrument/sim/gsv3sim"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 var bipolar = daq.NewScale(0x8000, 2.1/0x8000, 0, gsv3.MaxCount)
@@ -62,23 +63,29 @@ func TestLogModeDeliversEachTriggerAtOnce(t *testing.T) {
 	})
 }
 
-// Both faults in one frame can change its low byte alone, which no driver can see. With the wire's
-// fixed seed that does not happen; with about one seed in ten, or other traffic, it does.
+// Both faults in one frame can change its low byte alone, which no driver can see. Either fault alone can be seen.
 func TestSlowModeSurvivesDamage(t *testing.T) {
-	withRig(t, "mode = 'slow'", gsv3sim.Options{Signal: constant(0xA580)}, func(t *testing.T, r *rig) {
-		r.stream(func() {
-			time.Sleep(time.Second)
-			r.Wire.SetFaults(sim.Faults{Loss: 0.05, Noise: 0.05})
-			time.Sleep(10 * time.Minute)
-		})
-		readings := r.Got.Readings()
-		if len(readings) < 400 || slices.ContainsFunc(readings, func(r acquire.Reading) bool { return r.Value != bipolar.Value(0xA580) }) {
-			t.Errorf("a false value, or too few: %d", len(readings))
+	const sent = 0xA580
+	for seed := range uint64(6) {
+		for _, faults := range []sim.Faults{{Loss: 0.1}, {Noise: 0.1}, {Loss: 0.05, Noise: 0.05}} {
+			withRig(t, "mode = 'slow'", gsv3sim.Options{Signal: constant(sent)}, func(t *testing.T, r *rig) {
+				r.Wire.Seed(seed)
+				r.stream(func() {
+					time.Sleep(time.Second)
+					r.Wire.SetFaults(faults)
+					time.Sleep(10 * time.Minute)
+				})
+				readings, low, high := r.Got.Readings(), bipolar.Value(sent), bipolar.Value(sent)
+				if faults.Loss > 0 && faults.Noise > 0 {
+					low, high = bipolar.Value(sent&^0xFF), bipolar.Value(sent|0xFF)
+				}
+				i := slices.IndexFunc(readings, func(r acquire.Reading) bool { return r.Value < low || r.Value > high })
+				if len(readings) < 400 || i >= 0 || len(r.Got.Events(daq.KindGap)) == 0 {
+					t.Errorf("seed %d, %+v: %d readings, %d lost, first false one: %d", seed, faults, len(readings), r.lost(), i)
+				}
+			})
 		}
-		if r.lost() == 0 {
-			t.Error("no loss was reported")
-		}
-	})
+	}
 }
 
 func TestANoisyLineForgesNoJumpAndHidesNone(t *testing.T) {
@@ -149,6 +156,24 @@ func TestTextModeKeepsOutDamagedLines(t *testing.T) {
 			}
 			if len(readings) < 500 || r.lost() == 0 {
 				t.Errorf("%d readings, %d lost", len(readings), r.lost())
+			}
+		})
+	}
+}
+
+func TestTextModeKeepsOutALineJoinedByAnOverflow(t *testing.T) {
+	// The signal has two levels, so that a joined line has a third value.
+	for pause := 30 * time.Second; pause < 30*time.Second+100*time.Millisecond; pause += 9 * time.Millisecond {
+		signal := func(n int64) uint16 { return []uint16{0x9C83, 0xB111}[n%2] }
+		withRig(t, "rate = 100", gsv3sim.Options{Signal: signal, Registers: registers{gsv3.GetMode: gsv3.ModeText}}, func(t *testing.T, r *rig) {
+			r.Bus = acquire.NewBus(simtest.Pausing(r.Wire, time.Now().Add(5*time.Second), pause, 5*time.Millisecond))
+			r.stream(func() { time.Sleep(pause + 10*time.Second) })
+			values := map[float64]int{}
+			for _, reading := range r.Got.Readings() {
+				values[reading.Value]++
+			}
+			if len(values) != 2 || len(r.Got.Readings()) < 1500 || len(r.Got.Events(daq.KindGap)) == 0 {
+				t.Errorf("got %v and the gaps %v", values, r.Got.Events(daq.KindGap))
 			}
 		})
 	}

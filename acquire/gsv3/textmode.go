@@ -24,6 +24,9 @@ func (f *textFilter) passes(line string) bool {
 	return passes
 }
 
+// textOf drops the zero bytes that an adapter may read ahead of a line. They hide no digit, as a sign comes first.
+func textOf(line []byte) string { return strings.TrimLeft(string(line), "\x00") }
+
 // sameForm reports whether two lines differ only in their signs and digits.
 func sameForm(a, b string) bool {
 	const number = "+-.0123456789"

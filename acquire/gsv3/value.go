@@ -137,8 +137,9 @@ func (d *driver) firstValue(ctx context.Context, command gsv3.Command) (value, e
 	first := heard[:sizeOfFirst(heard)]
 	ok := command == gsv3.StartTransmission || len(first) == len(heard)
 	if asText {
-		_, isText := gsv3.ParseText(first)
-		ok, v.text = ok && isText, string(first)
+		v.text = textOf(first)
+		_, isText := gsv3.ParseText([]byte(v.text))
+		ok = ok && isText
 	} else {
 		v.count, _ = gsv3.ParseFrame(first)
 		for frame := range slices.Chunk(heard, gsv3.FrameSize) {

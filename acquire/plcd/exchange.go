@@ -197,7 +197,10 @@ func (d *driver) keep(got reply) {
 	if d.unconfirmed && got.Is(plcd.StartMeas) {
 		d.unconfirmed, d.endings[plcd.StartMeas] = false, "?"
 	}
-	if (got.Is(plcd.MeasResult) || errors.Is(got.fault, dialog.ErrDamaged)) && len(d.unasked) < maxUnasked {
+	switch {
+	case len(d.unasked) >= maxUnasked:
+		d.unasked[maxUnasked-1].Overflow = true // a gap stands for the rest
+	case got.Is(plcd.MeasResult) || errors.Is(got.fault, dialog.ErrDamaged):
 		d.unasked = append(d.unasked, got)
 	}
 }

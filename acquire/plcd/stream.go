@@ -32,6 +32,7 @@ type stream struct {
 	latest   time.Time // of the last result; zero before the first
 	damaged  int       // checks in a row
 	began    time.Time
+	overflow dialog.Overflows
 }
 
 // Stream delivers what the sensor sends by itself. In the modes in which it
@@ -136,7 +137,9 @@ func (s *stream) account(result reply) {
 		}
 	}
 	s.latest = result.At
-	s.deliver(result, s.sink)
+	if !s.overflow.Skips(result.Stamp, s.sink) {
+		s.deliver(result, s.sink)
+	}
 }
 
 // fetch asks for a result when it is time.

@@ -25,6 +25,7 @@ type outcome struct {
 // Poll works through the requests. One that goes unanswered costs only its own channels.
 func (d *driver) Poll(ctx context.Context, port *acquire.Port, sink acquire.Sink) error {
 	d.attach(port)
+	defer d.noteUnfinished()
 	if err := d.recognise(ctx, port, sink); err != nil {
 		return err
 	}
@@ -35,7 +36,7 @@ func (d *driver) Poll(ctx context.Context, port *acquire.Port, sink acquire.Sink
 	}
 	heard, prepared := false, true
 	for _, r := range d.requests {
-		d.readings = d.readings[:0]
+		d.readings, r.announced = d.readings[:0], 0
 		result := outcome{status: daq.Timeout}
 		// After a failed "measure now", "send the result" would fetch an old one.
 		if prepared || len(r.channels) == 0 {
@@ -48,8 +49,8 @@ func (d *driver) Poll(ctx context.Context, port *acquire.Port, sink acquire.Sink
 			prepared = result.answered
 		}
 		d.deliver(r, result.status, sink)
-		if r.wait > 0 && prepared {
-			if err := d.dialog.Listen(ctx, r.wait); err != nil {
+		if wait := max(r.wait, r.announced); wait > 0 && prepared {
+			if err := d.dialog.Listen(ctx, wait); err != nil {
 				return err
 			}
 		}
@@ -66,11 +67,7 @@ func (d *driver) WaitsForEver() bool { return !d.asks() && d.timeout == 0 }
 // deliver hands over a request's readings, and gives its other channels a status.
 func (d *driver) deliver(r *request, status daq.Status, sink acquire.Sink) {
 	got := len(d.readings)
-	for i, channel := range r.channels {
-		if !has(d.readings[:got], channel.Name) {
-			d.readings = appendStatus(d.readings, r.channels[i:i+1], status)
-		}
-	}
+	d.readings = appendStatus(d.readings, r.channels, status)
 	d.stamp(d.readings[got:], dialog.Stamp{At: time.Now()})
 	for _, reading := range d.readings {
 		sink.Reading(reading)
@@ -82,24 +79,28 @@ func (d *driver) perform(ctx context.Context, port *acquire.Port, sink acquire.S
 	switch {
 	case r.send == nil:
 		return d.awaitFresh(ctx, r)
-	case len(r.entries) == 0 && r.wait > 0:
+	case len(r.entries) == 0 && r.wait > 0 && !r.measures:
 		return outcome{answered: true}, cmp.Or(d.makeWay(ctx), d.dialog.Send(d.frame(*r.send)))
 	case len(r.entries) == 0:
 		reply, err := d.tell(ctx, *r.send)
+		r.noteWait(d.withoutEcho(reply, *r.send))
 		return outcome{heard: reply != nil, answered: true}, err
 	}
 	result, err = d.ask(ctx, r)
-	if booting := d.booting; err == nil && booting {
-		if d.booting = false; !result.answered && r == d.requests[0] {
-			if err = d.start(ctx, port, sink); err == nil {
-				result, err = d.ask(ctx, r)
-			}
+	missedStart := d.booting && !result.answered && r == d.requests[0] || d.startUnsure && result.heard
+	if d.booting = d.booting && err != nil; err == nil && missedStart {
+		if err = d.start(ctx, port, sink); err == nil {
+			result, err = d.ask(ctx, r)
 		}
 	}
 	if err == nil && result.doubtful {
 		if err = d.catchUp(ctx); err == nil {
 			result, err = d.ask(ctx, r)
 		}
+	}
+	if result.doubtful {
+		d.skipped.set(dialog.Message{Bytes: d.lastReply, Stamp: dialog.Stamp{At: d.dialog.Heard()}}, inDoubt)
+		d.readings, result.answered = d.readings[:0], false
 	}
 	if result.heard {
 		port.Assumed("the replies match the templates", result.answered)
@@ -112,6 +113,7 @@ func (d *driver) ask(ctx context.Context, r *request) (result outcome, err error
 	d.readings, result.status = d.readings[:0], daq.Timeout
 	earlier, mayBeCopy := d.late, false
 	var latency time.Duration
+	var trailer string // of the reply before
 	judge := func(m dialog.Message) dialog.Verdict {
 		line, before := d.withoutEcho(m.Bytes, *r.send), len(d.readings)
 		if string(m.Bytes) == *r.send && d.lines.terminator != nil {
@@ -121,16 +123,18 @@ func (d *driver) ask(ctx context.Context, r *request) (result outcome, err error
 		if d.readings, f = r.read(d.readings, line); f == unmatched {
 			if !isEcho(m.Bytes, *r.send) {
 				result.heard, result.status = true, daq.Missing
-				d.skipped.set(m, noTemplate)
+				d.skipped.setUnmatched(m, nearestOf(r))
 			}
 			return dialog.Other
 		}
 		d.took(m, f)
+		r.noteWait(line)
 		d.stamp(d.readings[before:], m.Stamp)
 		result.heard, result.answered, result.status = true, true, daq.Missing
-		result.doubtful = result.doubtful || earlier.mayBe(line)
+		result.doubtful = d.mayBeTail(r, line) || result.doubtful || earlier.mayBe(line)
 		mayBeCopy = mayBeCopy || r != d.lastAsked && bytes.Equal(line, d.lastReply)
-		d.lastAsked, d.lastReply = r, append(d.lastReply[:0], line...)
+		trailer = cmp.Or(trailer, string(d.trailer))
+		d.lastAsked, d.lastReply, d.trailer = r, append(d.lastReply[:0], line...), d.trailer[:0]
 		latency = m.At.Sub(d.dialog.Sent())
 		return dialog.Reply
 	}
@@ -142,11 +146,14 @@ func (d *driver) ask(ctx context.Context, r *request) (result outcome, err error
 	if (earlier.unsure || mayBeCopy) && result.answered && (err == nil || dialog.Failed(err)) {
 		// If that was the reply to the request before, or a copy of it, this one's is still to come.
 		wait := d.dialog.Timeout
-		if d.passed = 0; !earlier.unsure {
-			wait = cmp.Or(2*r.latency, wait/4) // equal values are common, and must not slow a fast schedule
+		if !earlier.unsure && r.latency == 0 {
+			wait /= 4
+		} else if !earlier.unsure {
+			wait = max(2*r.latency, dialog.Linger) // equal values are common, and must not slow a fast schedule
 		}
-		err = d.dialog.Listen(ctx, time.Until(d.dialog.Sent().Add(wait)))
-		result.doubtful = result.doubtful || d.passed > 0
+		var followed bool
+		followed, err = d.isFollowed(ctx, trailer, d.dialog.Sent().Add(wait))
+		result.doubtful = result.doubtful || followed
 	}
 	switch {
 	case err != nil && !dialog.Failed(err):
@@ -158,6 +165,7 @@ func (d *driver) ask(ctx context.Context, r *request) (result outcome, err error
 		r.latency = min(max(latency, r.latency-r.latency/16, time.Millisecond), d.dialog.Timeout/2)
 		if !r.isAnswered(d.readings) {
 			d.late.expect(r)
+			d.explainRest(r)
 		}
 		return result, nil
 	case result.heard:
@@ -176,6 +184,30 @@ func (d *driver) ask(ctx context.Context, r *request) (result outcome, err error
 	came, err := d.holdBack(ctx, r.matches)
 	result.heard = result.heard || came
 	return result, err
+}
+
+// isFollowed reports whether a line that may be the true reply comes before the deadline.
+// The same reply again is none, and nor is the trailer that followed the reply before.
+func (d *driver) isFollowed(ctx context.Context, trailer string, deadline time.Time) (bool, error) {
+	for {
+		m, err := d.dialog.Next(ctx, deadline)
+		if dialog.Failed(err) {
+			return false, nil
+		}
+		if err != nil {
+			return false, err
+		}
+		if d.pass(m); string(m.Bytes) != trailer {
+			return !bytes.Equal(m.Bytes, d.lastReply), nil
+		}
+	}
+}
+
+// explainRest shows why a reply gave only some of the request's channels.
+func (d *driver) explainRest(r *request) {
+	if r.matches(d.lastReply) && nearestOf(r).exists() {
+		d.skipped.record(dialog.Message{Bytes: d.lastReply, Stamp: dialog.Stamp{At: d.dialog.Heard()}}, someTemplates, nearestOf(r))
+	}
 }
 
 // waitForMore is short once only an entry's other templates are left, as they may be alternatives.
@@ -252,7 +284,7 @@ func (d *driver) hush(ctx context.Context, quiet, limit time.Duration) error {
 
 // isEcho allows for a prompt before the command.
 func isEcho(line []byte, command string) bool {
-	before, ends := bytes.CutSuffix(bytes.TrimSpace(line), []byte(strings.TrimSpace(command)))
+	before, ends := bytes.CutSuffix(bytes.TrimSpace(withoutZeros(line)), []byte(strings.TrimSpace(command)))
 	return ends && (len(before) == 0 || isPrompt(before))
 }
 
@@ -264,7 +296,7 @@ func (d *description) isOwnCommand(line []byte) bool {
 
 // withoutEcho removes the echo of a command without a terminator, which the reply follows on the same line.
 func (d *description) withoutEcho(line []byte, command string) []byte {
-	if rest, begins := bytes.CutPrefix(line, []byte(command)); begins && len(rest) > 0 && d.terminator == "" && !d.matches(line) {
+	if rest, begins := bytes.CutPrefix(withoutZeros(line), []byte(command)); begins && len(rest) > 0 && d.terminator == "" && !d.matches(line) {
 		return rest
 	}
 	return line

@@ -10,6 +10,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 const (
@@ -33,43 +34,153 @@ func TestEqualValuesKeepUpWithAFastSchedule(t *testing.T) {
 	})
 }
 
+func TestEqualRepliesCostNoTimeout(t *testing.T) {
+	for _, reply := range []string{"0\r\nOK\r\n", "0\r\n|||0\r\n", "0\r\n>"} {
+		synctest.Test(t, func(t *testing.T) {
+			b := newBench(t, twoRequests, replies{"A?\r\n": reply, "B?\r\n": reply})
+			for range 5 {
+				began := time.Now()
+				if b.expect(b.poll(), "a=0 b=0"); time.Since(began) >= time.Second {
+					t.Fatalf("%q: a poll took %v", reply, time.Since(began))
+				}
+			}
+		})
+	}
+}
+
+func TestACopyDoesNotKeepPassingForASlowReply(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newBench(t, twoRequests, replies{"A?\r\n": "1\r\n|||||1\r\n", "B?\r\n": strings.Repeat("|", 90) + "2\r\n"})
+		b.poll() // nothing shows yet that replies come twice
+		for range 40 {
+			time.Sleep(time.Second)
+			b.expect(b.poll(), "a=1 b=2")
+		}
+	})
+}
+
+func TestTheTailOfAStalledReplyIsNeverAValue(t *testing.T) {
+	stalls := []int{15, 32, 45, 60, 75, 110, 300} // hundredths of a second
+	for _, parts := range [][2]string{{"-12", "34.5\r\n"}, {"-", "1234.5\r\n"}, {"-1234", ".5\r\n"}} {
+		for n := range 2 * len(stalls) * len(stalls) {
+			synctest.Test(t, func(t *testing.T) {
+				const keys = oneRequest + "timeout = '200ms'"
+				b := newBench(t, keys, replies{})
+				other := b
+				if n%2 == 1 {
+					other = newBench(t, keys, nil)
+					other.Bus, other.Sink = b.Bus, b.Got
+				}
+				stall := map[int]int{3: stalls[n/2%len(stalls)], 4: stalls[n/2/len(stalls)]}
+				b.script.delay = func(request string) time.Duration {
+					b.script.replies[request] = parts[0] + strings.Repeat("|", stall[len(b.script.heard)]) + parts[1]
+					return 30 * ms
+				}
+				for range 15 {
+					b.poll()
+					other.poll()
+				}
+				for _, r := range b.Got.Readings() {
+					if r.Status.HasValue() && r.Value != -1234.5 {
+						t.Fatalf("%q, stalls %v, shared %v: %v", parts, stall, other != b, r.Value)
+					}
+				}
+				b.expect(b.poll(), "a=-1234.5")
+			})
+		}
+	}
+}
+
+func TestAnSDI12SensorGetsTheTimeThatItAnnounces(t *testing.T) {
+	for _, first := range []string{`{ send = "0M!", match = "0{}", wait = "1s" }`, `{ send = "0M!", wait = "1s" }`, `{ send = "0M!" }`} {
+		synctest.Test(t, func(t *testing.T) {
+			b := newBench(t, "terminator = 'none'\nread = ["+first+`, { send = "0D0!", match = "0{a}" }]`, replies{"0M!": "00351\r\n", "0D0!": "0+1.5\r\n"})
+			began := time.Now()
+			if b.expect(b.poll(), "a=1.5"); time.Since(began).Truncate(time.Second) != 35*time.Second {
+				t.Errorf("%s: it took %v", first, time.Since(began))
+			}
+		})
+	}
+}
+
+func TestARefusedReplySaysWhatDiffered(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newBench(t, `read = [{ send = "R", match = "T={t}C..." }, { match = "...P={p}" }]`, replies{"R\r\n": "T=70F\r\n"})
+		b.poll()
+		b.expect(b.unmatched(), `T=70F matches no template: it has "F" in place of "C..."`)
+		b.script.replies["R\r\n"] = "T=70F,P=9\r\n"
+		b.expect(b.poll(), "p=9 t:missing")
+		b.expect(b.unmatched(), `T=70F,P=9 matches only some templates: it has "F,P=9" in place of "C..."`)
+	})
+}
+
+func TestStartCommandsThatADeviceServerDroppedAreSentAgain(t *testing.T) {
+	for _, keys := range []string{number, oneRequest} {
+		for _, deaf := range []time.Duration{200 * ms, 1500 * ms, 7 * time.Second} {
+			synctest.Test(t, func(t *testing.T) {
+				d, _ := device(keys + "start = 'GO'")
+				d.Settings.Port = "tcp://server:4001"
+				b := benchOf(t, d, replies{"A?\r\n": "0\r\n"})
+				b.Bus = acquire.NewBus(simtest.DeafAtFirst(b.Wire, deaf))
+				b.script.delay = func(command string) time.Duration {
+					if command == "GO\r\n" {
+						b.script.replies = replies{"A?\r\n": "1\r\n", "GO\r\n": "\n1\n"}
+					}
+					return 0
+				}
+				if keys == number {
+					b.expect(b.stream(20*time.Second), "a=1")
+					return
+				}
+				if got := b.poll() + b.poll() + b.poll(); strings.Contains(got, "a=0") || !strings.HasSuffix(got, "a=1") {
+					t.Errorf("deaf for %v: %s", deaf, got)
+				}
+			})
+		}
+	}
+}
+
 func TestReplies(t *testing.T) {
 	for name, c := range map[string]struct {
 		keys    string
 		replies replies
 		want    string
 	}{
-		"any line end":        {twoRequests, replies{"A?\r\n": "1\r", "B?\r\n": "2\n"}, "a=1 b=2"},
-		"in parts":            {twoRequests, replies{"A?\r\n": "1|2|3|4|5|6\r|||\n", "B?\r\n": "2\r\n"}, "a=123456 b=2"},
-		"blank lines":         {twoRequests, replies{"A?\r\n": "\r\n \r\n1\r\n\r\n", "B?\r\n": "\r\n2\r\n"}, "a=1 b=2"},
-		"echo and prompt":     {twoRequests, replies{"A?\r\n": "A?\r\n1\r\n|>", "B?\r\n": "B?\r\n2\r\n>"}, "a=1 b=2"},
-		"prompt alone":        {twoRequests, replies{"A?\r\n": "1\r\n|SCPI> ", "B?\r\n": "2\r\nSCPI> "}, "a=1 b=2"},
-		"another prompt":      {twoRequests, replies{"A?\r\n": "1\r\n$ ", "B?\r\n": "2\r\n$ "}, "a=1 b=2"},
-		"more than":           {oneRequest, replies{"A?\r\n": ">|100\r\n"}, "a:missing"},
-		"echo like a value":   {`read = [{ send = "1", match = "{a}" }]`, replies{"1\r\n": "1\r\n7\r\n"}, "a=7"},
-		"banner":              {oneRequest, replies{"A?\r\n": "Meter v2\r\n1\r\n"}, "a=1"},
-		"surplus lines":       {twoRequests, replies{"A?\r\n": "1\r\n|8\r\n|9\r\n", "B?\r\n": "2\r\n"}, "a=1 b=2"},
-		"a reply comes twice": {twoRequests, replies{"A?\r\n": "1\r\n|||||1\r\n", "B?\r\n": "||||||2\r\n"}, "a=1 b=2"},
-		"equal values":        {twoRequests, replies{"A?\r\n": "1\r\n", "B?\r\n": "1\r\n"}, "a=1 b=1"},
-		"one is unanswered":   {twoRequests, replies{"B?\r\n": "2\r\n"}, "a:timeout b=2"},
-		"broken off":          {twoRequests, replies{"A?\r\n": "12", "B?\r\n": "2\r\n"}, "a:checksum b=2"},
-		"endless":             {oneRequest, replies{"A?\r\n": strings.Repeat("1", 5000) + "\r\n"}, "a:checksum"},
-		"overload":            {twoRequests, replies{"A?\r\n": "-9.9E37\n", "B?\r\n": "9.91E37\n"}, "a:underrange b:missing"},
-		"error before value":  {twoRequests + `errors = { "-999" = "error-7" }`, replies{"A?\r\n": "-999\n", "B?\r\n": "2\n"}, "a:error-7 b=2"},
-		"CR":                  {oneRequest + `terminator = "cr"`, replies{"A?\r": "1\r"}, "a=1"},
-		"own terminator":      {twoRequests + `terminator = ";;"`, replies{"A?;;": "A?;;1;|;", "B?;;": "2\r\n"}, "a=1 b=2"},
-		"ETX":                 {`read = [{ send = "1", match = "\u0002{a}" }]` + "\n" + `terminator = "\u0003"`, replies{"1\x03": "1\x03\x027\x03"}, "a=7"},
-		"no terminator":       {twoRequests + `terminator = ""`, replies{"A?": "1|2|3", "B?": "B?2"}, "a=123 b=2"},
-		"lines have ends":     {twoRequests + `terminator = "none"`, replies{"A?": "1\r\n", "B?": "2" + strings.Repeat("|", 30) + "5\r\n"}, "a=1 b=25"},
-		"several lines":       {`read = [{ send = "R", match = ["A{a}", "B{b}"] }, { match = "C{c}" }]`, replies{"R\r\n": "B2\n|A1\n" + strings.Repeat("|", 90) + "C3\n"}, "b=2 a=1 c=3"},
-		"alternatives":        {`read = [{ send = "R", match = ["S {a}", "D {a}", "X {b}"] }]`, replies{"R\r\n": "D 1\n"}, "a=1 b:missing"},
-		"asked and unasked":   {`start = "GO"` + "\n" + `read = [{ match = "T{t}" }, { send = "A?", match = "{a}" }]`, replies{"GO\r\n": "OK\n" + strings.Repeat("|", 50) + "T5\n", "A?\r\n": "1\n"}, "t=5 a=1"},
-		"wrong checksum":      {askHeading, replies{"R\r\n": "$INHDT,218.27,T*1A\n"}, "a:checksum"},
-		"binary ahead":        {askHeading, replies{"R\r\n": "\xb5b$\x01\x00$INHDT,218.26,T*1A\n"}, "a=218.26"},
-		"two dollars":         {askHeading, replies{"R\r\n": "$$INHDT,218.26,T*1A\n"}, "a=218.26"},
-		"text ahead":          {askHeading, replies{"R\r\n": "AFT,$INHDT,218.26,T*1A\n"}, "a:missing"},
-		"unprepared":          {`read = [{ send = "M", match = "OK" }, { send = "D", match = "{a}" }]`, replies{"M\r\n": "BUSY\n", "D\r\n": "1\n"}, "a:timeout"},
-		"reply to a command":  {`read = [{ send = "M" }, { send = "D", match = "{a}" }]`, replies{"M\r\n": "||||||||00011\n", "D\r\n": "1\n"}, "a=1"},
+		"any line end":         {twoRequests, replies{"A?\r\n": "1\r", "B?\r\n": "2\n"}, "a=1 b=2"},
+		"in parts":             {twoRequests, replies{"A?\r\n": "1|2|3|4|5|6\r|||\n", "B?\r\n": "2\r\n"}, "a=123456 b=2"},
+		"blank lines":          {twoRequests, replies{"A?\r\n": "\r\n \r\n1\r\n\r\n", "B?\r\n": "\r\n2\r\n"}, "a=1 b=2"},
+		"echo and prompt":      {twoRequests, replies{"A?\r\n": "A?\r\n1\r\n|>", "B?\r\n": "B?\r\n2\r\n>"}, "a=1 b=2"},
+		"prompt alone":         {twoRequests, replies{"A?\r\n": "1\r\n|SCPI> ", "B?\r\n": "2\r\nSCPI> "}, "a=1 b=2"},
+		"another prompt":       {twoRequests, replies{"A?\r\n": "1\r\n$ ", "B?\r\n": "2\r\n$ "}, "a=1 b=2"},
+		"more than":            {oneRequest, replies{"A?\r\n": ">|100\r\n"}, "a:missing"},
+		"echo like a value":    {`read = [{ send = "1", match = "{a}" }]`, replies{"1\r\n": "1\r\n7\r\n"}, "a=7"},
+		"banner":               {oneRequest, replies{"A?\r\n": "Meter v2\r\n1\r\n"}, "a=1"},
+		"surplus lines":        {twoRequests, replies{"A?\r\n": "1\r\n|8\r\n|9\r\n", "B?\r\n": "2\r\n"}, "a=1 b=2"},
+		"a reply comes twice":  {twoRequests, replies{"A?\r\n": "1\r\n|||||1\r\n", "B?\r\n": "||||||2\r\n"}, "a=1 b=2"},
+		"twice, then an error": {twoRequests, replies{"A?\r\n": "1\r\n|||||1\r\n", "B?\r\n": "||||||ERR\r\n"}, "a=1 b:missing"},
+		"zero bytes":           {twoRequests, replies{"A?\r\n": "\x00A?\r\n\x001\r\n\x00", "B?\r\n": "\x002\r\n\x00"}, "a=1 b=2"},
+		"a sum after the end":  {`read = [{ send = "1", match = "\u0002{a}" }]` + "\n" + `terminator = "\u0003"`, replies{"1\x03": "\x027\x034"}, "a=7"},
+		"a prompt before dots": {`read = [{ send = "A?", match = "...={a}" }]`, replies{"A?\r\n": "a=1\r\n$ "}, "a=1"},
+		"equal values":         {twoRequests, replies{"A?\r\n": "1\r\n", "B?\r\n": "1\r\n"}, "a=1 b=1"},
+		"one is unanswered":    {twoRequests, replies{"B?\r\n": "2\r\n"}, "a:timeout b=2"},
+		"broken off":           {twoRequests, replies{"A?\r\n": "12", "B?\r\n": "2\r\n"}, "a:checksum b=2"},
+		"endless":              {oneRequest, replies{"A?\r\n": strings.Repeat("1", 5000) + "\r\n"}, "a:checksum"},
+		"overload":             {twoRequests, replies{"A?\r\n": "-9.9E37\n", "B?\r\n": "9.91E37\n"}, "a:underrange b:missing"},
+		"error before value":   {twoRequests + `errors = { "-999" = "error-7" }`, replies{"A?\r\n": "-999\n", "B?\r\n": "2\n"}, "a:error-7 b=2"},
+		"CR":                   {oneRequest + `terminator = "cr"`, replies{"A?\r": "1\r"}, "a=1"},
+		"own terminator":       {twoRequests + `terminator = ";;"`, replies{"A?;;": "A?;;1;|;", "B?;;": "2\r\n"}, "a=1 b=2"},
+		"ETX":                  {`read = [{ send = "1", match = "\u0002{a}" }]` + "\n" + `terminator = "\u0003"`, replies{"1\x03": "1\x03\x027\x03"}, "a=7"},
+		"no terminator":        {twoRequests + `terminator = ""`, replies{"A?": "1|2|3", "B?": "B?2"}, "a=123 b=2"},
+		"lines have ends":      {twoRequests + `terminator = "none"`, replies{"A?": "1\r\n", "B?": "2" + strings.Repeat("|", 30) + "5\r\n"}, "a=1 b=25"},
+		"several lines":        {`read = [{ send = "R", match = ["A{a}", "B{b}"] }, { match = "C{c}" }]`, replies{"R\r\n": "B2\n|A1\n" + strings.Repeat("|", 90) + "C3\n"}, "b=2 a=1 c=3"},
+		"alternatives":         {`read = [{ send = "R", match = ["S {a}", "D {a}", "X {b}"] }]`, replies{"R\r\n": "D 1\n"}, "a=1 b:missing"},
+		"asked and unasked":    {`start = "GO"` + "\n" + `read = [{ match = "T{t}" }, { send = "A?", match = "{a}" }]`, replies{"GO\r\n": "OK\n" + strings.Repeat("|", 50) + "T5\n", "A?\r\n": "1\n"}, "t=5 a=1"},
+		"wrong checksum":       {askHeading, replies{"R\r\n": "$INHDT,218.27,T*1A\n"}, "a:checksum"},
+		"binary ahead":         {askHeading, replies{"R\r\n": "\xb5b$\x01\x00$INHDT,218.26,T*1A\n"}, "a=218.26"},
+		"two dollars":          {askHeading, replies{"R\r\n": "$$INHDT,218.26,T*1A\n"}, "a=218.26"},
+		"text ahead":           {askHeading, replies{"R\r\n": "AFT,$INHDT,218.26,T*1A\n"}, "a:missing"},
+		"unprepared":           {`read = [{ send = "M", match = "OK" }, { send = "D", match = "{a}" }]`, replies{"M\r\n": "BUSY\n", "D\r\n": "1\n"}, "a:timeout"},
+		"reply to a command":   {`read = [{ send = "M" }, { send = "D", match = "{a}" }]`, replies{"M\r\n": "||||||||00011\n", "D\r\n": "1\n"}, "a=1"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {

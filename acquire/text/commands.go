@@ -98,5 +98,5 @@ func explain(requests []*request, line []byte) string {
 		}
 		return strings.Join(rows, "\n")
 	}
-	return "  " + noTemplate
+	return "  " + noTemplate + nearestOf(requests...).String()
 }

@@ -82,7 +82,7 @@ func (f *file) rows(rows []acquire.Decoded, line []byte) ([]acquire.Decoded, err
 	if f.isOwnCommand(line) {
 		return rows, nil
 	}
-	complaint := fmt.Errorf(`line %d %s: "%s"`, f.number, noTemplate, show(line))
+	complaint := fmt.Errorf(`line %d %s: "%s"%v`, f.number, noTemplate, show(line), nearestOf(f.requests...))
 	if hasChecksum(line) {
 		f.passedOver = complaint
 		return rows, nil

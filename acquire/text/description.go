@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -55,7 +56,26 @@ type request struct {
 	channels []acquire.Channel
 	wait     time.Duration
 
-	latency time.Duration // of its slowest recent answer; zero before the first
+	measures bool // it starts an SDI-12 measurement
+
+	latency   time.Duration // of its slowest recent answer; zero before the first
+	announced time.Duration // by the last reply, if it measures
+}
+
+// An SDI-12 sensor answers a command such as 0M! with its address, the seconds that it needs, and a count.
+var (
+	sdi12Measure      = regexp.MustCompile(`^[0-9A-Za-z](?:[MC]C?[0-9]?|V|HA)!$`)
+	sdi12Announcement = regexp.MustCompile(`^\x00*[0-9A-Za-z]([0-9]{3})[0-9]{1,3}\s*$`)
+)
+
+// noteWait takes the time that a reply announces. Asking earlier would abort the measurement, or fetch the last.
+func (r *request) noteWait(reply []byte) {
+	if !r.measures {
+		return
+	}
+	if found := sdi12Announcement.FindSubmatch(reply); found != nil {
+		r.announced, _ = time.ParseDuration(string(found[1]) + "s")
+	}
 }
 
 // entry is the templates of one item of "read".
@@ -63,8 +83,12 @@ type entry struct {
 	templates []*text.Template
 	errors    []errorLine
 	checksum  bool
+	parity    bool // the port checks it
 	channels  []acquire.Channel
-	stripped  []byte // the last line without its checksum
+
+	stripped []byte     // the last line without its checksum
+	nearest  difference // of the last line from the templates that it does not match
+	width    int        // of the last line that matched and had no zero byte before it
 }
 
 type errorLine struct {
@@ -95,6 +119,7 @@ func describe(settings acquire.Settings) (*description, error) {
 		path := fmt.Sprintf("read.%d.", i)
 		e, err := compileEntry(path, keys, common)
 		if err == nil {
+			e.parity = settings.Line.Parity == 'E' || settings.Line.Parity == 'O'
 			err = d.add(path, keys, e)
 		}
 		if err != nil {
@@ -129,7 +154,7 @@ func (d *description) add(path string, keys entryKeys, e *entry) error {
 		return blame(path+"wait", "%v is too long (allow at most 20m)", keys.Wait)
 	}
 	if n := len(d.requests); n == 0 || keys.Send != nil || d.requests[n-1].wait > 0 {
-		d.requests = append(d.requests, &request{send: keys.Send})
+		d.requests = append(d.requests, &request{send: keys.Send, measures: keys.Send != nil && sdi12Measure.MatchString(*keys.Send)})
 	}
 	r := d.requests[len(d.requests)-1]
 	if r.wait = keys.Wait; len(e.templates) > 0 {

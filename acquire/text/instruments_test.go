@@ -31,10 +31,16 @@ var examples = map[string][]example{
 	"scpi-multimeter": {
 		reply("READ?\n", "+12.3456E+0", "voltage=12.3456"),
 		reply("READ?\n", "-4.99999500E-01", "voltage=-0.4999995"),
+		reply("READ?\n", `-113,"Undefined header"`, "voltage:missing"),
 		reply("READ?\n", "+9.90000000E+37", "voltage:overrange"),
 	},
 	"mt-sics-balance": {
 		reply("SI\r\n", "S S     100.00 g", "mass=100"),
+		reply("SI\r\n", "S D      -0.07 g", "mass=-0.07"),
+		reply("SI\r\n", "S S      3.527 oz", "mass:missing"),
+		reply("SI\r\n", "S -       12.5 g", "mass:missing"),
+		reply("SI\r\n", "T S     100.00 g", "mass:missing"),
+		reply("SI\r\n", "ES", "mass:missing"),
 		reply("SI\r\n", "S I", "mass:missing"),
 		reply("SI\r\n", "S +", "mass:overrange"),
 		reply("SI\r\n", "S -", "mass:underrange"),
@@ -45,6 +51,9 @@ var examples = map[string][]example{
 		reply("\x1bP\r\n", "   111.255 g  ", "mass=111.255"),
 		reply("\x1bP\r\n", "N     -   123.56    ", "mass:missing"),
 		reply("\x1bP\r\n", "Stat        High    ", "mass:overrange"),
+		reply("\x1bP\r\n", "Stat     Err 054    ", "mass:missing"),
+		reply("\x1bP\r\n", "T2    +    10.00 g  ", "mass:missing"),
+		reply("\x1bP\r\n", "+      253 pcs", "mass:missing"),
 		reply("\x1bP\r\n", "      Low     ", "mass:underrange"),
 	},
 	"vaisala-wxt": {
@@ -56,13 +65,27 @@ var examples = map[string][]example{
 		{replies: replies{
 			"0R1\r\n": "0R1,Dn=000#,Dm=000#,Dx=000#,Sn=0.0#,Sm=0.0#,Sx=0.0#\r\n",
 			"0R2\r\n": "0R2,Ta=74.6F,Ua=14.7P,Pa=1012.9H\r\n", // Fahrenheit is not taken for Celsius
-		}, want: "wind_direction:missing wind_speed:missing temperature:missing humidity:missing pressure:missing rain:timeout"},
+		}, want: "wind_direction:missing wind_speed:missing humidity=14.7 pressure=1012.9 temperature:missing rain:timeout"},
+		{replies: replies{
+			"0R1\r\n": "0R1,Dm=000#,Sm=0.1M\r\n",
+			"0R2\r\n": "0R2,Ta=12.5C,Tp=13.9C,Ua=0.0#,Pa=1002.4H\r\n",
+			"0R3\r\n": "0R3,Rc=0.10M,Rd=0s,Ri=0.0#\r\n",
+		}, want: "wind_direction:missing wind_speed=0.1 temperature=12.5 humidity:missing pressure=1002.4 rain=0.1"},
 	},
 	"gill-anemometer": {
 		{sends: "\x02Q,229,002.74,M,00,\x0316", want: "direction=229 speed=2.74"},
 		{sends: "\x02A,325,009.31,M,+344.00,+020.63,60,\x0303", want: "direction=325 speed=9.31"},
 		{sends: "\x02Q,,000.04,M,00,\x032A", want: "direction:missing speed=0.04"},
 		{sends: "\x02Q,999,999.99,M,04,\x031A", want: "direction:error-4 speed:error-4"},
+		{sends: "\x02Q,,,M,04,\x0334", want: "direction:error-4 speed:error-4"},
+		{sends: "SUS,\x02A,325,009.31,M,+344.00,+020.63,60,\x0303", want: "direction=325 speed=9.31"},
+		{sends: "\x02Q,229,002.74,M,51,\x0312", want: "direction=229 speed=2.74"},
+		{sends: "\x02A,999,999.99,M,65,\x030D", want: "direction:missing speed:missing"},
+		{sends: "\x02Q,229,002.74,N,00,\x0315", want: ""},                                     // knots
+		{sends: "\x02Q,+001.59,-002.74,M,00,\x033A", want: "direction:missing speed:missing"}, // UV
+		{sends: "\x02Q,-001.59,+002.74,M,00,\x033A", want: "direction:missing speed:missing"},
+		{sends: "\x02A,001.59,1,M,00,\x0302", want: "direction:missing speed:missing"}, // tunnel
+		{sends: "\x02Q,001.59,1,00,M,\x0312", want: ""},
 	},
 	"nmea-receiver": {
 		{
@@ -70,10 +93,17 @@ var examples = map[string][]example{
 			want:  "latitude=52.219065 longitude=21.010851666666667 quality=2 satellites=10 hdop=0.9 altitude=137.2",
 		},
 		{sends: "$INRMC,000000.16,A,2200.110899,S,01756.359432,W,9.1,215.11,010814,24.7,W,A*3B", want: "speed=9.1 course=215.11"},
+		{sends: `$GPRMC,000000,A,2200.1,S,01756.3,W,9.1,215.11,010814,,,N*45`, want: "speed:missing course:missing"},
+		{sends: `\s:mux1,c:1406851200*5B\$GNRMC,000000,A,2200.1,N,01756.3,W,0.0,,010814,,,D,V*26`, want: "speed=0 course:missing"},
+		{sends: `$GPGGA,093802,5230.00,N,02115.00,E,1,03,2.5,,,,,,*75`, want: "latitude=52.5 longitude=21.25 quality=1 satellites=3 hdop=2.5 altitude:missing"},
+		{sends: `$GPGGA,093802,5230.00,N,02115.00,E,1,09,0.9,450.1,F,36.2,M,,*4D`, want: ""}, // feet
+		{sends: `$PGRMC,A,218.8,100,6378137.000,298.257223563,0.0,0.0,0.0,A,3,1,1,4,30*72`, want: ""},
 		{sends: "$GPRMC,,V,,,,,,,,,,N*53", want: "speed:missing course:missing"},
 	},
 	"sdi12-sensor": {
 		{replies: replies{"0C2!": "000503\r\n", "0D0!": "0+23.6+29.5+1009.5\r\n"}, want: "temperature=23.6 humidity=29.5 pressure=1009.5"},
+		{replies: replies{"0C2!": "000003\r\n", "0D0!": "0\r\n"}, want: "temperature:missing humidity:missing pressure:missing"},
+		{replies: replies{"0C2!": "000003\r\n", "0D0!": "000503\r\n"}, want: "temperature:missing humidity:missing pressure:missing"},
 	},
 	"arduino-csv": {{sends: "12,300,17\r\n512,300,17", want: "a0=512 a1=300 a2=17"}},
 }
@@ -131,6 +161,8 @@ func TestDecode(t *testing.T) {
 	for _, c := range []struct{ keys, file, want string }{
 		{number, "1\r\n\r\nx\n2\r3", `1:a=1 | offset 5: line 3 matches no template: "x" | 4:a=2 | 5:a=3`},
 		{number + "terminator = ';'", "1;2;", "1:a=1 | 2:a=2"},
+		{`read = [{ match = "{a:hex2}{b:hex4}" }]`, "\x0010001F\n", "1:a=16 | 1:b=31"},
+		{`read = [{ match = "N {a} g" }]`, "N 2 kg", `offset 0: line 1 matches no template: "N 2 kg": it has "kg" in place of "g"`},
 		{number, "\ufeff1\n", "1:a=1"},
 		{number, "\xff\xfe1\x00\n\x00", "1:a=1"},
 		{twoRequests, "1\n2\n3\n>A?\n4\n", "1:a=1 | 2:b=2 | 3:a=3 | 5:a=4"},

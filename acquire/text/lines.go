@@ -62,7 +62,7 @@ func (s *splitter) split(data []byte, quiet time.Duration) (int, dialog.Kind) {
 	switch {
 	case kind == dialog.Filler:
 		s.inStep = true
-	case s.prompts && quiet >= promptPause && isPrompt(data):
+	case quiet >= promptPause && (s.prompts && isPrompt(data) || len(withoutZeros(data)) == 0):
 		return len(data), dialog.Filler
 	case size == 0 && s.byPause && quiet >= endPause:
 		s.paused = true
@@ -79,6 +79,9 @@ func (s *splitter) split(data []byte, quiet time.Duration) (int, dialog.Kind) {
 func isPrompt(data []byte) bool {
 	return len(data) <= maxPrompt && bytes.HasSuffix(bytes.TrimRight(data, " "), []byte(">")) && !bytes.ContainsAny(data, "\r\n")
 }
+
+// withoutZeros removes the zero bytes that an RS-485 adapter reads when the line turns round.
+func withoutZeros(line []byte) []byte { return bytes.TrimLeft(line, "\x00") }
 
 // show returns a line as a template would have it between double quotes in the
 // config, so that control characters are seen and can be copied.

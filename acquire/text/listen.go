@@ -17,8 +17,6 @@ const (
 	otherKindsWait = 5 * time.Second
 	// alone is the silence on both sides of a first line that shows it to be whole.
 	alone = 2 * time.Second
-	// fullBuffer is a backlog at which a port may have begun to drop bytes.
-	fullBuffer = 2048
 	// A large backlog reaches the port in parts, as it is read. This allows for them.
 	timePerByte, longestBacklog = 10 * time.Microsecond, 2 * time.Second
 )
@@ -64,7 +62,7 @@ func (d *driver) hear(ctx context.Context, r *request) (heardLine, error) {
 		if !d.lines.inStep && len(d.dialog.Pending()) == 0 && d.dialog.Heard().Before(d.opening.began) {
 			d.opening.silent = time.Since(d.opening.began)
 		}
-		return heardLine{}, nil
+		return heardLine{}, d.repeatStart()
 	}
 	if err != nil {
 		return heardLine{}, err
@@ -72,6 +70,10 @@ func (d *driver) hear(ctx context.Context, r *request) (heardLine, error) {
 	heard, whole, before := heardLine{Stamp: m.Stamp, size: len(m.Bytes)}, d.lines.inStep, len(d.readings)
 	if d.lines.paused {
 		whole, d.lines.inStep = (whole || d.opening.silent >= endPause) && !m.Delayed, true // lines that waited have run together
+	}
+	if isTail := d.mayBeTail(r, m.Bytes); isTail || m.Overflow {
+		heard.dropped = true
+		return heard, nil
 	}
 	if m.Junk {
 		d.skipped.set(m, tooLong)
@@ -82,7 +84,7 @@ func (d *driver) hear(ctx context.Context, r *request) (heardLine, error) {
 	d.stamp(d.readings[before:], m.Stamp)
 	switch {
 	case whole && heard.fit == unmatched, d.opening.silent >= pause && heard.fit == unmatched:
-		d.skipped.set(m, noTemplate)
+		d.skipped.setUnmatched(m, nearestOf(r))
 		heard.unknown = !hasChecksum(m.Bytes) && !d.isOwnCommand(m.Bytes)
 	case whole, heard.fit == verified, d.opening.silent >= pause && heard.fit == labelled:
 		d.took(m, heard.fit)
@@ -102,7 +104,7 @@ func (d *driver) skipBacklog(ctx context.Context) error {
 	d.passed = 0
 	err := d.dialog.Listen(ctx, 0)
 	backlog := d.passed
-	if backlog >= fullBuffer {
+	if backlog >= dialog.FullBuffer {
 		d.loseStep()
 	}
 	if err == nil && !d.lines.inStep {

@@ -14,6 +14,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 const (
@@ -43,6 +44,10 @@ func TestStream(t *testing.T) {
 		"a slow line":             {number, sends{ms: "\n12", 5000 * ms: "34\n"}, "a=1234"},
 		"own terminator":          {number + `terminator = ";"`, sends{ms: "4;12;13;"}, "a=12 a=13"},
 		"no terminator":           {number + `terminator = ""`, sends{ms: "4", 101 * ms: "12", 201 * ms: "13", 301 * ms: "14"}, "a=12 a=13 a=14"},
+		"one line, two templates": {`read = [{ match = ["{a},...", "...,{b}", "{b},{a}"] }]`, sends{ms: "\n1,2\n"}, "a=1 b=2"},
+		"a zero byte":             {`read = [{ match = "T={t}" }]` + "\nparity = 'even'", sends{ms: "\nT=10\n\x00T=2\n"}, "t=10 t=2"},
+		"a zero byte or a digit":  {number, sends{ms: "\n1234\n\x001235\n\x00236\n\x00-5\n"}, "a=1234 a=1235 a=-5"},
+		"a parity error":          {number + "parity = 'even'", sends{ms: "\n9\n\x000\n11\n"}, "a=9 a=11"},
 		"one line, two entries":   {`read = [{ match = "{a},..." }, { match = "{a},{b}" }]`, sends{ms: "\n1,2\n"}, "a=1 b=2"},
 		"an entry's own errors": {
 			`read = [{ match = "A{a}", errors = { "A#" = "missing" } }, { match = "B{b}" }]` + "\nerrors = { FAIL = 'error-1' }",
@@ -157,35 +162,40 @@ func TestAPollWaitsForEachKindOfLine(t *testing.T) {
 	})
 }
 
-// pausing is a port on which the process stands still once.
-type pausing struct {
-	acquire.Conn
-	at time.Time
-}
-
-func (p *pausing) Read(buffer []byte, wait time.Duration) (int, error) {
-	if !p.at.IsZero() && time.Now().After(p.at) {
-		p.at = time.Time{}
-		time.Sleep(time.Minute + 3*ms)
-	}
-	return p.Conn.Read(buffer, wait)
-}
-
 func TestAnOverflowDuringAPauseGivesAGapAndNoSplicedLine(t *testing.T) {
+	// The pauses move the joint through a line. On a slow host it lies well within the backlog.
+	for pause := time.Minute; pause < time.Minute+14*ms; pause += ms {
+		for _, perRead := range []time.Duration{0, 7 * ms, 60 * ms} {
+			synctest.Test(t, func(t *testing.T) {
+				b := newBench(t, number, nil)
+				withClock(b, ms)
+				b.Bus = acquire.NewBus(simtest.Pausing(b.Wire, time.Now().Add(time.Second), pause, perRead))
+				b.stream(65 * time.Second)
+				var last float64
+				for _, r := range b.Got.Readings() {
+					age := r.Time.Sub(time.UnixMilli(int64(r.Value)))
+					if age < 0 || age > 62*time.Second || r.Status == daq.OK && age > time.Second || last > 0 && int(r.Value-last)%14 != 0 {
+						t.Fatalf("got %+v", r)
+					}
+					last = r.Value
+				}
+				if gaps, kept := b.Got.Events(daq.KindGap), len(b.Got.Readings()); len(gaps) != 1 || kept < 1200 {
+					t.Errorf("%d lines, and the gaps %v", kept, gaps)
+				}
+			})
+		}
+	}
+}
+
+func TestAShortPauseLosesNothing(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := newBench(t, number, nil)
 		withClock(b, ms)
-		conn, _ := b.Wire.Dial(t.Context())
-		port := &pausing{conn, time.Now().Add(time.Second)}
-		b.Bus = acquire.NewBus(func(context.Context) (acquire.Conn, error) { return port, nil })
-		b.stream(70 * time.Second)
-		for _, r := range b.Got.Readings() {
-			if age := r.Time.Sub(time.UnixMilli(int64(r.Value))); age < 0 || age > 62*time.Second || r.Status == daq.OK && age > time.Second {
-				t.Fatalf("got %+v", r)
-			}
-		}
-		if gaps := b.Got.Events(daq.KindGap); len(gaps) != 1 {
-			t.Errorf("gaps: %v", gaps)
+		b.Bus = acquire.NewBus(simtest.Pausing(b.Wire, time.Now().Add(time.Second), 1900*ms, 0))
+		b.stream(5 * time.Second)
+		got := b.Got.Readings()
+		if sent := int(got[len(got)-1].Value-got[0].Value)/14 + 1; len(got) != sent || len(b.Got.Events(daq.KindGap)) > 0 {
+			t.Errorf("%d of %d lines, and the gaps %v", len(got), sent, b.Got.Events(daq.KindGap))
 		}
 	})
 }

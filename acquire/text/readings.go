@@ -24,13 +24,49 @@ const (
 // read appends what a line says about the channels that readings lacks.
 func (r *request) read(readings []acquire.Reading, line []byte) (_ []acquire.Reading, best fit) {
 	for _, e := range r.entries {
-		before := len(readings)
 		var f fit
 		readings, f = e.read(readings, line)
-		added := slices.DeleteFunc(readings[before:], func(r acquire.Reading) bool { return has(readings[:before], r.Channel) })
-		readings, best = readings[:before+len(added)], max(best, f)
+		best = max(best, f)
 	}
 	return readings, best
+}
+
+// difference is the rest of a line and of a template, from where they differ.
+type difference struct {
+	line     []byte
+	template string
+}
+
+// nearestOf tells where the line that the requests have just read left the template that it followed furthest.
+func nearestOf(requests ...*request) (nearest difference) {
+	for _, r := range requests {
+		for _, e := range r.entries {
+			if e.nearest.isNearerThan(nearest) {
+				nearest = e.nearest
+			}
+		}
+	}
+	return nearest
+}
+
+func (d difference) exists() bool { return len(d.line) > 0 || d.template != "" }
+
+func (d difference) isNearerThan(other difference) bool {
+	return d.exists() && (!other.exists() || len(d.line) < len(other.line))
+}
+
+// String completes the words of noTemplate.
+func (d difference) String() string {
+	quote := func(text []byte) string {
+		if len(text) == 0 {
+			return "the line's end"
+		}
+		return `"` + show(text) + `"`
+	}
+	if !d.exists() {
+		return ""
+	}
+	return ": it has " + quote(d.line) + " in place of " + quote([]byte(d.template))
 }
 
 func (r *request) matches(line []byte) bool {
@@ -43,9 +79,11 @@ func has(readings []acquire.Reading, channel string) bool {
 }
 
 // read tries the errors first, since a code such as -999 fits a template too.
-func (e *entry) read(readings []acquire.Reading, line []byte) ([]acquire.Reading, fit) {
+// A channel gets its reading from the first template that has it.
+func (e *entry) read(readings []acquire.Reading, received []byte) ([]acquire.Reading, fit) {
+	line := withoutZeros(received)
 	f, bare := unlabelled, line
-	if e.checksum {
+	if e.nearest = (difference{}); e.checksum {
 		var right bool
 		line = withoutBinary(line)
 		if e.stripped, right = text.StripXOR(e.stripped[:0], line); right {
@@ -64,19 +102,39 @@ func (e *entry) read(readings []acquire.Reading, line []byte) ([]acquire.Reading
 		}
 		return appendStatus(readings, e.channels, known.status), max(f, labelled) // an error needs no checksum
 	}
+	best := unmatched
 	for _, template := range e.templates {
 		if !template.Match(bare) {
+			if line, source := template.Mismatch(); len(bare)-len(line) > 1 && (difference{line, source}).isNearerThan(e.nearest) {
+				e.nearest = difference{line, source}
+			}
 			continue
 		}
-		for _, field := range template.Fields() {
-			readings = append(readings, readingOf(field, f))
-		}
+		fits := f
 		if f == unlabelled && template.Labelled() {
-			f = labelled
+			fits = labelled
 		}
-		return readings, f
+		if len(line) == len(received) {
+			e.width = len(line)
+		} else if fits == unlabelled && e.mayLackFirst(line) {
+			continue
+		}
+		earlier := readings
+		for _, field := range template.Fields() {
+			if !has(earlier, field.Name) {
+				readings = append(readings, readingOf(field, f))
+			}
+		}
+		best = max(best, fits)
 	}
-	return readings, unmatched
+	return readings, best
+}
+
+// mayLackFirst reports whether the zero byte before a line may stand for a
+// damaged digit or sign, since that is how a port delivers those too.
+func (e *entry) mayLackFirst(line []byte) bool {
+	signed := bytes.HasPrefix(line, []byte("+")) || bytes.HasPrefix(line, []byte("-"))
+	return !signed && (e.parity || len(line) < e.width)
 }
 
 func readingOf(field text.Field, f fit) acquire.Reading {
@@ -96,8 +154,12 @@ func readingOf(field text.Field, f fit) acquire.Reading {
 	return reading
 }
 
+// appendStatus gives a status to those of the channels that readings lacks.
 func appendStatus(readings []acquire.Reading, channels []acquire.Channel, status daq.Status) []acquire.Reading {
 	for _, channel := range channels {
+		if has(readings, channel.Name) {
+			continue
+		}
 		readings = append(readings, acquire.Reading{
 			Channel: channel.Name, Unit: channel.Unit, Status: status, Transient: status != daq.Overrange && status != daq.Underrange,
 		})

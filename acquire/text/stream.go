@@ -1,7 +1,6 @@
 package text
 
 import (
-	"bytes"
 	"cmp"
 	"context"
 	"fmt"
@@ -10,6 +9,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/acquire/internal/dialog"
 )
 
 const tellUnknownEvery = time.Hour
@@ -20,6 +20,7 @@ func (l listener) Stream(ctx context.Context, port *acquire.Port, sink acquire.S
 	l.attach(port)
 	// Reads outlive ctx, so that the lines in hand are delivered and the instrument is stopped.
 	s := &stream{driver: l.driver, sink: sink, matched: time.Now()}
+	defer l.noteUnfinished()
 	reading := context.WithoutCancel(ctx)
 	var err error
 	if wasAway {
@@ -45,14 +46,10 @@ func (l listener) Stream(ctx context.Context, port *acquire.Port, sink acquire.S
 // stream is one call of Stream.
 type stream struct {
 	*driver
-	sink    acquire.Sink
-	matched time.Time // when the last line came that matched
-	readAt  time.Time // when the last line came
-
-	// backlog counts the bytes that waited out a pause of the process, and cut
-	// says whether they end within a line.
-	backlog int
-	cut     bool
+	sink     acquire.Sink
+	matched  time.Time // when the last line came that matched
+	readAt   time.Time // when the last line came
+	overflow dialog.Overflows
 }
 
 func (s *stream) step(ctx context.Context) error {
@@ -62,21 +59,15 @@ func (s *stream) step(ctx context.Context) error {
 		s.deliverHeld()
 		return err
 	}
+	if s.overflow.Skips(heard.Stamp, s.sink) {
+		s.matched = heard.At
+		return nil
+	}
 	if heard.fit != unmatched || heard.dropped {
 		s.matched = heard.At
 	}
 	if heard.unknown {
 		s.countUnknown(heard.At)
-	}
-	if heard.Delayed {
-		s.backlog, s.cut = s.backlog+heard.size+1, len(bytes.Trim(s.dialog.Pending(), "\r\n"+s.terminator)) > 0
-	} else if s.backlog > 0 {
-		// Where a full buffer dropped bytes, the start of one line is joined to the end of another.
-		spliced := s.backlog >= fullBuffer && s.cut && heard.fit != verified
-		if s.backlog = 0; spliced {
-			s.sink.Gap(heard.At, 0, "daq was paused, and the port's buffer may have overflowed")
-			return nil
-		}
 	}
 	s.emit(s.readings)
 	s.pace(heard)
@@ -89,7 +80,7 @@ func (s *stream) pace(heard heardLine) {
 	const gather, fastLine = 8 * time.Millisecond, 2 * time.Millisecond
 	since, waiting := heard.At.Sub(s.readAt), len(s.dialog.Pending())
 	lines := 1 + waiting/heard.size // about as many came in this read
-	if since > 0 && since < min(gather*3/2, time.Duration(lines)*fastLine) && waiting < fullBuffer {
+	if since > 0 && since < min(gather*3/2, time.Duration(lines)*fastLine) && waiting < dialog.FullBuffer {
 		time.Sleep(gather)
 	}
 	s.readAt = heard.At

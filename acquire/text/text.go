@@ -34,14 +34,18 @@ const (
 	defaultTimeout = 2 * time.Second
 	// swapTime is the least that it takes to plug in another instrument.
 	swapTime = 10 * time.Second
+	// longestDeafness is how long after a connect a device server may drop commands.
+	longestDeafness = 10 * time.Second
 )
 
 // Why a line gave no value.
 const (
-	noTemplate  = "matches no template"
-	badChecksum = "has a wrong checksum or none"
-	tooLong     = "is too long or broke off"
-	tooLate     = "came after the timeout"
+	noTemplate    = "matches no template"
+	badChecksum   = "has a wrong checksum or none"
+	tooLong       = "is too long or broke off"
+	someTemplates = "matches only some templates"
+	inDoubt       = "may be part of an earlier reply"
+	tooLate       = "came after the timeout"
 )
 
 var errSilent = fmt.Errorf("%w (check its power, the cable, the baud rate and the terminator)", acquire.ErrSilent)
@@ -53,9 +57,15 @@ type driver struct {
 	lines   splitter
 	times   dialog.Rising
 	conn    acquire.Conn
+	bus     *traffic
+	remote  bool // the port is a device server
 
 	identity string
 	started  bool // the start commands have been sent, and the stop commands not
+	// startUnsure is set if they went to a device server from which nothing had come since the port was
+	// opened. Some drop what they get at first.
+	startUnsure bool
+	opened      time.Time
 	// booting is set from the opening of the port, which resets an Arduino, until the first answer.
 	booting bool
 	// silent is set once the instrument has stopped answering. Connect then fails until it is heard again.
@@ -63,8 +73,9 @@ type driver struct {
 	late      lateReplies
 	lastAsked *request // and its reply, to know a copy of that
 	lastReply []byte
-	probes    int // how often Connect has tried a request
-	passed    int // counts the bytes that were no reply
+	trailer   []byte // the last line since then that answers nothing, such as "OK"
+	probes    int    // how often Connect has tried a request
+	passed    int    // counts the bytes that were no reply
 
 	opening  opening
 	readings []acquire.Reading // of the line or request in hand
@@ -82,7 +93,7 @@ func newDriver(settings acquire.Settings) (acquire.Driver, error) {
 	if err != nil {
 		return nil, err
 	}
-	d := &driver{description: described, timeout: settings.Timeout, lines: newSplitter(described)}
+	d := &driver{description: described, timeout: settings.Timeout, lines: newSplitter(described), remote: strings.HasPrefix(settings.Port, "tcp://")}
 	d.dialog = dialog.Dialog{Split: d.lines.split, Timeout: cmp.Or(settings.Timeout, defaultTimeout), Unasked: d.pass}
 	if d.asks() {
 		return d, nil
@@ -100,15 +111,29 @@ func (d *driver) pass(m dialog.Message) {
 	if d.passed += len(m.Bytes) + 1; m.Junk && len(m.Bytes) > maxPrompt {
 		d.skipped.set(m, tooLong)
 	}
+	switch {
+	case m.Junk:
+		d.noteHead(m.Bytes)
+	case d.lastAsked != nil && d.lastAsked.matches(m.Bytes):
+		// Replies may come twice here, so a quick one proves nothing about the next.
+		for _, r := range d.requests {
+			r.latency = max(r.latency, d.dialog.Timeout/2)
+		}
+	default:
+		d.trailer = append(d.trailer[:0], m.Bytes...)
+	}
 }
 
 // attach takes the port of a call.
 func (d *driver) attach(port *acquire.Port) {
 	if port.Conn != d.conn {
 		d.conn, d.booting, d.lines = port.Conn, true, newSplitter(d.description)
+		d.bus, d.opened = trafficOf(port.Conn), time.Now()
 	}
 	if !d.dialog.Follow(port) {
 		d.loseStep()
+	} else if len(d.dialog.Pending()) > 0 {
+		d.bus.head = d.bus.head[:0] // it is still in hand
 	}
 }
 
@@ -172,7 +197,7 @@ func (d *driver) askIdentity(ctx context.Context) (string, error) {
 		_, err = d.holdBack(ctx, isReply)
 		return "", cmp.Or(err, fmt.Errorf("identify = %q: %w", d.Identify, errSilent))
 	}
-	return strings.TrimSpace(show(d.withoutEcho(reply.Bytes, d.Identify))), err
+	return strings.TrimSpace(show(withoutZeros(d.withoutEcho(reply.Bytes, d.Identify)))), err
 }
 
 // recognise makes sure that the instrument was not swapped since it was last heard.
@@ -195,17 +220,35 @@ func (d *driver) start(ctx context.Context, port *acquire.Port, sink acquire.Sin
 		}
 		return nil
 	}
-	d.started = true
+	d.started, d.startUnsure = true, false
 	for i, command := range d.Start {
 		if !d.asks() && i == len(d.Start)-1 {
+			d.startUnsure = d.startUnsure || d.isUnheard()
 			return d.startStream(ctx, command)
 		}
 		reply, err := d.tell(ctx, command)
 		if err != nil {
 			return err
 		}
-		if d.isError(reply) {
+		if d.startUnsure = d.startUnsure || d.isUnheard(); d.isError(reply) {
 			sink.Event(daq.KindInstrument, fmt.Sprintf(`the start command %q got the reply "%s"`, command, show(reply)))
+		}
+	}
+	return nil
+}
+
+func (d *driver) isUnheard() bool { return d.remote && d.dialog.Heard().Before(d.opened) }
+
+// repeatStart sends the start commands again to an instrument that is only listened to, if they may have been dropped.
+func (d *driver) repeatStart() error {
+	dropped := d.started && d.startUnsure && !d.asks() && d.isUnheard() && time.Since(d.dialog.Sent()) >= defaultTimeout
+	if !dropped || time.Since(d.opened) > longestDeafness {
+		return nil
+	}
+	for _, command := range d.Start {
+		time.Sleep(pause) // not a read, which could take the first value
+		if err := d.dialog.Send(d.frame(command)); err != nil {
+			return err
 		}
 	}
 	return nil
@@ -256,7 +299,7 @@ func (d *description) isError(line []byte) bool {
 	for _, r := range d.requests {
 		for _, e := range r.entries {
 			for _, known := range e.errors {
-				if len(line) > 0 && known.template.Match(line) {
+				if len(line) > 0 && known.template.Match(withoutZeros(line)) {
 					return true
 				}
 			}
@@ -277,18 +320,27 @@ func (d *driver) stamp(readings []acquire.Reading, arrival dialog.Stamp) {
 
 // skippedLine is the last line that gave no value.
 type skippedLine struct {
-	mu     sync.Mutex
-	line   []byte
-	reason string
-	at     time.Time
-	count  int64
+	mu      sync.Mutex
+	line    []byte
+	reason  string
+	differs difference
+	at      time.Time
+	count   int64
 }
 
-func (s *skippedLine) set(m dialog.Message, reason string) {
+func (s *skippedLine) set(m dialog.Message, reason string) { s.record(m, reason, difference{}) }
+
+func (s *skippedLine) setUnmatched(m dialog.Message, differs difference) {
+	s.record(m, noTemplate, differs)
+}
+
+func (s *skippedLine) record(m dialog.Message, reason string, differs difference) {
+	keep := func(dst, text []byte) []byte { return append(dst[:0], text[:min(len(text), shownLength+1)]...) }
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.count++
-	s.line, s.reason, s.at = append(s.line[:0], m.Bytes[:min(len(m.Bytes), shownLength+1)]...), reason, m.At
+	s.line, s.reason, s.at = keep(s.line, m.Bytes), reason, m.At
+	s.differs = difference{keep(s.differs.line, differs.line), differs.template}
 }
 
 // Unmatched returns the last line that gave no value, why, when it came, and how many there
@@ -296,5 +348,5 @@ func (s *skippedLine) set(m dialog.Message, reason string) {
 func (d *driver) Unmatched() (line, reason string, at time.Time, count int64) {
 	d.skipped.mu.Lock()
 	defer d.skipped.mu.Unlock()
-	return show(d.skipped.line), d.skipped.reason, d.skipped.at, d.skipped.count
+	return show(d.skipped.line), d.skipped.reason + d.skipped.differs.String(), d.skipped.at, d.skipped.count
 }

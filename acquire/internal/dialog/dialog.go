@@ -26,7 +26,7 @@ func Failed(err error) bool { return errors.Is(err, ErrDamaged) || errors.Is(err
 type Message struct {
 	Bytes []byte
 	Stamp
-	Junk bool
+	Junk bool // it is unreadable, or may be joined from two by an overflow
 
 	stale bool // it began before the last request, so it cannot answer it
 }
@@ -268,7 +268,7 @@ func (d *Dialog) cut(quiet time.Duration) (Message, bool) {
 			return Message{}, false
 		}
 		message := d.take(size)
-		message.Junk, message.stale = kind == Junk, d.stale > 0
+		message.Junk, message.stale = kind == Junk || message.Overflow, d.stale > 0
 		d.stale = max(d.stale-size, 0)
 		if kind == Whole && !message.stale && bytes.Equal(message.Bytes, d.echo) {
 			d.echo = d.echo[:0]

@@ -14,13 +14,14 @@ const (
 	away = time.Second
 	// longestRead keeps a pause of the process from hiding in a long wait.
 	longestRead = 100 * time.Millisecond
-	readSize    = 4096
 )
 
 // Stamp says when bytes arrived.
 type Stamp struct {
 	At      time.Time
 	Delayed bool // the process was paused, so they may have waited in the port for long
+	// Overflow says that a full port may have dropped bytes from among them. See [Reader].
+	Overflow bool
 }
 
 // Status returns the status of a value with this stamp.
@@ -46,6 +47,7 @@ func (r *Rising) Next(at time.Time) time.Time {
 // input holds the bytes that have been read and not yet used, and knows when each arrived.
 type input struct {
 	port    *acquire.Port
+	reader  Reader
 	pending []byte // the end of buffer
 	buffer  []byte
 	reads   []read // those that brought pending
@@ -88,29 +90,33 @@ func (in *input) receive(ctx context.Context, wait time.Duration) (int, error) {
 		wait = 0
 	}
 	held := len(in.pending)
-	in.buffer = slices.Grow(append(in.buffer[:0], in.pending...), readSize)
-	n, err := in.port.Read(ctx, in.buffer[held:held+readSize], wait)
-	in.pending, in.position = in.buffer[:held+n], positionOf(in.port)
+	buffer, unsure, err := in.reader.Append(ctx, in.port, append(in.buffer[:0], in.pending...), wait)
+	in.buffer, in.pending, in.position = buffer, buffer, positionOf(in.port)
+	n := len(buffer) - held
 
 	now := time.Now()
-	if now.Sub(in.looked) > wait+away {
+	if now.Sub(in.looked) > wait+away || unsure > 0 {
 		in.resumed, delayed = now, true
 	}
 	if in.looked = now; n == 0 {
 		in.resumed = time.Time{}
 		return 0, err
 	}
-	in.heard, in.reads = now, append(in.reads, read{Stamp{now, delayed}, n})
+	in.heard, in.reads = now, append(in.reads, read{Stamp{At: now, Delayed: delayed}, n - unsure})
+	if unsure > 0 {
+		in.reads = append(in.reads, read{Stamp{At: now, Delayed: true, Overflow: true}, unsure})
+	}
 	return n, err
 }
 
-// take removes the first size bytes. Their stamp is that of the last of them.
+// take removes the first size bytes. Their stamp is that of the last of them, with an overflow among any.
 func (in *input) take(size int) (taken Message) {
 	taken.Bytes, in.pending = in.pending[:size:size], in.pending[size:]
 	for size > 0 {
 		first := &in.reads[0]
 		n := min(size, first.size)
-		taken.Stamp, first.size, size = first.Stamp, first.size-n, size-n
+		taken.Stamp = Stamp{At: first.At, Delayed: first.Delayed, Overflow: first.Overflow || taken.Overflow}
+		first.size, size = first.size-n, size-n
 		if first.size == 0 {
 			in.reads = slices.Delete(in.reads, 0, 1)
 		}

@@ -59,6 +59,7 @@ func (split Split) cut(data []byte, quiet time.Duration) (int, Kind) {
 	if len(data) == 0 {
 		return 0, Filler
 	}
+	data = data[:min(len(data), maxMessage)]
 	size, kind := split(data, quiet)
 	if size == 0 && (quiet == End || len(data) >= maxMessage) {
 		return len(data), Junk

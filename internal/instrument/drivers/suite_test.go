@@ -13,6 +13,7 @@ import (
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/instrument/drivers"
 	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 func TestSplitReadsLoseNothing(t *testing.T) {
@@ -233,6 +234,57 @@ func TestAReadingThatWaitedOutAPauseSaysSo(t *testing.T) {
 		// With some variants a pause spoils the exchange, and the driver rightly asks again.
 		if doubtful == 0 && !tr.isVariant && len(tr.Got.Runs()) == 0 {
 			tr.t.Error("no pause met a reading")
+		}
+	})
+}
+
+func TestAnOverflowDuringAPauseLeavesAGapAndNoFalseValue(t *testing.T) {
+	forEachDriver(t, func(tr *trial) {
+		if !tr.streams() || tr.isVariant {
+			return
+		}
+		const pause = 30 * time.Minute
+		var capture bytes.Buffer
+		tr.Capture = &capture
+		tr.Bus = acquire.NewBus(simtest.Pausing(tr.Wire, time.Now().Add(10*time.Second), pause, 5*time.Millisecond))
+		tr.start(true)
+		time.Sleep(pause + 20*time.Second)
+		tr.expectValuesWithin(10 * time.Second)
+		tr.stop()
+		sent := 0
+		for _, batch := range tr.said.sent {
+			sent += len(batch.what)
+		}
+		if lost := sent - capture.Len(); lost > 100 && len(tr.Got.Events(daq.KindGap)) == 0 {
+			tr.t.Errorf("%d bytes are lost without a gap", lost)
+		}
+	})
+}
+
+func TestAGatewayThatIsDeafAfterEachConnectIsWaitedFor(t *testing.T) {
+	for _, deaf := range []time.Duration{1500 * time.Millisecond, 8 * time.Second} {
+		inEachMode(t, func(tr *trial, streaming bool) {
+			if tr.isVariant {
+				return
+			}
+			tr.Bus = acquire.NewBus(simtest.DeafAtFirst(tr.Wire, deaf))
+			tr.start(streaming)
+			time.Sleep(deaf + 15*time.Second)
+			tr.expectValuesWithin(10 * time.Second)
+		})
+	}
+}
+
+func TestAZeroByteBeforeALineCostsNothing(t *testing.T) {
+	inEachMode(t, func(tr *trial, streaming bool) {
+		if tr.isVariant || tr.model.Name == "gsv3" { // its frames are binary, and it has no RS-485
+			return
+		}
+		tr.said.lead = []byte{0}
+		tr.start(streaming)
+		tr.expectValuesWithin(20 * time.Second)
+		if gaps := tr.Got.Events(daq.KindGap); len(gaps) > 0 || slices.ContainsFunc(tr.Got.Readings(), func(r acquire.Reading) bool { return !r.Status.HasValue() }) {
+			tr.t.Errorf("got %v and %v", gaps, tr.Got.Readings())
 		}
 	})
 }

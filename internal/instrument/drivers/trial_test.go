@@ -147,6 +147,7 @@ func (tr *trial) expectFaultWithin(d time.Duration) {
 type witness struct {
 	sim.Instrument
 	sent []timed[[]byte]
+	lead []byte // is put before what follows a silence
 }
 
 type timed[T any] struct {
@@ -157,6 +158,9 @@ type timed[T any] struct {
 func (w *witness) Speak(now time.Time, dst []byte) []byte {
 	before := len(dst)
 	if dst = w.Instrument.Speak(now, dst); len(dst) > before {
+		if len(w.sent) == 0 || now.Sub(w.sent[len(w.sent)-1].at) > sim.Batch {
+			dst = slices.Insert(dst, before, w.lead...)
+		}
 		w.sent = append(w.sent, timed[[]byte]{now, slices.Clone(dst[before:])})
 	}
 	return dst

@@ -87,6 +87,9 @@ func NewWire(instrument Instrument) *Wire {
 	return &Wire{instrument: instrument, random: rand.New(rand.NewPCG(1, 2))}
 }
 
+// Seed chooses another sequence of random faults.
+func (w *Wire) Seed(seed uint64) { w.Do(func() { w.random = rand.New(rand.NewPCG(seed, 2)) }) }
+
 // SetFaults replaces the wire's faults.
 func (w *Wire) SetFaults(faults Faults) {
 	w.Do(func() {
