@@ -112,15 +112,6 @@ func (r *rig) device(address byte) (*acquire.Device, *simtest.Recorder) {
 	return &acquire.Device{Driver: &echoDriver{address: address}, Bus: r.bus, Sink: got}, got
 }
 
-func background(t *testing.T, run func(context.Context)) {
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		run(t.Context())
-	}()
-	t.Cleanup(func() { <-done })
-}
-
 func expectOneGapThatAccountsForAll(t *testing.T, got *simtest.Recorder, why string) {
 	t.Helper()
 	runs, gaps := got.Runs(), got.Events(daq.KindGap)
@@ -144,7 +135,7 @@ func TestAStreamOutlastsEveryFaultAndAccountsForItsGaps(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				r := newRig()
 				device, got := r.device(7)
-				background(t, func(ctx context.Context) { device.Stream(ctx, 0) })
+				simtest.Background(t, func(ctx context.Context) { device.Stream(ctx, 0) })
 				time.Sleep(5 * time.Second)
 				inject(r, device)
 				time.Sleep(time.Hour)
@@ -192,7 +183,7 @@ func TestAStreamThatEndsInAnOutageAccountsForIt(t *testing.T) {
 func TestACommandPausesAStreamAndIsRecorded(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		device, got := newRig().device(7)
-		background(t, func(ctx context.Context) { device.Stream(ctx, 0) })
+		simtest.Background(t, func(ctx context.Context) { device.Stream(ctx, 0) })
 		time.Sleep(time.Second)
 		if text, err := device.Command(t.Context(), "SET", []string{"5"}); text != "done" || err != nil {
 			t.Fatal(text, err)
@@ -222,14 +213,14 @@ func TestDevicesTakeTurnsAndADeadOneDisturbsNoOther(t *testing.T) {
 			device, got := r.device(address)
 			recorders = append(recorders, got)
 			device.Poll(t.Context())
-			background(t, func(ctx context.Context) {
+			simtest.Background(t, func(ctx context.Context) {
 				for ctx.Err() == nil {
 					device.Poll(ctx)
 				}
 			})
 		}
 		dead, _ := r.device(0)
-		background(t, dead.Watch)
+		simtest.Background(t, dead.Watch)
 		time.Sleep(time.Minute)
 
 		for i, got := range recorders {

@@ -93,7 +93,7 @@ func TestOneGapAccountsForAllChannels(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				r := newRig()
 				device, got := r.ticker(t, c.send)
-				background(t, func(ctx context.Context) { device.Stream(ctx, 0) })
+				simtest.Background(t, func(ctx context.Context) { device.Stream(ctx, 0) })
 				time.Sleep(10*time.Second + tick/2)
 				r.wire.SetFaults(sim.Faults{Unplugged: true})
 				time.Sleep(time.Minute)
@@ -122,7 +122,7 @@ func TestAnOutageOfAChannelSentOnChangeHasNoSize(t *testing.T) {
 				sendReading(s, "door")
 			}
 		})
-		background(t, func(ctx context.Context) { device.Stream(ctx, 0) })
+		simtest.Background(t, func(ctx context.Context) { device.Stream(ctx, 0) })
 		time.Sleep(11*time.Second + tick/2)
 		r.wire.SetFaults(sim.Faults{Unplugged: true})
 		noticed := daq.TimeOf(time.Now().Add(tick / 2))
@@ -141,7 +141,7 @@ func TestAStreamedErrorKeepsItsUnitAndCommandsAreNotListedMeanwhile(t *testing.T
 			sendReading(s, "a")
 			s.Reading(acquire.Reading{Channel: "a", Time: time.Now().Add(tick / 2), Status: daq.Overrange})
 		})
-		background(t, func(ctx context.Context) { device.Stream(ctx, 0) })
+		simtest.Background(t, func(ctx context.Context) { device.Stream(ctx, 0) })
 		time.Sleep(time.Second)
 		if _, err := device.Command(t.Context(), "set", []string{"1"}); err != nil {
 			t.Error(err)

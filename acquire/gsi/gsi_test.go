@@ -7,7 +7,6 @@ import (
 	"math"
 	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -232,15 +231,18 @@ func TestTenAddressesShareALine(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		benches, _ := sharedLine(t, 10, 0)
 		benches[0].Wire.PowerCycle()
-		var polls sync.WaitGroup
+		done := make(chan struct{}, len(benches))
 		for address, b := range benches {
-			polls.Go(func() {
+			go func() {
+				defer func() { done <- struct{}{} }()
 				for range 3 {
 					expectPoll(t, b, own(address))
 				}
-			})
+			}()
 		}
-		polls.Wait()
+		for range benches {
+			simtest.Await(t, done, time.Hour)
+		}
 	})
 }
 

@@ -40,8 +40,7 @@ func serveSLCAN(t *testing.T, nodes ...node) (bus *canBus, port string) {
 		t.Fatal(err)
 	}
 	bus = &canBus{master: master, nodes: nodes}
-	var running sync.WaitGroup
-	running.Go(func() {
+	stopHearing := simtest.Background(t, func(context.Context) {
 		for lines := bufio.NewReader(master); ; {
 			line, err := lines.ReadString('\r')
 			if err != nil {
@@ -50,14 +49,15 @@ func serveSLCAN(t *testing.T, nodes ...node) (bus *canBus, port string) {
 			bus.exchange(strings.TrimSuffix(line, "\r"))
 		}
 	})
-	running.Go(func() {
-		for ; t.Context().Err() == nil; time.Sleep(2 * time.Millisecond) {
+	stopSending := simtest.Background(t, func(ctx context.Context) {
+		for ; ctx.Err() == nil; time.Sleep(2 * time.Millisecond) {
 			bus.exchange("")
 		}
 	})
 	t.Cleanup(func() {
 		_ = master.Close()
-		running.Wait()
+		stopHearing()
+		stopSending()
 		_ = slave.Close()
 	})
 	return bus, "slcan://" + slave.Name()
@@ -108,15 +108,13 @@ func TestTwoAmplifiersShareAnSLCANAdapter(t *testing.T) {
 	first, firstGot := canDevice(t, port, "rate = 500\ncan_bit_rate = 250000")
 	second, secondGot := canDevice(t, port, "rate = 100\ncan_bit_rate = 250000\ncan_command_id = 0x1234\ncan_message_id = 0x1235")
 
-	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
-	var streams sync.WaitGroup
-	streams.Go(func() { first.Stream(ctx, 0) })
-	streams.Go(func() { second.Stream(ctx, 0) })
-	for ctx.Err() == nil && min(len(firstGot.Runs()), len(secondGot.Runs())) < 20 {
+	stopFirst := simtest.Background(t, func(ctx context.Context) { first.Stream(ctx, 0) })
+	stopSecond := simtest.Background(t, func(ctx context.Context) { second.Stream(ctx, 0) })
+	for began := time.Now(); time.Since(began) < time.Minute && min(len(firstGot.Runs()), len(secondGot.Runs())) < 20; {
 		time.Sleep(10 * time.Millisecond)
 	}
-	cancel()
-	streams.Wait()
+	stopFirst()
+	stopSecond()
 	for want, got := range map[int32]*simtest.Recorder{0xA580: firstGot, 0x1234: secondGot} {
 		runs := got.Runs()
 		if len(runs) < 20 || slices.ContainsFunc(runs, func(r acquire.Run) bool { return slices.Min(r.Counts) != want || slices.Max(r.Counts) != want }) {

@@ -48,16 +48,7 @@ func constant(count uint16) func(int64) uint16 { return func(int64) uint16 { ret
 
 // stream runs script while the device streams.
 func (r *rig) stream(script func()) {
-	ctx, cancel := context.WithCancel(r.t.Context())
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		r.Stream(ctx, 0)
-	}()
-	defer func() {
-		cancel()
-		<-done
-	}()
+	defer simtest.Background(r.t, func(ctx context.Context) { r.Stream(ctx, 0) })()
 	script()
 }
 

@@ -46,17 +46,7 @@ func inBothModes(t *testing.T, name string, test func(*layout)) {
 // stream starts a stream, checks how it begins, and returns what stops it.
 func (l *layout) stream() (stop func()) {
 	l.Helper()
-	ctx, cancel := context.WithCancel(l.Context())
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
-		l.Stream(ctx, 0)
-	}()
-	stop = func() {
-		cancel()
-		<-done
-	}
-	l.Cleanup(stop)
+	stop = simtest.Background(l, func(ctx context.Context) { l.Stream(ctx, 0) })
 	time.Sleep(time.Second)
 	l.expectAll()
 	return stop

@@ -12,6 +12,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/instrument/drivers"
+	"github.com/daq/daq/internal/testkit/simtest"
 )
 
 // spoilt is a real driver whose stream has been given a fault, and which has no commands.
@@ -94,7 +95,7 @@ func TestTheSuiteFindsABadDriver(t *testing.T) {
 					defer close(done)
 					c.check(tr)
 				}()
-				if <-done; !strings.Contains(v.failures, c.failure) || c.failure == "" && v.failures != "" {
+				if simtest.Await(t, done, 24*time.Hour); !strings.Contains(v.failures, c.failure) || c.failure == "" && v.failures != "" {
 					t.Errorf("the suite says %q, want %q", v.failures, c.failure)
 				}
 			})

@@ -82,22 +82,14 @@ func (tr *trial) streams() bool {
 }
 
 func (tr *trial) start(streaming bool) {
-	ctx, cancel := context.WithCancel(tr.t.Context())
-	done := make(chan struct{})
-	go func() {
-		defer close(done)
+	tr.stop = simtest.Background(tr.t, func(ctx context.Context) {
 		for ; ctx.Err() == nil && !streaming; time.Sleep(time.Second) {
 			tr.Poll(ctx)
 		}
 		if streaming {
 			tr.Stream(ctx, 0)
 		}
-	}()
-	tr.stop = func() {
-		cancel()
-		<-done
-	}
-	tr.t.Cleanup(tr.stop)
+	})
 }
 
 // valuesSince counts the values from a time on, and fails the test at any false one.
