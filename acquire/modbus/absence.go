@@ -14,10 +14,10 @@ import (
 type absence struct {
 	cause error // nil while it answers
 	since time.Time
-	// next is when it may be asked again, and nextPatient when it gets the whole
-	// timeout anyway, since a late reply can be lost in the others' traffic.
-	next, nextPatient time.Time
-	wasPatient        bool
+	next  time.Time // when it may be asked again
+	// patient is when it last got the whole timeout. It does now and then, since a late reply can be lost in the others' traffic.
+	patient    time.Time
+	wasPatient bool
 }
 
 const (
@@ -34,19 +34,20 @@ func (d *driver) setCause(a *absence, cause error) {
 	switch {
 	case cause != nil && a.cause == nil:
 		d.bus.absent++
-		*a = absence{since: time.Now(), nextPatient: d.patientAgain(true)}
+		*a = absence{since: time.Now(), patient: time.Now()}
 	case cause == nil && a.cause != nil:
 		d.bus.absent--
 	}
 	a.cause = cause
 }
 
-func (d *driver) patientAgain(contended bool) time.Time {
+// patientEvery is the time from one whole timeout to the next.
+func (d *driver) patientEvery(contended bool) time.Duration {
 	share := patientShare
 	if !contended {
 		share = 2
 	}
-	return time.Now().Add(time.Duration(share*d.bus.absent) * d.timeout)
+	return time.Duration(share*d.bus.absent) * d.timeout
 }
 
 // search asks for something absent if its turn has come, and otherwise returns the last error.
@@ -59,16 +60,13 @@ func (d *driver) search(ctx context.Context, a *absence, request modbus.Request)
 		return answer{}, a.cause
 	}
 	// A bus reopens its port when all have failed, but some may not be polled for an hour.
-	if since := began.Add(-horizon * d.timeout); d.bus.Heard().Before(since) && d.bus.opened.Before(since) {
+	if since := began.Add(-horizon * d.timeout); d.bus.Heard().Before(since) && d.bus.opened.Before(since) && !d.bus.mayBeDeaf(longestDeafness) {
 		d.bus.redial(ctx) // a failure shows at the request
 	}
 	alone := len(d.bus.drivers) == 1 && !contended
 	wait := d.briefWait()
-	if a.wasPatient = alone || d.unit.late || isUnreachable(a.cause) || began.After(a.nextPatient); a.wasPatient {
-		wait, a.nextPatient = d.timeout, d.patientAgain(contended)
-	}
-	if !contended {
-		a.nextPatient = earlier(a.nextPatient, d.patientAgain(false))
+	if a.wasPatient = alone || d.unit.late || isUnreachable(a.cause) || began.Sub(a.patient) > d.patientEvery(contended); a.wasPatient {
+		wait, a.patient = d.timeout, began
 	}
 	d.unit.late = false
 	d.searches++
@@ -92,11 +90,4 @@ func (b *bus) inUse() bool {
 		}
 	}
 	return false
-}
-
-func earlier(a, b time.Time) time.Time {
-	if b.Before(a) {
-		return b
-	}
-	return a
 }

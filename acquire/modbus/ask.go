@@ -17,11 +17,16 @@ var errRedialled = errors.New("the connection was replaced")
 // ask returns the reply to request, and never that to an earlier one: see [unit]. An exception is an error too.
 func (d *driver) ask(ctx context.Context, request modbus.Request, wait time.Duration) (a answer, err error) {
 	const attempts = 3
-	for range attempts {
+	for redials := 0; redials < attempts; {
 		if err = d.catchUp(ctx, request, wait); err == nil {
 			a, err = d.exchange(ctx, request, wait)
 		}
-		if !errors.Is(err, errRedialled) {
+		switch {
+		case errors.Is(err, errRedialled):
+			redials++
+		case errors.Is(err, acquire.ErrSilent) && d.absence.cause == nil && d.bus.mayBeDeaf(2*d.bus.deaf):
+			// The last connection took its time too. Where idle ones are closed, every poll meets a new one.
+		default:
 			return d.confirm(ctx, request, a, err)
 		}
 	}

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"context"
 	"math"
+	"slices"
 	"time"
 
 	"github.com/daq/daq/acquire"
@@ -16,6 +17,8 @@ const (
 	// standard's 3.5 characters cannot be seen through a USB adapter or a network.
 	frameGap      = 50 * time.Millisecond
 	shortestReply = 5
+	// longestDeafness is how long a gateway may ignore a new connection.
+	longestDeafness = 10 * time.Second
 )
 
 // bus is what the devices on one port share. It outlasts a connection, as a late reply may.
@@ -27,6 +30,8 @@ type bus struct {
 	absent  int              // how many instruments and registers are being looked for
 
 	opened      time.Time
+	deaf        time.Duration // how old the last connection was when it began to answer
+	answered    bool          // this one has
 	pause       time.Duration // what the device asked last needs after its reply
 	transaction uint16
 	echoes      bool // a request has come back
@@ -37,6 +42,7 @@ type bus struct {
 	frame    []byte
 	echoDue  bool
 	credited modbus.Request // the oldest request that its reply fits
+	mismatch string         // how a sound reply that was refused differed from the request
 	data     []byte
 }
 
@@ -64,7 +70,7 @@ func newBus() *bus {
 // attach takes the port of a driver's call.
 func (b *bus) attach(port *acquire.Port, d *description) {
 	if b.port == nil || b.port.Conn != port.Conn {
-		b.opened = time.Now()
+		b.opened, b.answered = time.Now(), false
 	}
 	b.port, b.framing, b.Timeout, b.Quiet = port, d.framing, d.timeout, max(d.timeout/2, 2*frameGap)
 	b.Follow(port)
@@ -104,21 +110,32 @@ func (b *bus) noteLate(m dialog.Message) {
 
 func (b *bus) judge(m dialog.Message) dialog.Verdict {
 	reply, _ := b.framing.ParseReply(m.Bytes)
-	u := b.units[b.request.Unit]
-	if reply.Fits(b.request) {
-		b.credited, _ = u.credit(reply, m.Bytes)
+	if reply = readdressed(reply, b.request); reply.Fits(b.request) {
+		b.credited, _ = b.units[reply.Unit].credit(reply, m.Bytes)
 		return dialog.Reply
 	}
-	if reply.Unit != b.request.Unit || reply.Transaction != b.request.Transaction {
-		return dialog.Other
+	u, sameUnit, sameTransaction := b.units[reply.Unit], reply.Unit == b.request.Unit, reply.Transaction == b.request.Transaction
+	if u != nil && slices.ContainsFunc(u.unanswered, func(earlier sent) bool { return reply.Fits(earlier.Request) }) {
+		return dialog.Other // a late one
 	}
-	for _, earlier := range u.unanswered {
-		if reply.Fits(earlier.Request) {
-			return dialog.Other
-		}
+	if u == nil || sameUnit || sameTransaction && b.framing == modbus.TCP { // and so no copy of a neighbour's
+		b.mismatch = difference(reply, b.request)
+	}
+	if !sameUnit || !sameTransaction {
+		return dialog.Other
 	}
 	b.noteLate(m)
 	return dialog.Damaged // of the wrong table or size
+}
+
+// readdressed gives a TCP reply the unit of its request, if one of the two is 0 or 255. A server that
+// is no gateway may use those for itself. Any other unit could be a neighbour behind a gateway.
+func readdressed(reply modbus.Reply, request modbus.Request) modbus.Reply {
+	isServer := func(unit uint8) bool { return unit == 0 || unit == math.MaxUint8 }
+	if request.Transaction != 0 && reply.Transaction == request.Transaction && (isServer(reply.Unit) || isServer(request.Unit)) {
+		reply.Unit = request.Unit
+	}
+	return reply
 }
 
 // send waits until the line has been silent for pause, and writes a request.
@@ -131,6 +148,7 @@ func (b *bus) send(ctx context.Context, request modbus.Request, pause time.Durat
 		request.Transaction = b.transaction
 	}
 	b.request, b.frame, b.echoDue, b.pause = request, b.framing.AppendRequest(b.frame[:0], request), true, pause
+	b.mismatch = ""
 	u := b.units[request.Unit]
 	u.unanswered = remember(u.unanswered, sent{request, time.Now()})
 	if b.port.Capture != nil {
@@ -168,8 +186,14 @@ type answer struct {
 // receive awaits a reply that fits the request in hand.
 func (b *bus) receive(ctx context.Context, wait time.Duration) (answer, error) {
 	m, err := b.Await(ctx, wait, b.judge)
+	if dialog.Failed(err) && b.mismatch != "" {
+		err = mismatch{err, b.mismatch}
+	}
 	if err != nil {
 		return answer{}, err
+	}
+	if !b.answered {
+		b.answered, b.deaf = true, b.Sent().Sub(b.opened)
 	}
 	reply, _ := b.framing.ParseReply(m.Bytes)
 	b.data, b.echoDue = append(b.data[:0], reply.Data...), false
@@ -185,6 +209,11 @@ func (b *bus) redial(ctx context.Context) bool {
 	if !ok || conn.Redial(ctx) != nil {
 		return false
 	}
-	b.opened = time.Now()
+	b.opened, b.answered = time.Now(), false
 	return true
+}
+
+// mayBeDeaf reports whether the connection has yet to answer, and the last request went out within limit of its start.
+func (b *bus) mayBeDeaf(limit time.Duration) bool {
+	return !b.answered && b.Sent().Sub(b.opened) < min(limit, longestDeafness)
 }

@@ -105,7 +105,7 @@ func registerTable(request modbus.Request, data []byte) string {
 			}
 			cells := []string{place, string(kind)}
 			for _, order := range orders {
-				cells = append(cells, formatNumber(kind.Value(data[2*i:], order)))
+				cells = append(cells, formatNumber(kind, data[2*i:], order))
 			}
 			rows, place = append(rows, strings.Join(cells, "\t")), "\t"
 		}
@@ -113,8 +113,15 @@ func registerTable(request modbus.Request, data []byte) string {
 	return align(rows)
 }
 
-func formatNumber(value float64) string {
+func formatNumber(kind modbus.Type, data []byte, order string) string {
+	switch kind { // a float64 would lose their last digits
+	case "int64":
+		return strconv.FormatInt(int64(kind.Bits(data, order)), 10)
+	case "uint64":
+		return strconv.FormatUint(kind.Bits(data, order), 10)
+	}
 	const longest = 12
+	value := kind.Value(data, order)
 	if plain := strconv.FormatFloat(value, 'f', -1, 64); len(plain) <= longest {
 		return plain
 	}

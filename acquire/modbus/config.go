@@ -25,7 +25,7 @@ const (
 )
 
 var (
-	types      = []modbus.Type{"int16", "uint16", "int32", "uint32", "float32", "float64"}
+	types      = []modbus.Type{"int16", "uint16", "int32", "uint32", "float32", "int64", "uint64", "float64"}
 	orders     = []string{"ABCD", "CDAB", "BADC", "DCBA"}
 	tableNames = []string{modbus.Coil: "coil", modbus.Discrete: "discrete", modbus.Holding: "holding", modbus.Input: "input"}
 )
@@ -85,15 +85,20 @@ func describe(settings acquire.Settings) (*description, error) {
 	}
 	for i, keys := range k.Registers {
 		path := fmt.Sprintf("registers.%d.", i)
-		r, fault := newRegister(keys)
+		warn := func(doubt *acquire.SettingError) {
+			if settings.Warn != nil {
+				settings.Warn(blame(path+doubt.Key, "%s", doubt.Problem))
+			}
+		}
+		r, fault := newRegister(keys, warn)
 		if fault == nil && slices.ContainsFunc(d.registers, func(other *register) bool { return other.Name == r.Name }) {
 			fault = blame("name", "another register is called %q (give each its own name)", r.Name)
 		}
 		if fault != nil {
 			return nil, blame(path+fault.Key, "%s", fault.Problem)
 		}
-		if advice := renumbering(r.table, r.address, "%s = %d"); advice != "" && settings.Warn != nil {
-			settings.Warn(blame(path+tableNames[r.table], "%d looks like a manual's number, but daq takes the address on the wire, "+
+		if advice := renumbering(r.table, r.address, "%s = %d"); advice != "" {
+			warn(blame(tableNames[r.table], "%d looks like a manual's number, but daq takes the address on the wire, "+
 				"from 0 (write %s, unless the manual means that address)", r.address, advice))
 		}
 		d.registers = append(d.registers, r)
@@ -124,7 +129,7 @@ func (d *description) setFraming(name string, settings acquire.Settings) error {
 	return nil
 }
 
-func newRegister(k registers.Keys) (*register, *acquire.SettingError) {
+func newRegister(k registers.Keys, warn func(*acquire.SettingError)) (*register, *acquire.SettingError) {
 	r := &register{Channel: acquire.Channel{Name: k.Name, Unit: k.Unit}, offset: k.Offset}
 	r.kind, r.order, r.scale = k.Format()
 	for table, address := range k.Addresses() {
@@ -144,7 +149,7 @@ func newRegister(k registers.Keys) (*register, *acquire.SettingError) {
 	case r.isBit() && (k.Type != "" || k.Order != "" || k.Invalid != nil):
 		return nil, blame(tableNames[r.table], "is a single bit (remove type, order and invalid)")
 	case r.kind.Size() == 0:
-		return nil, blame("type", "%q is unknown (use int16, uint16, int32, uint32, float32 or float64)", k.Type)
+		return nil, blame("type", "%q is unknown (use int16, uint16, int32, uint32, int64, uint64, float32 or float64)", k.Type)
 	case !slices.Contains(orders, r.order):
 		return nil, blame("order", `%q is unknown (use ABCD, CDAB, BADC or DCBA; "daq ctl DEVICE read" shows what each gives)`, k.Order)
 	case r.scale == 0:
@@ -154,28 +159,16 @@ func newRegister(k registers.Keys) (*register, *acquire.SettingError) {
 			cmp.Or(renumbering(r.table, r.address, "%s = %d"), fmt.Sprint("0 to ", addresses-r.kind.Size())))
 	}
 	for _, mark := range k.Invalid {
-		raw, possible := asRaw(mark, r.kind)
-		if !possible {
+		patterns, doubtful := invalidBits(mark, r.kind)
+		if patterns == nil {
 			return nil, blame("invalid", "no %s is %v (give the number as the instrument sends it, before scale and offset)", r.kind, mark)
 		}
-		r.invalid = append(r.invalid, raw)
+		if doubtful {
+			warn(blame("invalid", "%s does not look like the bits of a %s (give all %d hex digits, or the number in decimal)", mark, r.kind, 4*r.kind.Size()))
+		}
+		r.invalid = append(r.invalid, patterns...)
 	}
 	return r, nil
-}
-
-// asRaw returns what a register of that type reads as when it holds mark.
-// Manuals give the same bits with and without a sign: 0x8000 or -32768.
-func asRaw(mark float64, kind modbus.Type) (raw float64, possible bool) {
-	var bits uint32
-	switch span := math.Ldexp(1, 16*kind.Size()); kind {
-	case "float64":
-		return mark, true
-	case "float32":
-		bits, possible = math.Float32bits(float32(mark)), true
-	default:
-		bits, possible = uint32(int64(mark)), mark == math.Trunc(mark) && mark >= -span/2 && mark < span
-	}
-	return kind.Value([]byte{byte(bits), byte(bits >> 8), byte(bits >> 16), byte(bits >> 24)}, "DCBA"), possible
 }
 
 // renumbering formats the table and address that manuals mean by a number such

@@ -39,6 +39,7 @@ func (c *capture) split(data []byte, quiet time.Duration) (int, dialog.Kind) {
 	for _, framing := range c.framings {
 		request, requestSize := framing.ParseRequest(data)
 		reply, replySize := framing.ParseReply(data)
+		reply = readdressed(reply, c.request)
 		answers := replySize > 0 && reply.Fits(c.request) && request != c.request
 		switch {
 		case requestSize > 0 && !answers:

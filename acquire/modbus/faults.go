@@ -42,6 +42,32 @@ func (e exception) Error() string {
 	return fmt.Sprintf("exception %d (see the instrument's manual)", e)
 }
 
+// mismatch is silence or damage during which a sound reply came that did not fit the request.
+type mismatch struct {
+	cause      error
+	difference string
+}
+
+func (m mismatch) Error() string { return m.difference }
+func (m mismatch) Unwrap() error { return m.cause }
+
+func isMismatch(err error) bool {
+	_, is := errors.AsType[mismatch](err)
+	return is
+}
+
+func difference(reply modbus.Reply, request modbus.Request) string {
+	switch {
+	case reply.Transaction != request.Transaction:
+		return "the reply has another transaction number than the request (check the gateway's mode, and that no other client shares it)"
+	case reply.Unit != request.Unit:
+		return fmt.Sprintf("the reply comes from address %d, not %d (if that is this instrument, write address = %[1]d)", reply.Unit, request.Unit)
+	case reply.Table != request.Table:
+		return fmt.Sprintf("the reply is of the table %s, not %s (try %[1]s)", tableNames[reply.Table], tableNames[request.Table])
+	}
+	return fmt.Sprintf("the reply has %d bytes of data, not %d (check type and max_registers)", len(reply.Data), request.DataSize())
+}
+
 func exceptionIn(err error) exception {
 	e, _ := errors.AsType[exception](err)
 	return e
@@ -76,7 +102,7 @@ func statusOf(err error) daq.Status {
 func (d *driver) explain(err error) error {
 	remedy := "check its power and address, the baud rate and parity, and whether A and B are swapped"
 	switch {
-	case !errors.Is(err, acquire.ErrSilent):
+	case !errors.Is(err, acquire.ErrSilent) || isMismatch(err):
 		return err
 	case d.unit.late:
 		return fmt.Errorf("%w within %v, only later (raise timeout)", err, d.timeout)

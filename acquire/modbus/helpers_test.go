@@ -34,6 +34,7 @@ type bus struct {
 	queue    []part
 	requests []heard
 	dials    int
+	dialled  time.Time
 	closeAt  time.Time // when the far end closes the connection
 	lastByte time.Time
 }
@@ -58,7 +59,7 @@ func newBus(t *testing.T, framing modbus.Framing) *bus {
 
 // dial keeps what is on its way, as a device server does.
 func (b *bus) dial(context.Context) (acquire.Conn, error) {
-	b.dials, b.closeAt = b.dials+1, time.Time{}
+	b.dials, b.dialled, b.closeAt = b.dials+1, time.Now(), time.Time{}
 	return b, nil
 }
 

@@ -336,9 +336,9 @@ func TestDeadAddressesDoNotStarveTheRest(t *testing.T) {
 				for unit := range dead + 2 {
 					devices = append(devices, b.device(fmt.Sprintf("address = %d\n", unit+1)+holding(0, 5)))
 				}
-				run(time.Duration(dead+1)*1500*time.Millisecond, period, devices...)
-				since := time.Now()
-				run(3*time.Minute, period, devices...)
+				// One run, as in a station: a second would let the dead jump the queue before the others are known.
+				since := time.Now().Add(time.Duration(dead+1) * 1500 * time.Millisecond)
+				run(time.Until(since)+3*time.Minute, period, devices...)
 				want := int(3 * time.Minute / period)
 				if n := devices[dead].values("r5", since); n < want*(98-dead)/100 {
 					t.Errorf("beside %d dead addresses, %d of %d polls gave a value", dead, n, want)

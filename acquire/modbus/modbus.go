@@ -145,6 +145,11 @@ func (d *driver) Poll(ctx context.Context, port *acquire.Port, sink acquire.Sink
 		if !r.reading.Time.IsZero() {
 			sink.Reading(r.reading)
 		}
+		if r.rounded && !r.toldRounded {
+			r.toldRounded = true
+			sink.Event(daq.KindInstrument, fmt.Sprintf("%v: numbers beyond 2^53 are rounded to about 16 digits "+
+				"(check order and invalid; to keep every digit, read it as two of 32 bits)", r))
+		}
 	}
 	if news := exceptionIn(err); news != d.told && ctx.Err() == nil {
 		if d.told = news; news != 0 {
@@ -260,7 +265,7 @@ func (d *driver) noteTrouble(r *register, failure error, sink acquire.Sink) {
 	case errors.Is(failure, r.trouble):
 	case failure == nil:
 		d.replan = time.Now()
-	case errors.Is(failure, acquire.ErrSilent):
+	case errors.Is(failure, acquire.ErrSilent) && !isMismatch(failure):
 		sink.Event(daq.KindInstrument, fmt.Sprintf("%v: the instrument ignores this register (check its table and address)", r))
 	default:
 		sink.Event(daq.KindInstrument, fmt.Sprintf("%v: %v", r, failure))

@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"math"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/daq/daq"
@@ -21,12 +20,14 @@ type register struct {
 	kind          modbus.Type
 	order         string
 	scale, offset float64
-	invalid       []float64
+	invalid       []uint64 // as bits
 
 	reading acquire.Reading // of the poll in hand
 	// trouble is why it failed when it was last asked for by itself. Until that ends it is not read with others.
 	trouble error
 	absence absence // while it gets no answer
+	// rounded is set once it has held a whole number with more digits than a value has.
+	rounded, toldRounded bool
 }
 
 func (r *register) isBit() bool { return r.table < modbus.Holding }
@@ -46,23 +47,25 @@ func (r *register) read(request modbus.Request, reply modbus.Reply) acquire.Read
 		return r.failed(exception(reply.Exception))
 	}
 	var raw float64
+	var bits uint64
 	if i := r.address - int(request.Address); r.isBit() {
 		raw = float64(bit(reply.Data, i))
 	} else {
-		raw = r.kind.Value(reply.Data[2*i:], r.order)
+		raw, bits = r.kind.Value(reply.Data[2*i:], r.order), r.kind.Bits(reply.Data[2*i:], r.order)
 	}
 	reading := acquire.Reading{Channel: r.Name, Unit: r.Unit}
 	switch value := modbus.Scale(raw, r.scale, r.offset); {
-	case math.IsNaN(value) || slices.Contains(r.invalid, raw):
+	case math.IsNaN(value) || slices.Contains(r.invalid, bits):
 		reading.Status, reading.Transient = daq.Missing, true
 	case math.IsInf(value, +1):
 		reading.Status = daq.Overrange
 	case math.IsInf(value, -1):
 		reading.Status = daq.Underrange
-	case strings.HasPrefix(string(r.kind), "float"):
+	case isFloat(r.kind):
 		reading.Value = value
 	default:
 		reading.Value, reading.Resolution = value, math.Abs(r.scale)
+		r.rounded = r.rounded || math.Abs(raw) >= 1<<53
 	}
 	return reading
 }

@@ -9,29 +9,24 @@ import (
 type Type string
 
 // Size returns how many registers a number takes, or 0 unless t is "int16",
-// "uint16", "int32", "uint32", "float32" or "float64".
+// "uint16", "int32", "uint32", "int64", "uint64", "float32" or "float64".
 func (t Type) Size() int {
 	switch t {
 	case "int16", "uint16":
 		return 1
 	case "int32", "uint32", "float32":
 		return 2
-	case "float64":
+	case "int64", "uint64", "float64":
 		return 4
 	}
 	return 0
 }
 
-// Value returns the number that data begins with, or NaN if data is too short.
+// Bits returns the bits of the number that data begins with. Data must hold all its registers.
 // The order is "ABCD" (the highest byte first), "CDAB" (the registers reversed),
-// "BADC" (the bytes of each reversed) or "DCBA" (both). A float32 becomes the
-// shortest decimal that stands for it: 1013.27, not 1013.27001953125.
-func (t Type) Value(data []byte, order string) float64 {
+// "BADC" (the bytes of each reversed) or "DCBA" (both).
+func (t Type) Bits(data []byte, order string) (bits uint64) {
 	size := t.Size()
-	if size == 0 || len(data) < 2*size {
-		return math.NaN()
-	}
-	var bits uint64
 	for i := range size {
 		if order == "CDAB" || order == "DCBA" {
 			i = size - 1 - i
@@ -42,11 +37,24 @@ func (t Type) Value(data []byte, order string) float64 {
 		}
 		bits = bits<<16 | uint64(high)<<8 | uint64(low)
 	}
+	return bits
+}
+
+// Value returns the number that [Type.Bits] stand for, or NaN if data is too short.
+// A float32 becomes the shortest decimal that stands for it: 1013.27, not
+// 1013.27001953125. A whole number beyond 2^53 becomes the nearest float64.
+func (t Type) Value(data []byte, order string) float64 {
+	if t.Size() == 0 || len(data) < 2*t.Size() {
+		return math.NaN()
+	}
+	bits := t.Bits(data, order)
 	switch t {
 	case "int16":
 		return float64(int16(bits))
 	case "int32":
 		return float64(int32(bits))
+	case "int64":
+		return float64(int64(bits))
 	case "float32":
 		return rewrite(float64(math.Float32frombits(uint32(bits))), 'e', -1, 32)
 	case "float64":

@@ -24,6 +24,7 @@ type Setter interface{ Set(value any) error }
 // the key in a tag:
 //
 //	control  text may hold control characters
+//	literal  a number is taken as the text that was typed
 //	single   a lone value stands for a list of one
 //	zero     a length of time may be "0s"
 func (t *Table) Decode(into any) error { return t.decode(reflect.ValueOf(into).Elem()) }
@@ -75,6 +76,9 @@ func (f field) assign(target reflect.Value, value any) error {
 		target.Set(reflect.New(target.Type().Elem()))
 		return f.assign(target.Elem(), value)
 	case kind == reflect.String:
+		if typed, ok := f.table.doc.numbers[f.place]; ok && f.allows("literal") {
+			value = typed
+		}
 		if text, ok := value.(string); ok && f.allows("control") {
 			target.SetString(text)
 			return nil

@@ -34,7 +34,8 @@ type document struct {
 	file     string
 	text     []byte
 	offsets  map[place]int
-	lastKey  int // the offset of the key that was located last
+	numbers  map[place]string // as they were typed
+	lastKey  int              // the offset of the key that was located last
 	tooDeep  error
 }
 
@@ -55,7 +56,7 @@ const maxPlace = 1000
 
 // Parse returns the root table of UTF-8 text that stands for file.
 func Parse(file string, text []byte) (*Table, error) {
-	doc := &document{file: file, text: text, offsets: map[place]int{}}
+	doc := &document{file: file, text: text, offsets: map[place]int{}, numbers: map[place]string{}}
 	root := &Table{doc: doc}
 	if doc.locateKeys(); doc.tooDeep != nil {
 		return nil, doc.tooDeep
@@ -119,6 +120,8 @@ func (d *document) locateValue(at place, node *unstable.Node) {
 		for i, children := 0, node.Children(); d.fits(at) && children.Next(); i++ {
 			d.locateValue(at.index(i), children.Node())
 		}
+	case unstable.Integer, unstable.Float:
+		d.numbers[at] = string(node.Data)
 	default: // scalars stand on their key's line
 	}
 }

@@ -18,6 +18,7 @@ var syntaxRemedies = []struct {
 }{
 	{regexp.MustCompile(`=\s*[-+]?\d+,\d`), "write a decimal point, not a comma, and no thousands separator"},
 	{regexp.MustCompile(`[=\[{,]\s*[-+]?\.\d`), "a number needs a digit before its point, as in 0.5"},
+	{regexp.MustCompile(`[=\[,]\s*(0x[89a-fA-F](_?[[:xdigit:]]){15}|\d{19,20})\b`), "TOML's whole numbers end at 63 bits; put a larger one in quotes"},
 	{regexp.MustCompile(`[“”„‘’«»]`), `the line has typographic quotes, as word processors make them; use straight quotes: "`},
 	{regexp.MustCompile(`"[^"]*\\`), backslashRemedy},
 	{regexp.MustCompile(`[\x{a0}\x{200b}\x{2212}]`), "the line holds a special blank or minus sign; type it again"},

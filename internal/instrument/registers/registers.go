@@ -10,17 +10,17 @@ import (
 
 // Keys is one item of a device's key "registers", unchecked.
 type Keys struct {
-	Name     string    `toml:"name"`
-	Coil     *int      `toml:"coil"`
-	Discrete *int      `toml:"discrete"`
-	Holding  *int      `toml:"holding"`
-	Input    *int      `toml:"input"`
-	Type     string    `toml:"type"`
-	Order    string    `toml:"order"`
-	Scale    *float64  `toml:"scale"`
-	Offset   float64   `toml:"offset"`
-	Unit     string    `toml:"unit"`
-	Invalid  []float64 `toml:"invalid,single"`
+	Name     string   `toml:"name"`
+	Coil     *int     `toml:"coil"`
+	Discrete *int     `toml:"discrete"`
+	Holding  *int     `toml:"holding"`
+	Input    *int     `toml:"input"`
+	Type     string   `toml:"type"`
+	Order    string   `toml:"order"`
+	Scale    *float64 `toml:"scale"`
+	Offset   float64  `toml:"offset"`
+	Unit     string   `toml:"unit"`
+	Invalid  []string `toml:"invalid,single,literal"`
 }
 
 // Addresses is indexed by [modbus.Table], and nil for the tables that are not named.

@@ -155,12 +155,12 @@ func content(r registers.Keys, now time.Time) []uint16 {
 	kind, order, scale := r.Format()
 	raw := (sim.Value(now, r.Name, r.Unit) - r.Offset) / scale
 	var bits uint64
-	switch half := math.Ldexp(1, 16*kind.Size()-1); kind {
+	switch half := math.Ldexp(1, min(16*kind.Size()-1, 52)); kind {
 	case "float64":
 		bits = math.Float64bits(math.Round(raw*1e6) / 1e6)
 	case "float32":
 		bits = uint64(math.Float32bits(float32(math.Round(raw*1e3) / 1e3)))
-	case "int16", "int32": // the ends of a range often stand for "invalid"
+	case "int16", "int32", "int64": // the ends of a range often stand for "invalid"
 		bits = uint64(int64(min(max(math.Round(raw), 2-half), half-2)))
 	default:
 		bits = uint64(min(max(math.Round(raw), 1), 2*half-2))
