@@ -44,6 +44,8 @@ func (a *app) testRoutes(ctx context.Context) error {
 	// It has a device and a channel as a limit alarm does, since some chat hooks refuse just those.
 	about := notify.Subject{Name: "test", Kind: "test", Device: "test", Channel: "test"}
 	msg := notify.NewMessage(c.Station, about, notify.Raised, daq.TimeOf(time.Now()), "this is only a test, sent by daq notify")
+	msg.Zone = c.Zone
+	defer time.AfterFunc(15*time.Second, func() { a.tell("still waiting: a mail server may take minutes, also if tls or its port is wrong") }).Stop()
 
 	answers, failures := make([]string, len(routes)), make([]error, len(routes))
 	var sending sync.WaitGroup

@@ -117,7 +117,7 @@ func (c *Config) readTop(root *document.Table) error {
 		return root.Blame("station", err)
 	}
 	c.Station, c.Zone, c.StorePath = keys.Station, keys.Timezone.Location, root.Path("data")
-	c.Alarms.Station = c.Station
+	c.Alarms.Station, c.Alarms.Zone = c.Station, c.Zone
 	return nil
 }
 

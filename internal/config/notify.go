@@ -139,10 +139,10 @@ func (c *Config) readEmail(t *document.Table) error {
 }
 
 // readMailServer completes the port from the kind of encryption, or the other way round.
-func readMailServer(t *document.Table, address, encryption string) (notify.MailServer, error) {
+func readMailServer(t *document.Table, address, encryption string) (*notify.MailServer, error) {
 	usualPort, ok := map[string]string{"": "587", notify.StartTLS: "587", notify.ImplicitTLS: "465", notify.NoTLS: "25"}[encryption]
 	if !ok {
-		return notify.MailServer{}, t.Fail("tls", `%.100q is unknown (use "starttls", "implicit" or "none")`, encryption)
+		return nil, t.Fail("tls", `%.100q is unknown (use "starttls", "implicit" or "none")`, encryption)
 	}
 	host, portText, err := net.SplitHostPort(address)
 	if err != nil {
@@ -150,10 +150,10 @@ func readMailServer(t *document.Table, address, encryption string) (notify.MailS
 	}
 	port, portErr := strconv.ParseUint(portText, 10, 16)
 	if err != nil || portErr != nil || port == 0 || host == "" || strings.ContainsAny(host, "/@ ") {
-		return notify.MailServer{}, t.Fail("server", `is no host and port (write it as in "smtp.example.org:587")`)
+		return nil, t.Fail("server", `is no host and port (write it as in "smtp.example.org:587")`)
 	}
 	if encryption == "" && port == 465 {
 		encryption = notify.ImplicitTLS
 	}
-	return notify.MailServer{Host: host, Port: int(port), TLS: cmp.Or(encryption, notify.StartTLS)}, nil
+	return &notify.MailServer{Host: host, Port: int(port), TLS: cmp.Or(encryption, notify.StartTLS)}, nil
 }

@@ -20,6 +20,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"github.com/emersion/go-sasl"
 	"github.com/emersion/go-smtp"
@@ -37,6 +38,7 @@ type server struct {
 	ca      []byte
 	logins  atomic.Int32
 	letters chan letter
+	greeted atomic.Value // with which name
 }
 
 type letter struct {
@@ -67,6 +69,16 @@ func startServer(t *testing.T, encryption string) *server {
 	return s
 }
 
+func (s *server) next(t *testing.T) (got letter) {
+	t.Helper()
+	select {
+	case got = <-s.letters:
+	case <-time.After(time.Minute):
+		t.Fatal("no letter came")
+	}
+	return got
+}
+
 type session struct {
 	*server
 	conn     *smtp.Conn
@@ -89,6 +101,7 @@ func (s *session) Auth(string) (sasl.Server, error) {
 }
 
 func (s *session) Mail(string, *smtp.MailOptions) error {
+	s.greeted.Store(s.conn.Hostname())
 	if !s.loggedIn {
 		return smtp.ErrAuthRequired
 	}
@@ -126,6 +139,7 @@ func (s *server) configure(t *testing.T, keys ...string) notify.Config {
 		}
 	}
 	c, err := config.Parse(filepath.Join(dir, "daq.toml"), fmt.Appendf(nil, `
+timezone = "America/St_Johns"
 device = [{ name = "strain", driver = "gsv3", port = "sim" }]
 job = [{ device = "strain" }]
 [notify.email]
@@ -160,8 +174,11 @@ func TestALetterArrivesWithEachKindOfEncryption(t *testing.T) {
 		}
 		const subject = "pier: alarm raised: Süd  Bcc: x@example.org"
 		want := letter{"crew@example.org", subject, subject + ": it is 51 °C (2026-03-01 10:00:00 UTC)", encryption != notify.NoTLS}
-		if got := <-s.letters; got != want {
+		if got := s.next(t); got != want {
 			t.Errorf("%s: got %v", encryption, got)
+		}
+		if name := s.greeted.Load().(string); !strings.Contains(name, ".") {
+			t.Errorf("greeted as %q", name)
 		}
 	}
 }
@@ -188,6 +205,21 @@ func TestAWrongPasswordIsReportedButNotShown(t *testing.T) {
 	}
 }
 
+func TestAWrongPasswordIsTriedOnceForAllRecipients(t *testing.T) {
+	s := startServer(t, notify.StartTLS)
+	var sending sync.WaitGroup
+	for _, route := range s.configure(t, trusting, `password = "old"`, `to = ["a@example.org", "b@example.org", "c@example.org"]`).Routes {
+		sending.Go(func() {
+			if _, err := route.Send(t.Context(), message("overload")); err == nil || !strings.Contains(err.Error(), "535") {
+				t.Errorf("got %v", err)
+			}
+		})
+	}
+	if sending.Wait(); s.logins.Load() != 1 {
+		t.Errorf("%d logins", s.logins.Load())
+	}
+}
+
 func TestASilentServerDoesNotHoldUpAStop(t *testing.T) {
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	if err != nil {
@@ -195,7 +227,7 @@ func TestASilentServerDoesNotHoldUpAStop(t *testing.T) {
 	}
 	defer func() { _ = listener.Close() }()
 	route := (&server{address: listener.Addr().String()}).configure(t, toCrew, withPassword).Routes[0]
-	ctx, stop := context.WithCancel(t.Context())
+	ctx, stop := context.WithTimeout(t.Context(), time.Minute)
 	go func() {
 		conn, err := listener.Accept()
 		if stop(); err == nil {
@@ -225,7 +257,8 @@ func TestNeitherARefusedLetterNorADeadMailboxHoldsUpTheNext(t *testing.T) {
 	t.Cleanup(running.Wait)
 	running.Go(func() { n.Run(t.Context(), func() {}) })
 	for _, name := range []string{"first", "second"} {
-		if got := <-s.letters; got.to != "crew@example.org" || got.subject != "pier: alarm raised: "+name {
+		if got := s.next(t); got.to != "crew@example.org" || got.subject != "pier: alarm raised: "+name ||
+			!strings.HasSuffix(got.body, "(2026-03-01 06:30:00 -03:30)") {
 			t.Errorf("got %v, want %s", got, name)
 		}
 	}

@@ -15,7 +15,7 @@ const exitOutage = 75
 
 // Command returns the route that runs a program for each message.
 func Command(argv []string) Route {
-	return Route{Name: "command", Target: argv[0], send: func(ctx context.Context, msg Message) (string, error) {
+	return Route{Name: "command", Target: argv[0], timeout: usualTimeout, settings: fingerprintOf(argv...), send: func(ctx context.Context, msg Message) (string, error) {
 		return "exit status 0", execute(ctx, argv, msg)
 	}}
 }
@@ -35,8 +35,9 @@ func execute(ctx context.Context, argv []string, msg Message) error {
 	case err == nil || errors.Is(err, exec.ErrWaitDelay):
 		return nil
 	case ctx.Err() != nil:
-		return fmt.Errorf("%s: ended after %v (make it finish sooner)", argv[0], attemptTimeout)
-	case len(output) > 0:
+		err = context.Cause(ctx)
+	}
+	if len(output) > 0 {
 		err = fmt.Errorf("%w: %s", err, strings.TrimSpace(oneLine(string(output))))
 	}
 	err = fmt.Errorf("%s: %w (it must exit 0 once it has the message)", argv[0], err)

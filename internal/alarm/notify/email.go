@@ -3,12 +3,11 @@ package notify
 import (
 	"context"
 	"crypto/tls"
-	"crypto/x509"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	netmail "net/mail"
+	"net/textproto"
 	"strconv"
 	"strings"
 
@@ -22,9 +21,6 @@ const (
 	NoTLS       = "none"
 )
 
-// maxReplies bounds all that a server may send during one attempt.
-const maxReplies = 1 << 20
-
 // MailServer says how to send e-mail.
 type MailServer struct {
 	Host           string
@@ -33,24 +29,30 @@ type MailServer struct {
 	CA             string // PEM certificates to trust in place of the system's
 	User, Password string
 	From           *netmail.Address
+
+	logins logins
 }
 
 // Email returns the route to one recipient. Each has a route of its own, so
 // that a mailbox that is gone or full keeps no message from the others.
-func Email(server MailServer, to *netmail.Address) Route {
-	return Route{Name: "email to " + to.Address, Target: server.address(), send: func(ctx context.Context, msg Message) (string, error) {
-		letter := server.compose(msg, to)
-		err := server.send(ctx, letter)
-		if !letter.IsDelivered() { // a failure to say goodbye afterwards does not matter
-			return "", server.explain(err)
+func Email(server *MailServer, to *netmail.Address) Route {
+	send := func(ctx context.Context, msg Message) (string, error) {
+		bare := func(a *netmail.Address) string { return (&netmail.Address{Address: a.Address}).String() }
+		answer, err := server.send(ctx, bare(server.From), bare(to), server.compose(msg, to))
+		if err != nil {
+			return "", err
 		}
-		return server.address() + " answered " + server.quote(letter.ServerResponse()), nil
-	}}
+		return server.address() + " answered " + server.quote(answer), nil
+	}
+	return Route{
+		Name: "email to " + to.Address, Target: server.address(), send: send,
+		settings: fingerprintOf(server.address(), server.TLS, server.CA, server.User, server.Password, server.From.Address),
+	}
 }
 
-func (s MailServer) address() string { return net.JoinHostPort(s.Host, strconv.Itoa(s.Port)) }
+func (s *MailServer) address() string { return net.JoinHostPort(s.Host, strconv.Itoa(s.Port)) }
 
-func (s MailServer) compose(msg Message, to *netmail.Address) *mail.Msg {
+func (s *MailServer) compose(msg Message, to *netmail.Address) *mail.Msg {
 	letter := mail.NewMsg(mail.WithNoDefaultUserAgent())
 	letter.FromMailAddress(s.From)
 	letter.ToMailAddress(to)
@@ -62,74 +64,38 @@ func (s MailServer) compose(msg Message, to *netmail.Address) *mail.Msg {
 	return letter
 }
 
-func (s MailServer) send(ctx context.Context, letter *mail.Msg) error {
-	encryption := &tls.Config{ServerName: s.Host, MinVersion: tls.VersionTLS12}
-	if s.CA != "" {
-		encryption.RootCAs = x509.NewCertPool()
-		encryption.RootCAs.AppendCertsFromPEM([]byte(s.CA))
+// explain tells a refusal from an outage, and adds the remedy.
+func (s *MailServer) explain(cause error) error {
+	_, answered := errors.AsType[*textproto.Error](cause)
+	_, untrusted := errors.AsType[*tls.CertificateVerificationError](cause)
+	switch {
+	case isPermanent(cause):
+		return refused(s.fault(cause, "check from, to and user under [notify.email]"))
+	case answered:
+		return s.fault(cause, "the server is busy: try later")
+	case untrusted:
+		return s.fault(cause, "check the server's name and this computer's clock, or name the server's CA as ca_file")
 	}
-	// The library heeds ctx only while it dials, and leaves the connection open after
-	// a failed login. So the end of ctx, which follows every attempt, closes it here.
-	dial := func(dialing context.Context, network, address string) (net.Conn, error) {
-		conn, err := new(net.Dialer).DialContext(dialing, network, address)
-		if err != nil {
-			return nil, err
-		}
-		context.AfterFunc(ctx, func() { _ = conn.Close() })
-		limited := limitedConn{conn, io.LimitReader(conn, maxReplies)}
-		if s.TLS == ImplicitTLS {
-			return tls.Client(limited, encryption), nil
-		}
-		return limited, nil
-	}
-	policy := mail.NoTLS
-	if s.TLS == StartTLS {
-		policy = mail.TLSMandatory
-	}
-	options := []mail.Option{
-		mail.WithPort(s.Port), mail.WithDialContextFunc(dial), mail.WithTLSPolicy(policy), mail.WithTLSConfig(encryption),
-		mail.WithoutNoop(), mail.WithoutRset(),
-	}
-	if s.User != "" {
-		// These two work wherever a password does. The library uses them only over TLS or on this host.
-		options = append(options, mail.WithUsername(s.User), mail.WithPassword(s.Password),
-			mail.WithOpportunisticSMTPAuth(mail.SMTPAuthPlain, mail.SMTPAuthLogin))
-	}
-	client, err := mail.NewClient(s.Host, options...)
-	if err != nil {
-		return err
-	}
-	return client.DialAndSendWithContext(ctx, letter)
+	return s.fault(cause, "check server and tls under [notify.email]")
 }
 
-// explain tells a refusal from an outage, and adds the remedy.
-func (s MailServer) explain(cause error) error {
-	with := func(remedy string) error {
-		return fmt.Errorf("%s: %s (%s)", s.address(), s.quote(strings.TrimPrefix(fmt.Sprint(cause), "dial failed: ")), remedy)
+func isPermanent(err error) bool {
+	reply, ok := errors.AsType[*textproto.Error](err)
+	return ok && reply.Code/100 == 5
+}
+
+func (s *MailServer) fault(cause error, remedy string) error {
+	text := cause.Error()
+	if reply, ok := errors.AsType[*textproto.Error](cause); ok { // whose own text escapes a password that it repeats
+		text = fmt.Sprint(reply.Code, " ", reply.Msg)
 	}
-	if sending, ok := errors.AsType[*mail.SendError](cause); ok {
-		if sending.ErrorCode()/100 == 5 {
-			return refused(with("check from and to under [notify.email]"))
-		}
-		return with("the server is busy: try later")
-	}
-	if _, ok := errors.AsType[*tls.CertificateVerificationError](cause); ok {
-		return with("check the server's name and this computer's clock, or name the server's CA as ca_file")
-	}
-	return with("check server, tls, user and password under [notify.email]")
+	return fmt.Errorf("%s: %s (%s)", s.address(), s.quote(text), remedy)
 }
 
 // quote makes a server's words fit to print.
-func (s MailServer) quote(text string) string {
+func (s *MailServer) quote(text string) string {
 	if s.Password != "" {
 		text = strings.ReplaceAll(text, s.Password, "***")
 	}
 	return shorten(text, 300)
 }
-
-type limitedConn struct {
-	net.Conn
-	reader io.Reader
-}
-
-func (c limitedConn) Read(p []byte) (int, error) { return c.reader.Read(p) }

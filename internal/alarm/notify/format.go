@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"mime"
 	"net/http"
+	"regexp"
 	"strings"
 )
 
@@ -60,9 +61,12 @@ func teams(msg Message) (request, error) {
 			"body": []object{paragraph(msg.title(), "bolder"), paragraph(msg.dated(msg.Detail), "default")},
 		},
 	}}})
-	r.failure = "Microsoft Teams endpoint returned HTTP error 429" // how the older connectors report their rate limit
+	r.failure = teamsFailure
 	return r, err
 }
+
+// teamsFailure matches what the older connectors write under the status 200, and a workflow's error object.
+var teamsFailure = regexp.MustCompile(`(?is)^.*HTTP error (\d{3})|^\s*(?:[^{\s].*)?\b(?:error|failed|invalid|required|bad payload)\b|"error"\s*:\s*\{`)
 
 // ntfy is the format of an ntfy topic. A title that is not ASCII is encoded
 // by RFC 2047, which ntfy reads.

@@ -9,17 +9,21 @@ import (
 
 const usualHeartbeat = 5 * time.Minute
 
-// sendHeartbeats calls the heartbeat URL at its interval, and sooner after a failure.
+// sendHeartbeats calls the heartbeat URL at its interval, and sooner after an outage.
 func (n *Notifier) sendHeartbeats(ctx context.Context, probe func()) {
 	for failing := false; ; {
 		config := n.config.Load()
 		pause := cmp.Or(config.HeartbeatEvery, usualHeartbeat)
 		if config.Heartbeat != "" {
 			probe()
-			_, err := call(ctx, http.MethodGet, config.Heartbeat, request{})
+			calling, cancel := context.WithTimeout(ctx, longestRetry)
+			_, err := call(calling, http.MethodGet, config.Heartbeat, request{})
+			cancel()
 			if err != nil && ctx.Err() == nil {
 				n.log.Warn("cannot send the heartbeat", "error", err)
-				pause = min(pause, longestRetry)
+				if !isLasting(err) {
+					pause = min(pause, longestRetry)
+				}
 			} else if err == nil && failing {
 				n.log.Info("the heartbeat is sent again")
 			}

@@ -7,27 +7,34 @@ import (
 	"fmt"
 	"io"
 	"maps"
+	"net"
 	"net/http"
 	"net/url"
+	"regexp"
 	"strconv"
 	"time"
 )
 
-// longestRateLimit bounds the wait that a server may ask for.
-const longestRateLimit = 15 * time.Minute
+const (
+	connectTimeout = 15 * time.Second
+	// longestRateLimit bounds the wait that a server may ask for.
+	longestRateLimit = 15 * time.Minute
+)
 
 // client keeps no connection, since calls are rare. It follows no redirect: a
 // captive portal's login page would pass for success.
 var client = &http.Client{
-	Transport:     &http.Transport{Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true, MaxResponseHeaderBytes: 64 << 10},
+	Transport: &http.Transport{
+		Proxy: http.ProxyFromEnvironment, DisableKeepAlives: true, MaxResponseHeaderBytes: 64 << 10,
+		DialContext: (&net.Dialer{Timeout: connectTimeout}).DialContext, TLSHandshakeTimeout: connectTimeout, ForceAttemptHTTP2: true,
+	},
 	CheckRedirect: func(*http.Request, []*http.Request) error { return http.ErrUseLastResponse },
-	Timeout:       attemptTimeout / 2,
 }
 
 // Hook returns a route that posts each message to address, which may hold a secret.
 // The format is a key of [notify], such as "slack".
 func Hook(name, format, address string) Route {
-	route := Route{Name: name, send: func(ctx context.Context, msg Message) (string, error) {
+	route := Route{Name: name, timeout: usualTimeout, settings: fingerprintOf(address), send: func(ctx context.Context, msg Message) (string, error) {
 		r, err := formats[format](msg)
 		if err != nil {
 			return "", refused(err)
@@ -45,8 +52,8 @@ type request struct {
 	query  string // is added to the URL's
 	header http.Header
 	body   []byte
-	// failure is the text by which the service reports an outage in spite of a 2xx status.
-	failure string
+	// failure matches the body by which the service reports one in spite of a 2xx status. Its group is the true status, if known.
+	failure *regexp.Regexp
 }
 
 // call makes one request. Its results name only the host and the status: the rest
@@ -73,30 +80,35 @@ func call(ctx context.Context, method, address string, r request) (answer string
 	defer func() { _ = response.Body.Close() }()
 	answer = fmt.Sprintf("%s answered %d %s", outgoing.URL.Host, response.StatusCode, http.StatusText(response.StatusCode))
 	if response.StatusCode/100 != 2 {
-		return "", statusError(answer, response)
+		return "", statusError(answer, response.StatusCode, response.Header)
 	}
-	if r.failure != "" {
-		if start, _ := io.ReadAll(io.LimitReader(response.Body, 1024)); bytes.Contains(start, []byte(r.failure)) {
-			return "", fmt.Errorf("%s, but says %q (try later)", answer, r.failure)
+	if r.failure != nil {
+		start, _ := io.ReadAll(io.LimitReader(response.Body, 1024))
+		if match := r.failure.FindSubmatch(start); match != nil {
+			status, err := strconv.Atoi(string(match[1]))
+			if err != nil {
+				return "", perhapsRefused(fmt.Errorf("%s, but says that it has failed (check that the hook still exists)", answer))
+			}
+			return "", statusError(fmt.Sprintf("%s, but reports the error %d", answer, status), status, response.Header)
 		}
 	}
 	return answer, nil
 }
 
 // statusError tells a refusal from an outage, and adds the remedy.
-func statusError(answer string, response *http.Response) error {
+func statusError(answer string, status int, header http.Header) error {
 	with := func(remedy string) error { return fmt.Errorf("%s (%s)", answer, remedy) }
-	switch status := response.StatusCode; {
+	switch {
 	case status/100 == 3:
 		return with("redirects are not followed: give the final URL under [notify]")
 	case status == http.StatusUnauthorized || status == http.StatusProxyAuthRequired:
-		return with("check the credentials in the URL")
+		return badLogin{error: with("check the credentials in the URL")}
 	case status == http.StatusInternalServerError:
 		return perhapsRefused(with("see the server's log"))
 	case status/100 == 4 && status != http.StatusRequestTimeout && status != http.StatusTooEarly && status != http.StatusTooManyRequests:
 		return refused(with("check the URL, and that its key under [notify] names the right service"))
 	}
-	return rateLimit{with("the server is busy or down: try later"), retryAfter(response.Header.Get("Retry-After"))}
+	return rateLimit{with("the server is busy or down: try later"), retryAfter(header.Get("Retry-After"))}
 }
 
 // retryAfter reads a Retry-After header, which holds seconds or a date.

@@ -78,6 +78,14 @@ func TestTheLongestMessageFitsEveryService(t *testing.T) {
 	}
 }
 
+func TestTeamsSuccessIsNoFailure(t *testing.T) {
+	for _, body := range []string{"", "1", "ok", ` {"error": null, "failed": 0}`} {
+		if teamsFailure.MatchString(body) {
+			t.Errorf("%q counts as a failure", body)
+		}
+	}
+}
+
 func TestAnAnswerIsARefusalOrAnOutage(t *testing.T) {
 	for _, c := range []struct {
 		status           int
@@ -93,6 +101,9 @@ func TestAnAnswerIsARefusalOrAnOutage(t *testing.T) {
 		{status: 429, retryAfter: "NaN"},
 		{status: 503, retryAfter: "Fri, 01 Jan 2100 00:00:00 GMT", wait: longestRateLimit},
 		{status: 200, body: "Microsoft Teams endpoint returned HTTP error 429 with ContextId"},
+		{status: 200, body: "Webhook message delivery failed with error: Microsoft Teams endpoint returned HTTP error 413 with", patience: 1},
+		{status: 200, body: "Webhook message delivery failed with error: timeout", patience: 5},
+		{status: 200, body: "Invalid webhook URL", patience: 5}, {status: 202, body: `{"error": {"code": "X"}}`, patience: 5},
 	} {
 		server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 			w.Header().Set("Retry-After", c.retryAfter)

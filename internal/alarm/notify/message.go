@@ -1,6 +1,7 @@
 package notify
 
 import (
+	"cmp"
 	"crypto/rand"
 	"strconv"
 	"strings"
@@ -43,6 +44,8 @@ type Message struct {
 	Detail string   `json:"detail"`
 	Value  *float64 `json:"value,omitempty"`
 	Unit   string   `json:"unit,omitempty"`
+
+	Zone *time.Location `json:"-"` // the station's, for the time that people read; nil is UTC
 }
 
 // NewMessage returns a message with an ID of its own, and without a value.
@@ -65,6 +68,9 @@ func (msg Message) dated(text string) string {
 	at, err := time.Parse(time.RFC3339, msg.Time)
 	if err != nil {
 		return shorten(text, maxText)
+	}
+	if zone := cmp.Or(msg.Zone, time.UTC); zone != time.UTC {
+		return shorten(text, maxText) + at.In(zone).Format(" (2006-01-02 15:04:05 -07:00)")
 	}
 	return shorten(text, maxText) + at.Format(" (2006-01-02 15:04:05 UTC)")
 }

@@ -21,6 +21,7 @@ import (
 // Config is the [notify] section. The heartbeat's URL may hold a secret.
 type Config struct {
 	Routes         []Route
+	Zone           *time.Location // the station's
 	Heartbeat      string
 	HeartbeatEvery time.Duration
 }
@@ -85,7 +86,7 @@ func (n *Notifier) Reconfigure(config Config) {
 		n.addOutbox(route.Name)
 	}
 	for _, o := range n.allOutboxes() {
-		o.setRoute(routes[o.name])
+		o.setRoute(routes[o.name], config.Zone)
 	}
 	if old.Heartbeat != config.Heartbeat || old.HeartbeatEvery != config.HeartbeatEvery {
 		n.newHeartbeat.Send()

@@ -1,6 +1,7 @@
 package notify
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -17,6 +18,8 @@ import (
 const (
 	firstRetry   = time.Second
 	longestRetry = 30 * time.Second
+	// These bound the pause after a lasting refusal.
+	firstLongRetry, longestLongRetry = 10 * time.Second, 10 * time.Minute
 	// untriedPause spaces the first attempts at messages that wait behind a refused one.
 	untriedPause = 250 * time.Millisecond
 	// deliveryGrace is how long deliveries may fail before the report shows it.
@@ -36,18 +39,28 @@ type outbox struct {
 	reconfigured wait.Signal // ends any pause
 	changed      wait.Signal // ends the wait for a message; also sent on reconfiguring
 	saving       sync.Mutex  // keeps an older queue from being saved after a newer one
+	hold         hold        // belongs to deliver
 
-	mu      sync.Mutex
-	route   *Route // nil if the config has none of this name
-	queue   queue
-	dropped int // by overflow, since that was last logged
-	fault   error
-	failing time.Time // since when
+	mu       sync.Mutex
+	route    *Route // nil if the config has none of this name
+	zone     *time.Location
+	abort    func() // ends the attempt under way
+	queue    queue
+	dropped  int // by overflow, since that was last logged
+	fault    error
+	failing  time.Time // since when
+	refusing time.Time // since when every failure has been a lasting one; or zero
+}
+
+// hold is the pause after a refused login. It outlasts a reload and a restart, unless they change the route.
+type hold struct {
+	Until    time.Time
+	Settings fingerprint
 }
 
 // newOutbox returns the outbox of a route, with the messages that it last saved.
 func newOutbox(name string, journal Journal, log *slog.Logger) *outbox {
-	o := &outbox{name: name, journal: journal, log: log, reconfigured: wait.NewSignal(), changed: wait.NewSignal()}
+	o := &outbox{name: name, journal: journal, log: log, reconfigured: wait.NewSignal(), changed: wait.NewSignal(), abort: func() {}}
 	saved, err := notelist.Load[Message](journal, o.note())
 	if err != nil {
 		o.log.Warn("cannot read a saved message", "route", name, "error", err)
@@ -55,8 +68,13 @@ func newOutbox(name string, journal Journal, log *slog.Logger) *outbox {
 	for _, msg := range saved {
 		o.queue.push(msg)
 	}
+	if holds, _ := notelist.Load[hold](journal, o.holdNote()); len(holds) > 0 { // an unreadable one costs an early attempt
+		o.hold = holds[0]
+	}
 	return o
 }
+
+func (o *outbox) holdNote() string { return "alarm/hold/" + o.name }
 
 func (o *outbox) note() string { return "alarm/" + o.name }
 
@@ -78,10 +96,17 @@ func (o *outbox) waiting() (messages []Message) {
 }
 
 // setRoute puts a route in force, or with nil empties the outbox. A corrected route is tried at once.
-func (o *outbox) setRoute(route *Route) {
+func (o *outbox) setRoute(route *Route, zone *time.Location) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.route = route; route == nil {
+	if o.route != nil && (route == nil || route.settings != o.route.settings) {
+		o.abort() // a wrong server may keep it waiting for minutes
+		o.reconfigured.Send()
+		o.refusing = time.Time{}
+	} else if o.route != nil {
+		route.timeout = o.route.timeout
+	}
+	if o.route, o.zone = route, zone; route == nil {
 		if len(o.queue) > 0 {
 			o.log.Warn("a route was removed while messages waited", "route", o.name, "dropped", len(o.queue), "remedy", "daq events lists every alarm")
 		}
@@ -113,6 +138,10 @@ func (o *outbox) deliver(ctx context.Context) {
 			o.changed.Sleep(ctx, time.Hour)
 			continue
 		}
+		if rest := o.heldFor(); rest > 0 {
+			o.reconfigured.Sleep(ctx, rest)
+			continue
+		}
 		err := o.attempt(ctx, first)
 		overtaking := o.mayOvertake(first, err)
 		if overtaking {
@@ -121,7 +150,7 @@ func (o *outbox) deliver(ctx context.Context) {
 			}
 		}
 		limit, _ := errors.AsType[rateLimit](err)
-		_, isRefusal := errors.AsType[refusal](err)
+		r, isRefusal := errors.AsType[refusal](err)
 		switch next := o.overtaker(first); {
 		case err == nil:
 			backoff = firstRetry
@@ -130,11 +159,24 @@ func (o *outbox) deliver(ctx context.Context) {
 			o.reconfigured.Sleep(ctx, max(backoff, limit.wait))
 		case next != nil && next.refusals == 0:
 			o.reconfigured.Sleep(ctx, untriedPause)
+		case r.lasting:
+			o.changed.Sleep(ctx, o.longRetry()) // a new message may fare better
 		default:
-			o.changed.Sleep(ctx, backoff) // a new message may fare better
+			o.changed.Sleep(ctx, backoff)
 		}
 		backoff = min(2*backoff, longestRetry)
 	}
+}
+
+// heldFor returns what is left of the pause after a refused login.
+func (o *outbox) heldFor() time.Duration {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	rest := time.Until(o.hold.Until)
+	if o.route == nil || o.route.settings != o.hold.Settings || rest > longestLongRetry { // the clock was set back
+		return 0
+	}
+	return rest
 }
 
 func (o *outbox) first() *entry {
@@ -162,13 +204,17 @@ func (o *outbox) overtaker(first *entry) *entry {
 
 // attempt sends e once. It returns nil when e is done with: delivered or given up.
 func (o *outbox) attempt(ctx context.Context, e *entry) error {
+	ctx, abort := context.WithCancel(ctx)
+	defer abort()
 	o.mu.Lock()
-	route := o.route
+	route, msg := o.route, e.Message
+	o.abort, msg.Zone = abort, o.zone
 	o.mu.Unlock()
 	if route == nil {
 		return nil // a reload has just removed it, and e with it
 	}
-	_, err := route.Send(ctx, e.Message)
+	_, err := route.Send(ctx, msg)
+	o.adapt(route, err)
 	switch {
 	case err == nil:
 		o.delivered(e)
@@ -184,6 +230,30 @@ func (o *outbox) attempt(ctx context.Context, e *entry) error {
 	}
 	o.save()
 	return nil
+}
+
+// adapt spares the far end after an attempt by route: it gives a slow one more time, and pauses logins.
+func (o *outbox) adapt(route *Route, err error) {
+	o.mu.Lock()
+	if r, _ := errors.AsType[refusal](err); r.slow && o.route != nil {
+		patient := *o.route
+		patient.timeout, o.route = min(2*patient.timeout, longestTimeout), &patient
+	}
+	if o.refusing = cmp.Or(o.refusing, time.Now()); !isLasting(err) {
+		o.refusing = time.Time{}
+	}
+	o.mu.Unlock()
+	if login, ok := errors.AsType[badLogin](err); ok {
+		o.hold = hold{Until: time.Now().Add(max(login.wait, o.longRetry())), Settings: route.settings}
+		_ = notelist.Save(o.journal, o.holdNote(), []hold{o.hold}) // it is short and plain
+	}
+}
+
+// longRetry grows so that the first ten minutes of a refusal see four attempts.
+func (o *outbox) longRetry() time.Duration {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return min(max(3*time.Since(cmp.Or(o.refusing, time.Now())), firstLongRetry), longestLongRetry)
 }
 
 func (o *outbox) delivered(e *entry) {

@@ -99,7 +99,11 @@ func TestARouteThatFailsEveryMessageLosesNoneAndKeepsTheirOrder(t *testing.T) {
 				want = append(want, name+" raised", name+" cleared")
 				time.Sleep(3 * time.Minute)
 			}
-			s.expect(t, time.Minute, want...)
+			wait := time.Minute
+			if isLasting(failure) {
+				wait = longestLongRetry
+			}
+			s.expect(t, wait, want...)
 			if rounds := int(time.Hour / longestRetry); s.attempts > 2*rounds+4*len(want) || len(r.Events()) > 0 {
 				t.Errorf("%d attempts, and the events %v", s.attempts, r.Events())
 			}
