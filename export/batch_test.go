@@ -16,6 +16,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/folder"
 	"github.com/daq/daq/internal/base/disk"
+	"github.com/daq/daq/internal/testkit/deadline"
 	"github.com/daq/daq/store"
 )
 
@@ -198,7 +199,7 @@ func TestRunsByHandAndByScheduleShareAFolder(t *testing.T) {
 		r := s.view()
 		runs.Go(func() { must(b.Run(t.Context(), r)) })
 	}
-	runs.Wait()
+	deadline.Wait(t, runs.Wait)
 	s.poll(humidity, ten.Add(time.Hour), 1, daq.OK)
 	s.run(Batch{Dir: dir}, 1)
 	for warnings, b := range []Batch{s.scheduled(dir), {Dir: dir}} {

@@ -11,6 +11,8 @@ import (
 	"syscall"
 	"testing"
 	"time"
+
+	"github.com/daq/daq/internal/testkit/deadline"
 )
 
 func TestLinksAndPermissionsSurvive(t *testing.T) {
@@ -34,8 +36,8 @@ func TestPipesAndDescriptorsAreWrittenTo(t *testing.T) {
 	s, fifo := mixedStore(t), newFIFO(t)
 	read := make(chan []byte)
 	go func() { read <- must(os.ReadFile(fifo)) }()
-	must(WriteFile(t.Context(), fifo, s.view(), Options{}))
-	if got := string(<-read); got != s.text(Options{}) {
+	must(WriteFile(deadline.Context(t), fifo, s.view(), Options{}))
+	if got := string(deadline.Receive(t, read)); got != s.text(Options{}) {
 		t.Errorf("the pipe gave %q", got)
 	}
 

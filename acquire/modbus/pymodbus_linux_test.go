@@ -12,6 +12,7 @@ import (
 
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/codec/modbus"
+	"github.com/daq/daq/internal/testkit/deadline"
 	"github.com/daq/daq/internal/testkit/simtest"
 )
 
@@ -19,10 +20,10 @@ const python = "/usr/bin/python3" // Debian's own, which sees its packages
 
 // startPymodbus returns the port of testdata/server.py.
 func startPymodbus(t *testing.T, transport string) string {
-	if err := exec.Command(python, "-c", "import pymodbus, serial_asyncio").Run(); err != nil {
+	if err := exec.CommandContext(deadline.Context(t), python, "-c", "import pymodbus, serial_asyncio").Run(); err != nil {
 		t.Skip("pymodbus is missing (scripts/test installs it)")
 	}
-	server := exec.CommandContext(t.Context(), python, "testdata/server.py", transport)
+	server := exec.CommandContext(deadline.Context(t), python, "testdata/server.py", transport)
 	server.Stderr = os.Stderr
 	_, _ = server.StdinPipe() // it closes even if the test is killed; Start reports a failure
 	out, _ := server.StdoutPipe()

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/testkit/deadline"
 )
 
 const watchedMeter = `station = "pier"
@@ -45,7 +46,7 @@ func (s site) certify(until time.Time) *http.Client {
 	trusted.AppendCertsFromPEM(text)
 	s.write("cert.pem", string(text))
 	s.write("key.pem", string(pem.EncodeToMemory(&pem.Block{Type: "PRIVATE KEY", Bytes: key})))
-	return &http.Client{Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: trusted}, DisableKeepAlives: true}}
+	return &http.Client{Timeout: deadline.Limit, Transport: &http.Transport{TLSClientConfig: &tls.Config{RootCAs: trusted}, DisableKeepAlives: true}}
 }
 
 func TestActionsAtThePromptNeedNoLogger(t *testing.T) {

@@ -8,6 +8,8 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+
+	"github.com/daq/daq/internal/testkit/deadline"
 )
 
 // strainInMPa makes one count 1 MPa.
@@ -132,7 +134,7 @@ func TestSpectrumEqualsSciPy(t *testing.T) {
 	s.importCounts("2026-03-01T00:00:00Z", counts...)
 	s.expect(0, "export -o $DIR/samples.csv")
 
-	python := exec.Command("/usr/bin/python3", "-c", `import sys, numpy, scipy.signal
+	python := exec.CommandContext(deadline.Context(t), "/usr/bin/python3", "-c", `import sys, numpy, scipy.signal
 values = numpy.loadtxt(sys.argv[1], delimiter=",", skiprows=1, usecols=4)
 for hz, density in zip(*scipy.signal.welch(values, 1220.703125, nperseg=4096)): print(hz, density)`, s.path("samples.csv"))
 	output, err := python.CombinedOutput()

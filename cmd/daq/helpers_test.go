@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/testkit/deadline"
 )
 
 // TestMain lets the test binary stand in for daq, so that tests can send it signals.
@@ -66,7 +67,7 @@ func (b *lockedBuffer) String() string {
 // call runs a command in this process.
 func (s site) call(args ...string) (code int, stdout, stderr string) {
 	var out, log lockedBuffer
-	code = execute(s.t.Context(), append([]string{"-c", s.path("daq.toml")}, args...), strings.NewReader(""), &out, &log)
+	code = execute(deadline.Context(s.t), append([]string{"-c", s.path("daq.toml")}, args...), strings.NewReader(""), &out, &log)
 	return code, out.String(), log.String()
 }
 
@@ -103,7 +104,7 @@ type child struct {
 }
 
 func (s site) child(args ...string) *child {
-	c := &child{Cmd: exec.CommandContext(s.t.Context(), os.Args[0], args...), t: s.t}
+	c := &child{Cmd: exec.CommandContext(deadline.Context(s.t), os.Args[0], args...), t: s.t}
 	c.Dir, c.Env = s.dir, append(os.Environ(), "DAQ_TEST_AS_MAIN=1", "GORACE=atexit_sleep_ms=0")
 	c.Stdout, c.Stderr = &c.stdout, &c.stderr
 	return c
@@ -133,8 +134,8 @@ func (c *child) end(signal os.Signal, wantCode int) {
 // broken product, and measures nothing.
 func eventually(t *testing.T, what string, done func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(90 * time.Second); !done(); time.Sleep(50 * time.Millisecond) {
-		if time.Now().After(deadline) {
+	for end := time.Now().Add(90 * time.Second); !done(); time.Sleep(50 * time.Millisecond) {
+		if time.Now().After(end) {
 			t.Fatalf("gave up waiting until %s", what)
 		}
 	}

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/testkit/deadline"
 	"github.com/daq/daq/internal/testkit/influxtest"
 )
 
@@ -169,7 +170,7 @@ func TestTheTutorial(t *testing.T) {
 		}
 		// The alarm sees a sample at once, and the plot only after its commit.
 		eventually(t, "the plot peaks at 5 to 7 kg", func() bool {
-			response, err := http.Get(address[0] + "/api/history?device=strain&channel=bridge&from=-10m&slices=1")
+			response, err := (&http.Client{Timeout: deadline.Limit}).Get(address[0] + "/api/history?device=strain&channel=bridge&from=-10m&slices=1")
 			if err != nil {
 				t.Fatal(err)
 			}

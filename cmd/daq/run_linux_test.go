@@ -25,6 +25,7 @@ import (
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/instrument/sim"
 	"github.com/daq/daq/internal/instrument/sim/gsv3sim"
+	"github.com/daq/daq/internal/testkit/deadline"
 	"github.com/daq/daq/internal/testkit/influxtest"
 )
 
@@ -201,7 +202,7 @@ func TestAnUnpluggedInstrumentShowsInHealthzAndComesBackUnderANewNumber(t *testi
 	address := regexp.MustCompile(`http://\S+/`).FindString(logger.stderr.String())
 	answers := func(status int, part string) func() bool {
 		return func() bool {
-			response, err := http.Get(address + "healthz")
+			response, err := (&http.Client{Timeout: deadline.Limit}).Get(address + "healthz")
 			if err != nil {
 				t.Fatal(err)
 			}

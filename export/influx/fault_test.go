@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/testkit/deadline"
 )
 
 func hanging(_ http.ResponseWriter, r *http.Request, _ string) bool {
@@ -220,7 +221,7 @@ func TestTheRequest(t *testing.T) {
 	s := newStation(t, Config{URL: server.URL + "/influx", Org: "a&b", Bucket: "daq/week", Token: "key"})
 	s.add(stream("strain", march, 1))
 	s.once(1)
-	if request := <-got; request != "/influx/api/v2/write?bucket=daq%2Fweek&org=a%26b&precision=ns [Token key] []" {
+	if request := deadline.Receive(t, got); request != "/influx/api/v2/write?bucket=daq%2Fweek&org=a%26b&precision=ns [Token key] []" {
 		t.Error(request)
 	}
 	for host, want := range map[string]bool{"localhost": false, "::1": false, "influx.example": true, "192.0.2.1": true} {

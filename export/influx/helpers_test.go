@@ -17,6 +17,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/lineproto"
+	"github.com/daq/daq/internal/testkit/deadline"
 	"github.com/daq/daq/store"
 )
 
@@ -31,8 +32,8 @@ func must(t testing.TB, err error) {
 
 func eventually(t *testing.T, what string, holds func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(time.Minute); !holds(); time.Sleep(5 * time.Millisecond) {
-		if time.Now().After(deadline) {
+	for end := time.Now().Add(time.Minute); !holds(); time.Sleep(5 * time.Millisecond) {
+		if time.Now().After(end) {
 			t.Fatalf("still waiting until %s", what)
 		}
 	}
@@ -95,7 +96,7 @@ func (s *station) add(blocks ...*daq.Block) {
 // once syncs, and expects so many points to be accepted and nothing to be left.
 func (s *station) once(want int) {
 	s.t.Helper()
-	sent, err := s.Once(s.t.Context())
+	sent, err := s.Once(deadline.Context(s.t))
 	if err != nil || sent != int64(want) || s.Status().Backlog != 0 {
 		s.t.Fatalf("sent %d, want %d: %v, %+v", sent, want, err, s.Status())
 	}
@@ -103,7 +104,7 @@ func (s *station) once(want int) {
 
 // try is one round of Run, without the pause after it.
 func (s *station) try() error {
-	result, err := s.round(s.t.Context())
+	result, err := s.round(deadline.Context(s.t))
 	s.judge(s.t.Context(), result, err)
 	return err
 }
@@ -114,7 +115,7 @@ func (s *station) run() (stop func()) {
 	running.Go(func() { s.Run(ctx) })
 	stop = func() {
 		cancel()
-		running.Wait()
+		deadline.Wait(s.t, running.Wait)
 	}
 	s.t.Cleanup(stop)
 	return stop

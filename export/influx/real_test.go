@@ -13,6 +13,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/testkit/deadline"
 	"github.com/daq/daq/internal/testkit/influxtest"
 )
 
@@ -30,7 +31,7 @@ func counting(t *testing.T, server *influxtest.Server) (string, *atomic.Int64) {
 }
 
 func postTo(t testing.TB, server *influxtest.Server, body string) {
-	response, err := http.Post(server.URL+"/api/v2/write?bucket=daq", "text/plain", strings.NewReader(body))
+	response, err := (&http.Client{Timeout: deadline.Limit}).Post(server.URL+"/api/v2/write?bucket=daq", "text/plain", strings.NewReader(body))
 	must(t, err)
 	answer, _ := io.ReadAll(response.Body)
 	must(t, response.Body.Close())

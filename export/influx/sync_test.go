@@ -15,6 +15,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export"
+	"github.com/daq/daq/internal/testkit/deadline"
 	"github.com/daq/daq/store"
 )
 
@@ -87,7 +88,7 @@ func TestRunOnceAndResendWorkSideBySide(t *testing.T) {
 			}
 		})
 	}
-	commands.Wait()
+	deadline.Wait(t, commands.Wait)
 	server.holds(t, s.lines, nil)
 	if status := s.Status(); status.Sent != 2000 {
 		t.Errorf("some samples went twice: %+v", status)
@@ -110,9 +111,9 @@ func TestDamageDoesNotStallTheSyncAndIsTold(t *testing.T) {
 	for _, again := range []bool{false, true} {
 		server := newFake(t, nil)
 		s := newStation(t, Config{URL: server.URL})
-		noise := stream("strain", march, 30_000)
+		noise, random := stream("strain", march, 30_000), rand.New(rand.NewPCG(1, 2))
 		for i := range noise.Counts {
-			noise.Counts[i] = rand.Int32N(65536)
+			noise.Counts[i] = random.Int32N(65536)
 		}
 		s.store.Append(noise)
 		must(t, s.store.Seal())
@@ -189,10 +190,11 @@ func TestWindowsAgreeWithAnExportToTheLastDigit(t *testing.T) {
 	t.Parallel()
 	server := newFake(t, nil)
 	s := newStation(t, Config{URL: server.URL, Downsample: map[string]time.Duration{"strain": time.Second}})
+	random := rand.New(rand.NewPCG(3, 4))
 	noise, polled := stream("strain", march, 8000), &daq.Block{Series: daq.Series{Device: "strain", Channel: "polled"}}
 	for i := range noise.Counts {
-		noise.Counts[i] = rand.Int32N(65536)
-		polled.Samples = append(polled.Samples, daq.Sample{Time: noise.Time(i), Value: rand.NormFloat64()})
+		noise.Counts[i] = random.Int32N(65536)
+		polled.Samples = append(polled.Samples, daq.Sample{Time: noise.Time(i), Value: random.NormFloat64()})
 	}
 	s.add(noise, polled)
 	s.once(16)

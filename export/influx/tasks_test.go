@@ -5,10 +5,12 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/testkit/deadline"
 )
 
 func TestPointsTurnedDownWithoutAReasonWaitAndHoldUpNothing(t *testing.T) {
@@ -38,7 +40,7 @@ func testPostponing(t *testing.T, answer rule) {
 	if status, events := s.Status(), s.events(daq.KindSync); status.Backlog < 21_000 || status.Refused > 0 || !strings.Contains(events[0].Detail, "keeps trying") {
 		t.Errorf("%+v, events %v", status, events)
 	}
-	for s.Status().Refusal == "" && s.tasks.Tasks[0].pauses.ceiling < longestPause {
+	for ctx := deadline.Context(t); ctx.Err() == nil && s.Status().Refusal == "" && s.tasks.Tasks[0].pauses.ceiling < longestPause; {
 		_, _ = s.inTurn(t.Context(), func() (outcome, error) { return s.sendTask(t.Context(), true) }) // it fails as Once did
 	}
 	if refusal := s.Status().Refusal; !strings.Contains(refusal, "load: write to") {
@@ -54,8 +56,9 @@ func testPostponing(t *testing.T, answer rule) {
 
 func TestAServerThatFailsAtRandomGetsEverything(t *testing.T) {
 	t.Parallel()
+	var requests atomic.Uint64
 	server := newFake(t, func(w http.ResponseWriter, r *http.Request, body string) bool {
-		return rand.N(3) == 0 && answering(500, "timeout")(w, r, body)
+		return rand.New(rand.NewPCG(1, requests.Add(1))).IntN(3) == 0 && answering(500, "timeout")(w, r, body)
 	})
 	s := newStation(t, Config{URL: server.URL})
 	for second := range 60 {

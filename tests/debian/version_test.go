@@ -5,6 +5,8 @@ import (
 	"os/exec"
 	"strings"
 	"testing"
+
+	"github.com/daq/daq/internal/testkit/deadline"
 )
 
 func TestVersionsSortInTheOrderOfTheirRelease(t *testing.T) {
@@ -13,9 +15,9 @@ func TestVersionsSortInTheOrderOfTheirRelease(t *testing.T) {
 	}
 	earlier := "0"
 	for version := range strings.FieldsSeq("0.0.99 1.2.0-beta.2 1.2.0-rc1 1.2.0-rc1-3-gabc1234 1.2.0-rc2 1.2.0-rc10 1.2.0 1.2.0-9-gfff0000 1.2.0-10-g0a0a0a0 1.2.1") {
-		out, err := exec.CommandContext(t.Context(), "../../scripts/debian-version", version).Output()
+		out, err := exec.CommandContext(deadline.Context(t), "../../scripts/debian-version", version).Output()
 		later := strings.TrimSpace(string(out))
-		if err != nil || exec.CommandContext(t.Context(), "dpkg", "--compare-versions", earlier, "lt", later).Run() != nil {
+		if err != nil || exec.CommandContext(deadline.Context(t), "dpkg", "--compare-versions", earlier, "lt", later).Run() != nil {
 			t.Errorf("%s does not sort after %s (%v)", later, earlier, err)
 		}
 		earlier = later

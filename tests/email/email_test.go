@@ -20,7 +20,6 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
-	"time"
 
 	"github.com/emersion/go-sasl"
 	"github.com/emersion/go-smtp"
@@ -28,6 +27,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/alarm/notify"
 	"github.com/daq/daq/internal/config"
+	"github.com/daq/daq/internal/testkit/deadline"
 )
 
 const password = "sécret word"
@@ -67,16 +67,6 @@ func startServer(t *testing.T, encryption string) *server {
 	go func() { _ = daemon.Serve(listener) }()
 	t.Cleanup(func() { _ = daemon.Close() })
 	return s
-}
-
-func (s *server) next(t *testing.T) (got letter) {
-	t.Helper()
-	select {
-	case got = <-s.letters:
-	case <-time.After(time.Minute):
-		t.Fatal("no letter came")
-	}
-	return got
 }
 
 type session struct {
@@ -169,12 +159,12 @@ func TestALetterArrivesWithEachKindOfEncryption(t *testing.T) {
 	for _, encryption := range []string{notify.StartTLS, notify.ImplicitTLS, notify.NoTLS} {
 		s := startServer(t, encryption)
 		route := s.configure(t, toCrew, trusting, withPassword, "tls = '"+encryption+"'").Routes[0]
-		if answer, err := route.Send(t.Context(), message("Süd\r\nBcc: x@example.org")); err != nil || !strings.Contains(answer, "queued") {
+		if answer, err := route.Send(deadline.Context(t), message("Süd\r\nBcc: x@example.org")); err != nil || !strings.Contains(answer, "queued") {
 			t.Fatalf("%s: got %q, %v", encryption, answer, err)
 		}
 		const subject = "pier: alarm raised: Süd  Bcc: x@example.org"
 		want := letter{"crew@example.org", subject, subject + ": it is 51 °C (2026-03-01 10:00:00 UTC)", encryption != notify.NoTLS}
-		if got := s.next(t); got != want {
+		if got := deadline.Receive(t, s.letters); got != want {
 			t.Errorf("%s: got %v", encryption, got)
 		}
 		if name := s.greeted.Load().(string); !strings.Contains(name, ".") {
@@ -190,7 +180,7 @@ func TestThePasswordGoesOnlyToATrustedServer(t *testing.T) {
 		{notify.ImplicitTLS, "tls = 'implicit'", "ca_file"},
 	} {
 		s := startServer(t, c.offered)
-		_, err := s.configure(t, toCrew, withPassword, c.key).Routes[0].Send(t.Context(), message("overload"))
+		_, err := s.configure(t, toCrew, withPassword, c.key).Routes[0].Send(deadline.Context(t), message("overload"))
 		if err == nil || !strings.Contains(err.Error(), c.want) || s.logins.Load() > 0 {
 			t.Errorf("%s: got %v after %d logins", c.offered, err, s.logins.Load())
 		}
@@ -200,7 +190,7 @@ func TestThePasswordGoesOnlyToATrustedServer(t *testing.T) {
 func TestAWrongPasswordIsReportedButNotShown(t *testing.T) {
 	t.Setenv("SMTP_PASSWORD", "mistyped")
 	route := startServer(t, notify.StartTLS).configure(t, toCrew, trusting, `password = "${SMTP_PASSWORD}"`).Routes[0]
-	if _, err := route.Send(t.Context(), message("overload")); err == nil || !strings.Contains(err.Error(), "535") || strings.Contains(err.Error(), "mistyped") {
+	if _, err := route.Send(deadline.Context(t), message("overload")); err == nil || !strings.Contains(err.Error(), "535") || strings.Contains(err.Error(), "mistyped") {
 		t.Errorf("got %v", err)
 	}
 }
@@ -210,7 +200,7 @@ func TestAWrongPasswordIsTriedOnceForAllRecipients(t *testing.T) {
 	var sending sync.WaitGroup
 	for _, route := range s.configure(t, trusting, `password = "old"`, `to = ["a@example.org", "b@example.org", "c@example.org"]`).Routes {
 		sending.Go(func() {
-			if _, err := route.Send(t.Context(), message("overload")); err == nil || !strings.Contains(err.Error(), "535") {
+			if _, err := route.Send(deadline.Context(t), message("overload")); err == nil || !strings.Contains(err.Error(), "535") {
 				t.Errorf("got %v", err)
 			}
 		})
@@ -227,7 +217,7 @@ func TestASilentServerDoesNotHoldUpAStop(t *testing.T) {
 	}
 	defer func() { _ = listener.Close() }()
 	route := (&server{address: listener.Addr().String()}).configure(t, toCrew, withPassword).Routes[0]
-	ctx, stop := context.WithTimeout(t.Context(), time.Minute)
+	ctx, stop := context.WithCancel(deadline.Context(t))
 	go func() {
 		conn, err := listener.Accept()
 		if stop(); err == nil {
@@ -254,10 +244,10 @@ func TestNeitherARefusedLetterNorADeadMailboxHoldsUpTheNext(t *testing.T) {
 		n.Post(message(name))
 	}
 	var running sync.WaitGroup
-	t.Cleanup(running.Wait)
+	t.Cleanup(func() { deadline.Wait(t, running.Wait) })
 	running.Go(func() { n.Run(t.Context(), func() {}) })
 	for _, name := range []string{"first", "second"} {
-		if got := s.next(t); got.to != "crew@example.org" || got.subject != "pier: alarm raised: "+name ||
+		if got := deadline.Receive(t, s.letters); got.to != "crew@example.org" || got.subject != "pier: alarm raised: "+name ||
 			!strings.HasSuffix(got.body, "(2026-03-01 06:30:00 -03:30)") {
 			t.Errorf("got %v, want %s", got, name)
 		}

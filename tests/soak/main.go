@@ -8,6 +8,7 @@
 package main
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"flag"
@@ -103,6 +104,7 @@ func soak(dir string, length time.Duration, faults []fault, random *rand.Rand) (
 	err = errors.Join(b.injectFaults(ctx), <-watched)
 	time.Sleep(calm)
 
+	defer killLate(b.logger).Stop()
 	err = errors.Join(err, run(b.daq("status")), b.logger.Process.Signal(syscall.SIGTERM), b.logger.Wait())
 	return errors.Join(err, run(b.daq("sync")), run(b.daq("verify")), b.audit())
 }
@@ -114,8 +116,20 @@ func (b *bench) daq(args ...string) *exec.Cmd {
 }
 
 func run(cmd *exec.Cmd) error {
-	if text, err := cmd.CombinedOutput(); err != nil {
-		return fmt.Errorf("%v: %w: %s", cmd.Args, err, text)
+	var text bytes.Buffer
+	cmd.Stdout, cmd.Stderr = &text, &text
+	err := cmd.Start()
+	if err == nil {
+		defer killLate(cmd).Stop()
+		err = cmd.Wait()
+	}
+	if err != nil {
+		return fmt.Errorf("%v: %w: %s", cmd.Args, err, &text)
 	}
 	return nil
+}
+
+// killLate ends a started command that hangs, and so the wait for it.
+func killLate(cmd *exec.Cmd) *time.Timer {
+	return time.AfterFunc(30*time.Minute, func() { _ = cmd.Process.Kill() })
 }

@@ -10,6 +10,8 @@ import (
 	"strings"
 	"syscall"
 	"testing"
+
+	"github.com/daq/daq/internal/testkit/deadline"
 )
 
 func newPipe(t *testing.T) string {
@@ -28,7 +30,9 @@ func TestTheCommandGetsTextAsText(t *testing.T) {
 	config.Routes = []Route{Command([]string{"sh", "-c", script, pipe, "$DAQ_TEXT *"})}
 	newRig(t, config).run().announce(name+"\x00\n", Raised)
 
-	got, err := os.ReadFile(pipe)
+	var got []byte
+	var err error
+	deadline.Wait(t, func() { got, err = os.ReadFile(pipe) })
 	if want := "1|$DAQ_TEXT *|" + name + "  |raised|51|kg|strain.bridge|"; string(got) != want {
 		t.Errorf("got %q (%v), want %q", got, err, want)
 	}
@@ -36,7 +40,7 @@ func TestTheCommandGetsTextAsText(t *testing.T) {
 
 func TestAFailingCommandIsQuotedBriefly(t *testing.T) {
 	argv := []string{"sh", "-c", "echo no modem >&2; head -c 1000000 /dev/zero; exit 3"}
-	err := execute(t.Context(), argv, Message{})
+	err := execute(deadline.Context(t), argv, Message{})
 	if err == nil || !strings.Contains(err.Error(), "exit status 3: no modem") || len(err.Error()) > 400 {
 		t.Errorf("got %.500v", err)
 	}
@@ -49,21 +53,24 @@ func TestAHangingCommandIsEndedWithItsChildren(t *testing.T) {
 	result := make(chan error)
 	go func() { result <- execute(ctx, argv, Message{}) }()
 
-	child, err := os.Open(pipe) // returns once the child runs
+	var child *os.File
+	var err error
+	deadline.Wait(t, func() { child, err = os.Open(pipe) }) // returns once the child runs
 	if timeOut(); err != nil {
 		t.Fatal(err)
 	}
-	if err := <-result; err == nil {
+	if err := deadline.Receive(t, result); err == nil {
 		t.Error("it counts as delivered")
 	}
-	if _, err := io.ReadAll(child); err != nil || child.Close() != nil { // returns once the child is gone
+	deadline.Wait(t, func() { _, err = io.ReadAll(child) }) // returns once the child is gone
+	if err != nil || child.Close() != nil {
 		t.Error(err)
 	}
 }
 
 func TestACommandTellsAnOutageByItsExitStatus(t *testing.T) {
 	for status, want := range map[string]int{"1": 5, "75": 0} {
-		if err := execute(t.Context(), []string{"sh", "-c", "exit " + status}, Message{}); err == nil || patienceOf(err) != want {
+		if err := execute(deadline.Context(t), []string{"sh", "-c", "exit " + status}, Message{}); err == nil || patienceOf(err) != want {
 			t.Errorf("exit %s: got %#v", status, err)
 		}
 	}

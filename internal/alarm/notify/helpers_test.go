@@ -11,6 +11,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/testkit/deadline"
 	"github.com/daq/daq/internal/testkit/notifytest"
 )
 
@@ -41,7 +42,7 @@ func (r *rig) run() *rig {
 	running.Go(func() { r.Run(ctx, func() {}) })
 	r.stop = func() {
 		cancel()
-		running.Wait()
+		deadline.Wait(r.t, running.Wait)
 	}
 	r.t.Cleanup(r.stop)
 	return r

@@ -10,6 +10,8 @@ import (
 	"testing"
 	"time"
 	"unicode/utf16"
+
+	"github.com/daq/daq/internal/testkit/deadline"
 )
 
 // post sends msg in a format, and returns what the server got.
@@ -26,7 +28,7 @@ func post(t *testing.T, format string, msg Message) (*http.Request, string) {
 	if _, err := Hook(format, format, address).Send(t.Context(), msg); err != nil {
 		t.Fatal(err)
 	}
-	return <-requests, <-bodies
+	return deadline.Receive(t, requests), deadline.Receive(t, bodies)
 }
 
 func TestEachFormatKeepsTextAsText(t *testing.T) {

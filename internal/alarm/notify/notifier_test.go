@@ -10,6 +10,8 @@ import (
 	"testing"
 	"testing/synctest"
 	"time"
+
+	"github.com/daq/daq/internal/testkit/deadline"
 )
 
 func TestErrorsKeepTheSecretsOfAURL(t *testing.T) {
@@ -41,7 +43,7 @@ func TestDeliveryOutlastsAnOutageAndResumesSoon(t *testing.T) {
 		time.Sleep(outage - time.Second)
 		r.expectFailing("webhook failing")
 
-		if first, second := <-delivered, <-delivered; first.State != "raised" || second.State != "cleared" || time.Since(end) > longestRetry {
+		if first, second := deadline.Receive(t, delivered), deadline.Receive(t, delivered); first.State != "raised" || second.State != "cleared" || time.Since(end) > longestRetry {
 			t.Errorf("got %v and %v, %v after the outage", first, second, time.Since(end))
 		}
 		if n := attempts.Load(); n > int64(outage/longestRetry)+10 {
@@ -88,12 +90,12 @@ func TestTheHeartbeatFollowsTheConfig(t *testing.T) {
 
 	r := newRig(t, Config{Heartbeat: server.URL + "/rare", HeartbeatEvery: time.Hour}).run()
 	defer r.stop()
-	if got := <-paths; got != "GET /rare" {
+	if got := deadline.Receive(t, paths); got != "GET /rare" {
 		t.Errorf("got %s at the start", got)
 	}
 	r.Reconfigure(Config{Heartbeat: server.URL + "/often", HeartbeatEvery: time.Millisecond})
 	for range 3 {
-		if got := <-paths; got != "GET /often" {
+		if got := deadline.Receive(t, paths); got != "GET /often" {
 			t.Errorf("got %s after the reload", got)
 		}
 	}
@@ -108,7 +110,7 @@ func TestMessagesSavedByTheFirstReleaseAreDelivered(t *testing.T) {
 	r.SetNote("alarm/command/0", body+"\n")
 	delivered := make(chan Message)
 	r.restart(routeTo("webhook", func(msg Message) error { delivered <- msg; return nil })).run()
-	if got, err := webhook(<-delivered); string(got.body) != body {
+	if got, err := webhook(deadline.Receive(t, delivered)); string(got.body) != body {
 		t.Errorf("got %s, %v", got.body, err)
 	}
 	if r.Save(); r.Note("alarm/command/0") != "" {
