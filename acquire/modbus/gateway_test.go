@@ -1,6 +1,7 @@
 package modbus_test
 
 import (
+	"bytes"
 	"fmt"
 	"strings"
 	"testing"
@@ -8,6 +9,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/codec/modbus"
 )
 
@@ -46,13 +48,36 @@ func TestAConnectionThatStaysDeafIsReplaced(t *testing.T) {
 	})
 }
 
+func TestEqualRepliesCostNoPoll(t *testing.T) {
+	for _, copies := range []int{1, 2} {
+		inEachFraming(t, func(t *testing.T, b *bus) {
+			b.content = func(modbus.Request, int) uint16 { return 7 }
+			b.serve = func(r modbus.Request) { b.send(latency, bytes.Repeat(b.reply(r), copies)) }
+			d := b.device(holding(0, 5))
+			run(time.Minute, 500*time.Millisecond, d)
+			if n := d.values("r5", time.Time{}); n != 120 {
+				t.Errorf("framing %d, %d copies: %d of 120 polls gave a value", b.framing, copies, n)
+			}
+		})
+	}
+}
+
 func TestAServerMayCallItselfZeroOr255(t *testing.T) {
 	for _, units := range [][2]uint8{{1, 0}, {7, 255}, {255, 1}, {0, 1}} {
 		synctest.Test(t, func(t *testing.T) {
 			b := newBus(t, modbus.TCP)
 			b.serve = func(r modbus.Request) { r.Unit = units[1]; b.answer(r) }
 			b.content = func(modbus.Request, int) uint16 { return 7 }
-			expect(t, b.device(fmt.Sprintf("address = %d\n", units[0])+holding(0, 5)).poll(), "r0=7 r5=7")
+			d := b.device(fmt.Sprintf("address = %d\n", units[0]) + holding(0, 5))
+			var capture bytes.Buffer
+			d.Capture = &capture
+			expect(t, d.poll(), "r0=7 r5=7")
+			var last string
+			err := d.Driver.(acquire.Decoder).Decode(&capture, func(row acquire.Decoded) error {
+				last = fmt.Sprint(row.Channel, row.Problem, "=", row.Value)
+				return nil
+			})
+			expect(t, fmt.Sprint(last, " ", err), "r5=7 <nil>")
 		})
 	}
 }

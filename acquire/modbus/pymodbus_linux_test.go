@@ -45,9 +45,9 @@ func everyTypeAndOrder() (keys, want string) {
 		registers = append(registers, fmt.Sprintf("{ name = %q, %s }", name, keys))
 		readings = append(readings, fmt.Sprint(name, "=", value))
 	}
-	values := []float64{-1234, 51234, -123456789, 4012345678, 998.63, -6378137.123456789}
+	values := []float64{-1234, 51234, -123456789, 4012345678, 998.63, -6378137.123456789, -1234567890123456, 0xFEDCBA9876543000}
 	for table, address := range map[string]int{"holding": 0, "input": 1000} {
-		for i, kind := range []modbus.Type{"int16", "uint16", "int32", "uint32", "float32", "float64"} {
+		for i, kind := range []modbus.Type{"int16", "uint16", "int32", "uint32", "float32", "float64", "int64", "uint64"} {
 			for _, order := range []string{"ABCD", "CDAB", "BADC", "DCBA"} {
 				add(fmt.Sprint(table, kind, order), fmt.Sprintf("%s = %d, type = %q, order = %q", table, address, kind, order), values[i])
 				address += kind.Size()

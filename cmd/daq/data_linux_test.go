@@ -10,6 +10,8 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+
+	"github.com/daq/daq/internal/testkit/deadline"
 )
 
 // noisyCapture returns n frames of a GSV-3 that take about a byte each in the store.
@@ -48,7 +50,7 @@ func (c ctrlC) Read([]byte) (int, error) {
 
 func TestAnInterruptedImportSaysThatItsSamplesStay(t *testing.T) {
 	s := newSite(t, simulatedStrain)
-	ctx, cancel := context.WithCancel(t.Context())
+	ctx, cancel := context.WithCancel(deadline.Context(t))
 	defer cancel()
 	var told lockedBuffer
 	input := io.MultiReader(strings.NewReader(noisyCapture(100_000)), ctrlC{cancel})

@@ -27,6 +27,8 @@ VALUES: dict[str, float] = {
     "32bit_uint": 4012345678,
     "32bit_float": 998.63,
     "64bit_float": -6378137.123456789,
+    "64bit_int": -1234567890123456,
+    "64bit_uint": 0xFEDCBA9876543000,
 }
 ORDERS = ("ABCD", "CDAB", "BADC", "DCBA")
 

@@ -8,7 +8,7 @@ import (
 )
 
 // Limit is for a broken product, and measures nothing.
-const Limit = 3 * time.Minute
+const Limit = 5 * time.Minute
 
 // Context returns a context that ends with the test, or at the limit.
 func Context(t testing.TB) context.Context {
