@@ -2,9 +2,11 @@ package alarm
 
 import (
 	"math"
+	"strings"
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/digits"
 	"github.com/daq/daq/internal/health"
 )
 
@@ -244,13 +246,14 @@ func (l *limit) finding(sample daq.Sample, remark string) finding {
 }
 
 func (l *limit) sampleText(sample daq.Sample) string {
+	text := strings.TrimSpace(digits.Format(sample.Value) + " " + l.values.Unit)
 	switch {
 	case !sample.Status.HasValue():
 		return sample.Status.String()
 	case sample.Status == daq.Clipped:
-		return quantity(sample.Value, l.values.Unit) + " (clipped)"
+		return text + " (clipped)"
 	}
-	return quantity(sample.Value, l.values.Unit)
+	return text
 }
 
 func valueOf(sample daq.Sample) *float64 {
