@@ -11,6 +11,8 @@ import (
 // Poll takes one reading of each channel, hands the readings to the sink and
 // returns them too. If the instrument cannot be reached they have the status
 // [daq.Timeout], so a failed poll leaves a trace; one that ctx cut short does not.
+//
+// A sink with the method BeginPoll() Sink learns which readings belong together: the poll delivers to what that returns.
 func (d *Device) Poll(ctx context.Context) []Reading {
 	if d.Bus.take(ctx) != nil {
 		return nil
@@ -20,6 +22,9 @@ func (d *Device) Poll(ctx context.Context) []Reading {
 	defer func() { d.polling = false }()
 
 	poll := &pollSink{Sink: d.Sink, tracker: &d.tracker, readings: make([]Reading, 0, len(d.Channels()))}
+	if grouping, ok := d.Sink.(interface{ BeginPoll() Sink }); ok {
+		poll.Sink = grouping.BeginPoll()
+	}
 	err := d.useWithRedial(ctx, func(port *Port) error { return d.Driver.Poll(ctx, port, poll) })
 	if err == nil || ctx.Err() != nil {
 		return poll.readings

@@ -86,6 +86,11 @@ func (d *driver) Channels() []acquire.Channel {
 	return channels
 }
 
+// Meaning tells which meter a channel is.
+func (d *driver) Meaning(channel string) string {
+	return fmt.Sprint("address ", d.meters[slices.IndexFunc(d.meters, func(m *meter) bool { return m.name == channel })].address)
+}
+
 // Connect succeeds if any address answers. The rest are left to Poll.
 func (d *driver) Connect(ctx context.Context, port *acquire.Port, sink acquire.Sink) (string, error) {
 	d.dialog.Follow(port)

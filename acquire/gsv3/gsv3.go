@@ -80,6 +80,12 @@ func (d *driver) Sends(channel string) bool {
 	return slices.ContainsFunc(d.Channels(), func(c acquire.Channel) bool { return c.Name == channel && !c.Optional })
 }
 
+// Meaning tells how a single reading is scaled. A stream's runs carry their scale.
+func (d *driver) Meaning(string) string {
+	scale := d.config.scale(d.config.unipolar != nil && *d.config.unipolar)
+	return fmt.Sprintf("%v a count, with zero at %d", scale.Gain, scale.Zero)
+}
+
 func (d *driver) StreamRate() float64 {
 	if d.config.sampling == nil || d.Channels()[0].OnChange {
 		return 0

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/csv"
+	"errors"
 	"fmt"
 	"io"
 	"os"
@@ -73,7 +74,9 @@ func (a *app) analyse(ctx context.Context, f *analysisFlags, work func(analysis.
 				}
 			}
 			rows, err := work(samples)
-			if err != nil {
+			if w, ok := errors.AsType[analysis.Warning](err); ok {
+				return errors.New(w.Text(f.when.format))
+			} else if err != nil {
 				return err
 			}
 			return a.writeCSV(f.output, rows)
@@ -94,9 +97,9 @@ func (a *app) writeCSV(path string, rows [][]string) error {
 	return cmp.Or(write(pipe{file}), file.Close())
 }
 
-func (a *app) warnOfRepeats(samples analysis.Selection, scanned analysis.Scanned) {
-	if scanned.Repeated > 0 {
-		a.tell("warning: left out %d samples of %v at times that it has twice, from a second import or a clock that was set back", scanned.Repeated, samples)
+func (a *app) tellWarnings(scanned analysis.Scanned, when *timeFlags) {
+	for _, w := range scanned.Warnings {
+		a.tell("warning: %s", w.Text(when.format))
 	}
 }
 

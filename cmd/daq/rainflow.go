@@ -44,7 +44,7 @@ Damage is an estimate for an engineer to judge.`,
 				if err != nil {
 					return nil, err
 				}
-				a.warnOfRepeats(samples, count.Scanned)
+				a.tellWarnings(count.Scanned, &f.when)
 				a.tellTotals(&count, method.Curve, &f.when)
 				return rainflowRows(count.Rows, method.Curve), nil
 			})

@@ -3,7 +3,6 @@ package main
 import (
 	"github.com/spf13/cobra"
 
-	"github.com/daq/daq"
 	"github.com/daq/daq/internal/analysis"
 	"github.com/daq/daq/internal/analysis/spectrum"
 )
@@ -31,11 +30,9 @@ channel's unit squared per hertz. No segment spans a gap.`,
 				if err != nil {
 					return nil, err
 				}
-				a.warnOfRepeats(samples, scanned)
-				if s.Status != daq.OK {
-					a.tell("warning: some samples are %v", s.Status)
-				}
+				a.tellWarnings(scanned, &f.when)
 				a.tell("averaged %d segments of %d points, sampled at %.9g Hz", s.Segments, s.Points(), s.Rate)
+				a.tell("%s", s.Use())
 				rows := [][]string{{"hz", "density"}}
 				for i, density := range s.Density {
 					rows = append(rows, []string{formatResult(float64(i)*s.Resolution(), 'f'), formatResult(density, 'g')})
@@ -46,6 +43,6 @@ channel's unit squared per hertz. No segment spans a gap.`,
 	}
 	f.addChannel(cmd)
 	f.add(a, cmd)
-	cmd.Flags().IntVar(&points, "points", 0, "samples in a segment, a power of two (default: an eighth of the samples, up to 16384)")
+	cmd.Flags().IntVar(&points, "points", 0, "samples in a segment, a power of two (default: an eighth of the samples, up to 16384; fewer between gaps)")
 	return a.addStoreFlag(cmd)
 }

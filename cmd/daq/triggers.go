@@ -40,7 +40,7 @@ have fired. Nothing is stored; "daq events --kind trigger" lists those that did 
 					} else if err != nil {
 						return nil, err
 					}
-					a.warnOfRepeats(samples, scanned)
+					a.tellWarnings(scanned, &f.when)
 				}
 				slices.SortStableFunc(firings, func(a, b trigger.Firing) int { return cmp.Compare(a.Start, b.Start) })
 				rows := [][]string{{"trigger", "start", "end", "peak"}}

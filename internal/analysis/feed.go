@@ -4,16 +4,15 @@
 package analysis
 
 import (
-	"cmp"
+	"crypto/sha256"
+	"fmt"
 	"math"
 	"slices"
 	"sort"
-	"strings"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/blocks"
-	"github.com/daq/daq/internal/history/definition"
-	"github.com/daq/daq/internal/station/pipeline"
+	"github.com/daq/daq/internal/history/change"
 )
 
 // Consumer takes one channel's samples in order, and does no I/O.
@@ -39,36 +38,26 @@ type feed struct {
 	computed        bool // its scale follows its values, and is no calibration
 
 	calibration calibration
-	formula     string    // the latest, if known
-	changes     []change  // that the samples have yet to reach, in order
-	part        daq.Block // reused, so that nothing is allocated per block
+	formula     string          // the digest of the latest, if known
+	changes     []change.Change // that the samples have yet to reach, in order
+	part        daq.Block       // reused, so that nothing is allocated per block
 }
 
-// change is an event after which values may mean something else.
-type change struct {
-	at      daq.Time
-	formula string // if it is about one; every import states its formula again
-}
-
-// maxChanges bounds the events that wait for samples.
+// maxChanges bounds the changes that wait for samples.
 const maxChanges = 1 << 16
 
-// zeroCommands are the instruments' commands after which the same load gives another value.
-var zeroCommands = []string{"zero", "zero-register", "offset", "offset-register", "load", "gain", "polarity", "tare"}
-
-// notice takes an event, before the samples that follow it in time.
-func (f *feed) notice(event daq.Event) {
-	channel, formula, _ := definition.Of(event)
-	if event.Device == f.device && (channel == f.channel || recalibrates(event)) && len(f.changes) < maxChanges {
-		i := sort.Search(len(f.changes), func(i int) bool { return f.changes[i].at > event.Time })
-		f.changes = slices.Insert(f.changes, i, change{event.Time, formula})
+// expect takes changes, before the samples that follow them in time.
+func (f *feed) expect(changes ...change.Change) {
+	for _, c := range changes {
+		if c.Concerns(f.device, f.channel) && len(f.changes) < maxChanges {
+			i := sort.Search(len(f.changes), func(i int) bool { return f.changes[i].At > c.At })
+			f.changes = slices.Insert(f.changes, i, c)
+		}
 	}
 }
 
-func recalibrates(event daq.Event) bool {
-	command, _, _ := strings.Cut(event.Detail, " ")
-	return event.Kind == daq.KindCommand && slices.Contains(zeroCommands, strings.TrimSuffix(command, ":")) || pipeline.Recalibrated(event)
-}
+// digest stands for a formula, which alone may fill a note.
+func digest(formula string) string { return fmt.Sprintf("%.8x", sha256.Sum256([]byte(formula))) }
 
 // add passes on the channel's next block.
 func (f *feed) add(block *daq.Block) {
@@ -85,13 +74,18 @@ func (f *feed) add(block *daq.Block) {
 		}
 	}
 	from := 0
-	for ; len(f.changes) > 0 && f.changes[0].at <= block.Time(block.Len()-1); f.changes = f.changes[1:] {
-		if c := f.changes[0]; c.formula == "" || c.formula != f.formula {
-			to := block.Search(c.at)
-			f.pass(block, from, to)
-			f.to.Recalibrate()
-			from, f.formula = to, cmp.Or(c.formula, f.formula)
+	for ; len(f.changes) > 0 && f.changes[0].At <= block.Time(block.Len()-1); f.changes = f.changes[1:] {
+		c := f.changes[0]
+		if c.Kind == change.Formula {
+			if digest(c.To) == f.formula {
+				continue // every import states its formula again
+			}
+			f.formula = digest(c.To)
 		}
+		to := block.Search(c.At)
+		f.pass(block, from, to)
+		f.to.Recalibrate()
+		from = to
 	}
 	f.pass(block, from, block.Len())
 }

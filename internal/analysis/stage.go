@@ -7,19 +7,22 @@ import (
 	"fmt"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/history/triggered"
 	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/store"
 )
 
 const (
-	// lateness is how long a silent channel is waited for: drivers and formulas hold samples back.
-	lateness = 10 * time.Second
+	// Lateness is how long a silent channel is waited for: drivers and formulas hold samples back.
+	Lateness = 10 * time.Second
+	// longestStall is how long a stream is waited for that has not been reported as ended.
+	// What was held up on its way, or while the logger was paused, arrives with its true times.
+	longestStall = 10 * time.Minute
 	// checkpointEvery is how often the state is saved. Saving it with every commit would wear the disk.
 	checkpointEvery = time.Minute
 	// maxReplay is how far beyond a checkpoint samples are read again. There are more only if the stage was not running.
@@ -47,7 +50,8 @@ type Analyzer interface {
 type checkpoint struct {
 	Station, Input string
 	Calibration    calibration
-	Formula        string
+	FormulaDigest  string `json:",omitempty"`
+	Formula        string `json:",omitempty"` // in place of that, in stores of format 2
 	State          json.RawMessage
 	After          daq.Time // the state has the samples up to this time
 	Saved          daq.Time
@@ -62,23 +66,24 @@ type stage struct {
 	name     string
 	note     string
 	input    pipeline.Channel
-	host     pipeline.Host
+	host     pipeline.StageHost
 	analyzer Analyzer
 	results  *Results
 	feed     feed
 
-	epochs     []uint32
-	last       daq.Time // of the samples so far, whose epoch is epoch
-	epoch      uint32
-	now, saved daq.Time
-	changed    bool
-	rest       daq.Block
+	epochs          []uint32
+	last            daq.Time // of the samples so far, whose epoch is epoch
+	epoch           uint32
+	now, saved      daq.Time
+	changed         bool
+	streamed, ended daq.Time // the latest count that was observed, and when its stream last ended
+	rest            daq.Block
 }
 
 // Stage completes the spec of a stage that has one input. Its state is kept under the given note.
 func Stage(spec pipeline.Spec, note string, newAnalyzer func(*Results) Analyzer) pipeline.Spec {
 	input := spec.Inputs[0]
-	spec.New = func(host pipeline.Host) pipeline.Stage {
+	spec.New = func(host pipeline.StageHost) pipeline.Stage {
 		s := &stage{name: spec.Name, note: note, input: input, host: host, changed: true}
 		s.results = &Results{host: host, device: input.Device, stored: map[resultKey]daq.Time{}}
 		s.analyzer = newAnalyzer(s.results)
@@ -106,7 +111,10 @@ func (s *stage) resume(outputs []pipeline.Channel) error {
 	if err != nil {
 		return err
 	}
-	s.results.station, s.feed.calibration, s.feed.formula, s.epochs = c.Station, c.Calibration, c.Formula, c.Epochs
+	s.results.station, s.feed.calibration, s.feed.formula, s.epochs = c.Station, c.Calibration, c.FormulaDigest, c.Epochs
+	if c.Formula != "" {
+		s.feed.formula = digest(c.Formula)
+	}
 	reader, err := s.host.Reader()
 	if err != nil {
 		return err
@@ -136,12 +144,11 @@ func (s *stage) resume(outputs []pipeline.Channel) error {
 }
 
 func (s *stage) replay(reader *store.Reader, c checkpoint) error {
-	for event, err := range reader.Events(c.After+1, 0) {
-		if err != nil {
-			return err
-		}
-		s.feed.notice(event)
+	changes, err := change.Within(reader, s.input.Device, s.input.Name, c.After+1, 0)
+	if err != nil {
+		return err
 	}
+	s.feed.expect(changes...)
 	since := Selection{Device: s.input.Device, Channel: s.input.Name, From: c.After + 1, To: max(c.After, c.Saved) + durations.Micros(maxReplay)}
 	for block, err := range reader.Blocks(since.query()) {
 		if err != nil {
@@ -158,9 +165,12 @@ func (s *stage) replay(reader *store.Reader, c checkpoint) error {
 func (s *stage) Observe(block *daq.Block) {
 	known := slices.Contains(s.epochs, block.Epoch)
 	if block.Epoch != s.epoch && block.Time(0) <= s.last && !known {
-		s.epochs, s.last = nil, 0 // the clock was set back
+		s.epochs, s.last, s.ended = nil, 0, 0 // the clock was set back
 	}
 	s.add(block)
+	if s.streamed = 0; len(block.Counts) > 0 {
+		s.streamed = s.last
+	}
 	if !known {
 		s.addEpoch(block.Epoch)
 		s.save()
@@ -180,10 +190,14 @@ func (s *stage) addEpoch(epoch uint32) {
 	s.epochs = append(s.epochs[max(len(s.epochs)+1-maxEpochs, 0):], epoch)
 }
 
-// Notice implements [pipeline.Stage].
-func (s *stage) Notice(event daq.Event) {
-	s.feed.notice(event)
-	if event.Kind == pipeline.KindStage && strings.HasPrefix(event.Detail, pipeline.ErrBehind.Error()) && s.epoch != 0 {
+// Changed implements [pipeline.Stage].
+func (s *stage) Changed(c change.Change) { s.feed.expect(c) }
+
+// Interrupted implements [pipeline.Stage].
+func (s *stage) Interrupted(i pipeline.Interruption) {
+	if i.Skipped == "" {
+		s.ended = i.At
+	} else if s.epoch != 0 && (i.Skipped == s.input.Name || s.input.Writer != "") {
 		s.analyzer.Skip(s.last, s.epoch)
 	}
 }
@@ -191,7 +205,11 @@ func (s *stage) Notice(event daq.Event) {
 // Tick implements [pipeline.Stage].
 func (s *stage) Tick(now daq.Time) {
 	s.now = now
-	s.analyzer.Advance(now - durations.Micros(lateness))
+	wait := Lateness
+	if s.streamed > s.ended {
+		wait = longestStall
+	}
+	s.analyzer.Advance(now - durations.Micros(wait))
 	if s.changed && (now < s.saved || now >= s.saved+durations.Micros(checkpointEvery)) {
 		s.save()
 	}
@@ -214,11 +232,11 @@ func (s *stage) state() (json.RawMessage, daq.Time) {
 func (s *stage) save() {
 	state, since := s.state()
 	c := checkpoint{
-		Station: s.results.station, Input: s.input.String(), Calibration: s.feed.calibration, Formula: s.feed.formula,
-		State: state, After: cmp.Or(s.last, s.now-durations.Micros(lateness)), Saved: s.now, Epochs: s.epochs,
+		Station: s.results.station, Input: s.input.String(), Calibration: s.feed.calibration, FormulaDigest: s.feed.formula,
+		State: state, After: cmp.Or(s.last, s.now-durations.Micros(Lateness)), Saved: s.now, Epochs: s.epochs,
 	}
 	if since != 0 {
-		c.After, c.Formula = since-1, ""
+		c.After, c.FormulaDigest = since-1, ""
 	}
 	// Samples of the present epoch may reach the disk before they reach the stage.
 	epoch, err := strconv.ParseUint(s.host.Note(pipeline.EpochNote), 10, 32)

@@ -13,7 +13,7 @@ import (
 	"github.com/daq/daq/internal/analysis/rainflow"
 	"github.com/daq/daq/internal/analysis/spectrum"
 	"github.com/daq/daq/internal/analysis/trigger"
-	"github.com/daq/daq/internal/history/definition"
+	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/station/pipeline"
 )
 
@@ -51,7 +51,7 @@ func TestLiveEqualsStored(t *testing.T) {
 				case 5:
 					from += random.IntN(700)
 				case 6:
-					s.event(now, daq.KindCommand, "zero")
+					s.command(now, "zero")
 				}
 			}
 			stored := s.end()
@@ -113,12 +113,11 @@ func (s *station) expectSpectra(stored analysis.Selection) {
 func TestResidue(t *testing.T) {
 	formula := func(text string) func(*station, *daq.Block) {
 		return func(s *station, next *daq.Block) {
-			event := definition.Event(next.Time(0), stress.Device, stress.Channel, text)
-			s.event(event.Time, event.Kind, event.Detail)
+			s.change(change.Change{Channel: stress.Channel, At: next.Time(0), Kind: change.Formula, To: text})
 		}
 	}
 	command := func(text string) func(*station, *daq.Block) {
-		return func(s *station, _ *daq.Block) { s.event(noon+50*second, daq.KindCommand, text) }
+		return func(s *station, _ *daq.Block) { s.command(noon+50*second, text) }
 	}
 	// A rise of 100 MPa, and later another: one range of 300 MPa, or two of 100.
 	carried, closed := method.Curve.Damage(300)/2, method.Curve.Damage(100)
@@ -141,6 +140,7 @@ func TestResidue(t *testing.T) {
 		}, closed},
 	} {
 		s, first, next := newStation(t, allThree), stream(0, 0, 1000), stream(100, 2000, 3000)
+		s.change(change.Change{At: noon, Kind: change.Identity, To: "1234", Stated: true})
 		formula("x")(s, &first)
 		s.log(first)
 		c.between(s, &next)
@@ -266,7 +266,7 @@ func TestStatuses(t *testing.T) {
 	s.log(clipped)
 	s.log(daq.Block{Series: stress, Samples: []daq.Sample{{Time: noon + 70*second, Status: daq.Timeout}}})
 	s.log(window(3))
-	s.event(noon+119*second, pipeline.KindStage, pipeline.ErrBehind.Error())
+	s.chain.Interrupted(pipeline.Interruption{Device: stress.Device, At: noon + 119*second, Skipped: stress.Channel})
 	doubtful := window(4)
 	doubtful.Doubtful = true
 	s.log(doubtful)

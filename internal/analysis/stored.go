@@ -14,6 +14,7 @@ import (
 	"github.com/daq/daq/internal/base/blocks"
 	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/config/document"
+	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/store"
 )
 
@@ -21,7 +22,12 @@ import (
 type Source interface {
 	Blocks(store.Query) iter.Seq2[*daq.Block, error]
 	Series(store.Query) ([]store.Summary, error)
-	Events(from, to daq.Time) iter.Seq2[daq.Event, error]
+	change.Source
+}
+
+// recomputed is a source whose computed channels have had today's formulas all along.
+type recomputed interface {
+	Changes(device, channel string, from, to daq.Time) ([]change.Change, error)
 }
 
 // ErrNoValues is returned, wrapped, for a selection that has nothing to analyse.
@@ -38,10 +44,12 @@ type Selection struct {
 
 // Scanned says what a selection held.
 type Scanned struct {
-	Unit string
+	Unit             string
+	Earliest, Latest daq.Time // of the samples, with a value or not
 	// Repeated is the number of samples that were left out because others have the same times,
 	// as after a clock was set back or a capture was imported twice.
 	Repeated int64
+	Warnings []Warning
 }
 
 // Find selects the stored channel that is called "device.channel", where both names may
@@ -94,12 +102,11 @@ func (s Selection) Size() (samples int64, err error) {
 func (s Selection) Scan(ctx context.Context, to Consumer) (Scanned, error) {
 	var result Scanned
 	f := feed{to: to, device: s.Device, channel: s.Channel}
-	for event, err := range s.Source.Events(s.From, s.To) {
-		if err != nil {
-			return result, err
-		}
-		f.notice(event)
+	changes, err := s.changes()
+	if err != nil {
+		return result, err
 	}
+	f.expect(changes...)
 	var done, total int64
 	if s.Progress != nil {
 		total, _ = s.Size() // reading the samples reports the same faults
@@ -118,15 +125,27 @@ func (s Selection) Scan(ctx context.Context, to Consumer) (Scanned, error) {
 			continue
 		}
 		if f.calibration.Known && rest.Unit != result.Unit && blocks.HasValues(rest) {
-			return result, fmt.Errorf("the unit of %v changes from %q to %q at %v (choose a time on one side of that)", s, result.Unit, rest.Unit, rest.Time(0))
+			return result, ChangeAt(NewUnit, rest.Time(0), fmt.Sprintf("the unit of %v changes from %q to %q", s, result.Unit, rest.Unit))
 		}
 		f.add(rest)
+		result.Earliest, result.Latest = cmp.Or(result.Earliest, rest.Time(0)), rest.Time(rest.Len()-1)
 		result.Unit = f.calibration.Unit
 	}
 	if !f.calibration.Known {
 		return result, fmt.Errorf(`%v has %w in this time ("daq status" shows what the store holds)`, s, ErrNoValues)
 	}
+	if result.Repeated > 0 {
+		result.Warnings = append(result.Warnings, Warning{Kind: Repeated, Problem: fmt.Sprintf(
+			"left out %d samples of %v at times that it has twice, from a second import or a clock that was set back", result.Repeated, s)})
+	}
 	return result, nil
+}
+
+func (s Selection) changes() ([]change.Change, error) {
+	if view, ok := s.Source.(recomputed); ok {
+		return view.Changes(s.Device, s.Channel, s.From, s.To)
+	}
+	return change.Within(s.Source, s.Device, s.Channel, s.From, s.To)
 }
 
 // onePass goes through each time once. The store interleaves the blocks of

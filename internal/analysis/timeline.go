@@ -98,11 +98,12 @@ func (t *Timeline) learn(elapsed time.Duration) (usual bool) {
 
 // Ended reports whether a value that came at the given time, or later, would follow a gap.
 func (t *Timeline) Ended(at daq.Time) bool {
-	elapsed := time.Duration(int64(at)*1000 - t.LastNanos)
-	switch {
-	case t.Broken || t.LastNanos == 0:
-		return true
-	case t.Stream:
+	return t.Broken || t.LastNanos == 0 || t.IsGap(time.Duration(int64(at)*1000-t.LastNanos))
+}
+
+// IsGap reports whether so long a time without a value is a gap.
+func (t *Timeline) IsGap(elapsed time.Duration) bool {
+	if t.Stream {
 		return elapsed > t.Interval+t.Interval/2
 	}
 	return !t.OnChange && t.Interval > 0 && elapsed > max(gapIntervals*t.Interval, shortestGap)

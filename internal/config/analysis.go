@@ -2,9 +2,13 @@ package config
 
 import (
 	"cmp"
+	"fmt"
 	"math"
 	"slices"
 	"time"
+
+	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/survey"
 )
 
 // scaled is a driver whose settings decide what its readings mean. The words for
@@ -25,6 +29,29 @@ func (c *Config) completeChannels() {
 			if channels[i].Polled = !streams; isScaled {
 				channels[i].Meaning = driver.Meaning(channel.Name)
 			}
+		}
+	}
+	for _, j := range c.Jobs {
+		c.inheritMeanings(j)
+	}
+}
+
+// inheritMeanings gives a job's results the meanings of what they are derived from.
+func (c *Config) inheritMeanings(j *Job) {
+	meanings := map[string]string{}
+	channels := c.Channels.Of(j.Device.Name)
+	for _, measured := range channels {
+		for _, derived := range j.Plan.DerivedChannels([]acquire.Channel{measured.Channel}) {
+			meanings[derived.Name] += measured.Meaning
+		}
+	}
+	if reference := j.Plan.Reference; reference != nil {
+		displacement := survey.Plan{Prefix: j.Plan.Prefix, Reference: reference}.DerivedChannels(nil)[0]
+		meanings[displacement.Name] = fmt.Sprintf("the distance less %v m", *reference)
+	}
+	for i, channel := range channels {
+		if channel.Writer == j.writer() {
+			channels[i].Meaning = meanings[channel.Name]
 		}
 	}
 }

@@ -70,7 +70,10 @@ func jobTask(j *config.Job) string { return "job/" + j.Name }
 
 func (s *Station) startJob(j *job) {
 	if j.config.Continuous() {
-		j.task = startTask(func(ctx context.Context) { j.device.Stream(ctx, 0) })
+		j.task = startTask(func(ctx context.Context) {
+			j.device.Stream(ctx, 0)
+			j.device.sink.EndStream()
+		})
 		return
 	}
 	loop := j.timer.Loop(s.host(), jobTask(j.config), j.config.Timing)
@@ -148,6 +151,7 @@ func (j *job) runOnce(ctx context.Context) (round survey.Round, samples int64) {
 	}
 	before := j.device.sink.Samples()
 	j.device.Stream(ctx, j.config.Duration)
+	j.device.sink.EndStream()
 	samples = j.device.sink.Samples() - before
 	if _, _, fault := j.device.State(); samples == 0 && ctx.Err() == nil {
 		why := "nothing arrived"

@@ -34,7 +34,7 @@ func (s *Station) Reload(c *config.Config) error {
 	defer cancel()
 	old.stopAllBut(ctx, fresh)
 	resumeAfterReload(old, fresh)
-	s.pipeline.Configure(c.Station, c.Stages)
+	s.pipeline.Configure(c.Station, &c.Channels, c.Stages)
 	for _, j := range old.config.Jobs {
 		if _, err := c.Job(j.Name); err != nil { // should it come back, it has missed nothing
 			s.store.SetNote(service.LastRunKey(jobTask(j)), "")

@@ -80,7 +80,7 @@ func open(c *config.Config, version string, log *slog.Logger, env environment) (
 	}
 	s.parts.Store(fresh)
 	s.consumers = c.Store.Consumers
-	s.pipeline.Configure(c.Station, c.Stages)
+	s.pipeline.Configure(c.Station, &c.Channels, c.Stages)
 	if err := s.resumeUnits(fresh); err != nil {
 		log.Warn("cannot read the units of the run before", "error", err)
 	}

@@ -46,6 +46,7 @@ func (n name) String() string { return n.device + "." + n.channel }
 type source struct {
 	name
 	computed *Channel // nil unless a formula makes it
+	polled   bool     // its origin is
 }
 
 // variable is an entry of the key "with".
@@ -60,6 +61,11 @@ func (s source) origin() name {
 		return s.name
 	}
 	return s.computed.input.origin()
+}
+
+// sharesPoll reports whether a variable of c comes with the same poll as c's input.
+func (c *Channel) sharesPoll(v variable) bool {
+	return c.input.polled && v.polled && v.device == c.input.device && v.origin() != c.input.origin()
 }
 
 // chain returns the channels that lead from c's origin to c, which comes last.
@@ -77,6 +83,18 @@ func (c *Channel) sources() []source {
 		sources = append(sources, v.source)
 	}
 	return sources
+}
+
+// measured returns the channels that c is computed from in the end.
+func (c *Channel) measured() (names []name) {
+	for _, needed := range withSources(Channels{c}) {
+		for _, s := range needed.sources() {
+			if s.computed == nil && !slices.Contains(names, s.name) {
+				names = append(names, s.name)
+			}
+		}
+	}
+	return names
 }
 
 // series returns where c's samples go, given those of its origin.
@@ -111,6 +129,22 @@ func (c *Channel) ownDefinition() string {
 		text += fmt.Sprintf(", resolution %v", c.resolution)
 	}
 	return text
+}
+
+// groups divides the channels so that none reads one of another group. Each group keeps their order.
+func (all Channels) groups() (groups []Channels) {
+	for _, c := range all {
+		var joined Channels
+		groups = slices.DeleteFunc(groups, func(group Channels) bool {
+			reads := slices.ContainsFunc(c.sources(), func(s source) bool { return slices.Contains(group, s.computed) })
+			if reads {
+				joined = append(joined, group...)
+			}
+			return reads
+		})
+		groups = append(groups, append(joined, c))
+	}
+	return groups
 }
 
 // withSources returns channels and all computed ones that they need, each after its sources.

@@ -182,7 +182,9 @@ func (l *linker) resolve(t *document.Table, key, reference string) (source, erro
 	if err != nil {
 		return source{}, t.Blame(key, err)
 	}
-	s := source{name: name{found.Device, found.Name}}
-	s.computed = l.channels.find(s.name)
+	s := source{name: name{found.Device, found.Name}, polled: found.Polled}
+	if s.computed = l.channels.find(s.name); s.computed != nil {
+		s.polled = s.computed.input.polled
+	}
 	return s, nil
 }

@@ -1,6 +1,8 @@
 package computed
 
 import (
+	"slices"
+
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/blocks"
 )
@@ -23,8 +25,10 @@ type worker struct {
 	output    output
 	history   *history // nil unless a formula has this channel in its "with"
 	queue     []*waiting
-	newest    instant  // of the last sample that was queued
-	from      daq.Time // earlier results only serve other formulas
+	newest    instant // of the last sample that was queued
+	// Results before this time or epoch only serve other formulas.
+	from      daq.Time
+	fromEpoch uint32
 }
 
 // instant is a time within a clock epoch.
@@ -82,7 +86,7 @@ func (e *engine) add(block *daq.Block) {
 		e.enqueue(w, block)
 	}
 	for _, w := range e.workers {
-		e.work(w, always)
+		e.work(w, always, always)
 	}
 }
 
@@ -123,19 +127,37 @@ func takeSpare[T any](spare *[]*T) *T {
 // settle computes all samples before t: no more input from before then will come.
 func (e *engine) settle(t daq.Time) {
 	for _, w := range e.workers {
-		e.work(w, t)
+		e.work(w, t, t-1)
 	}
 }
 
-// forget lets go of what only samples before t could need.
+// oldest returns the time of the first sample that waits, or never.
+func (e *engine) oldest() daq.Time {
+	t := never
+	for _, w := range e.workers {
+		t = min(t, w.oldest())
+	}
+	return t
+}
+
+func (w *worker) oldest() daq.Time {
+	t := never
+	for _, block := range w.queue {
+		t = min(t, block.Time(block.done))
+	}
+	return t
+}
+
+// forget lets go of what only samples before t could need, unless those still wait.
 func (e *engine) forget(t daq.Time) {
+	t = min(t, e.oldest())
 	for _, h := range e.histories {
 		h.forget(t)
 	}
 }
 
 // tick computes the samples that have now waited for patience ticks.
-func (e *engine) tick(patience int) {
+func (e *engine) tick(now daq.Time) {
 	for _, w := range e.workers {
 		overdue := always
 		for _, block := range w.queue {
@@ -143,36 +165,49 @@ func (e *engine) tick(patience int) {
 				overdue = max(overdue, block.Time(block.Len()-1)+1)
 			}
 		}
-		e.force(w, overdue)
+		e.force(w, overdue, now)
 	}
 }
 
 // force computes w's samples before t, and first those of the computed channels that it waits for.
-func (e *engine) force(w *worker, t daq.Time) {
+func (e *engine) force(w *worker, t, now daq.Time) {
 	for _, block := range w.queue {
 		if block.Time(block.done) >= t {
 			continue
 		}
 		for _, o := range w.evaluator.others {
 			if o.computed != nil {
-				e.force(e.byName[o.name], t)
+				e.force(e.byName[o.name], t, now)
 			}
 		}
 		break
 	}
-	e.work(w, t)
+	e.work(w, t, now)
 }
 
 // work computes w's samples before t, and any later ones whose other inputs have come.
-func (e *engine) work(w *worker, t daq.Time) {
+// But it waits for the rest of a poll until that cannot come: all samples up to passed have.
+func (e *engine) work(w *worker, t, passed daq.Time) {
+	if len(w.queue) == 0 {
+		return
+	}
+	for _, o := range w.evaluator.others {
+		if o.computed != nil {
+			held := e.byName[o.name].oldest()
+			t, passed = min(t, held), min(passed, held-1)
+		}
+	}
 	left := w.queue[:0]
 	for _, block := range w.queue {
 		ready := never
 		for _, o := range w.evaluator.others {
-			ready = min(ready, o.history.complete(block.Epoch))
+			if o.inputs == nil {
+				ready = min(ready, o.history.complete(block.Epoch))
+			}
 		}
-		if until := max(t, ready); block.Time(block.done) < until {
-			end := block.Search(until)
+		isNext := !slices.ContainsFunc(left, func(earlier *waiting) bool { return earlier.Epoch == block.Epoch })
+		if until := max(t, ready); isNext && block.Time(block.done) < until {
+			end := w.evaluator.pollsEnd(&block.Block, block.done, block.Search(until), passed)
 			w.compute(&block.Block, block.done, end)
 			block.done = end
 		}
@@ -197,7 +232,7 @@ func (w *worker) compute(input *daq.Block, from, to int) {
 		if w.history != nil {
 			w.history.add(input, daq.Sample{Time: t, Value: r.value, Status: r.status})
 		}
-		if t >= w.from {
+		if t >= w.from && input.Epoch >= w.fromEpoch {
 			w.output.add(input, i, r)
 		}
 	}

@@ -61,11 +61,11 @@ func TestTheWaitIsBounded(t *testing.T) {
 	e.add(temperature(noon, 20, daq.OK))
 	e.add(stream("a", noon+second, time.Second, whole, 1))
 	for range patience - 1 {
-		e.tick(patience)
+		e.tick(noon)
 	}
 	e.add(stream("b", noon+second, time.Second, whole, 2))
 	expect(t, got)
-	e.tick(patience)
+	e.tick(noon)
 	expect(t, got, "1 22", "1 23")
 }
 
@@ -112,7 +112,7 @@ func liveStep(config string) func() {
 		if n++; n%10 == 0 {
 			t.Samples[0] = daq.Sample{Time: a.Time(0), Value: 20 + float64(n%7)/10}
 			e.add(t)
-			e.tick(patience)
+			e.tick(noon)
 			e.forget(a.Time(0) - lateness)
 		}
 	}

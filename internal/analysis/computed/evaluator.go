@@ -36,6 +36,7 @@ type link struct {
 type other struct {
 	source
 	history *history
+	inputs  *history // of the origin, if both come with one poll
 	maxAge  time.Duration
 	value   *float64 // in its link's frame
 	clipped bool
@@ -55,7 +56,11 @@ func newEvaluator(c *Channel, historyOf func(name) *history) *evaluator {
 	for _, member := range c.chain() {
 		values := make([]float64, 1+len(member.with))
 		for i, v := range member.with {
-			e.others = append(e.others, other{source: v.source, history: historyOf(v.name), maxAge: member.maxAge, value: &values[1+i]})
+			o := other{source: v.source, history: historyOf(v.name), maxAge: member.maxAge, value: &values[1+i]}
+			if member.sharesPoll(v) {
+				o.inputs = historyOf(c.input.origin())
+			}
+			e.others = append(e.others, o)
 		}
 		e.links = append(e.links, link{member.formula, formula.Frame{Values: values}})
 	}
@@ -67,7 +72,12 @@ func (e *evaluator) lookUp(t daq.Time, epoch uint32) (until daq.Time) {
 	until, e.status = never, daq.OK
 	for i := range e.others {
 		o := &e.others[i]
-		sample, changes := o.history.at(t, epoch, o.maxAge)
+		sample, changes := daq.Sample{}, t+1
+		if o.inputs != nil {
+			sample, _ = o.ofPoll(t, epoch)
+		} else {
+			sample, changes = o.history.at(t, epoch, o.maxAge)
+		}
 		until = min(until, changes)
 		if !sample.Status.HasValue() {
 			sample.Status = daq.Missing

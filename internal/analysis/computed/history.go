@@ -98,6 +98,16 @@ func (h *history) at(t daq.Time, epoch uint32, maxAge time.Duration) (last daq.S
 	return last, until
 }
 
+// around returns the last sample of an epoch at or before t, and the first after t, as far as there are any.
+func (h *history) around(t daq.Time, epoch uint32) []pastSample {
+	e := h.find(epoch)
+	if e == nil {
+		return nil
+	}
+	next := e.after(t)
+	return e.samples[max(next-1, 0):min(next+1, len(e.samples))]
+}
+
 // after returns the index of the first sample later than t.
 func (e *epochHistory) after(t daq.Time) int {
 	return sort.Search(len(e.samples), func(i int) bool { return e.samples[i].Time > t })

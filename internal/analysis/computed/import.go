@@ -2,22 +2,23 @@ package computed
 
 import (
 	"errors"
+	"slices"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/history/definition"
+	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/store"
 )
 
-// importStage computes a channel from a capture, and from what other devices stored at the time.
+// importStage computes channels from a capture, and from what other devices stored at the time.
 type importStage struct {
 	*stage
 	stored   func() (*store.Reader, error)
 	from, to daq.Time // of the capture so far; to is exclusive
 }
 
-func (c *Channel) startImport(host pipeline.Host, stored func() (*store.Reader, error)) pipeline.Stage {
-	return &importStage{stage: newStage(c, host), stored: stored}
+func (all Channels) startImport(host pipeline.StageHost, stored func() (*store.Reader, error)) pipeline.Stage {
+	return &importStage{stage: newStage(all, host), stored: stored}
 }
 
 func (s *importStage) read(use func(*store.Reader) error) {
@@ -30,10 +31,12 @@ func (s *importStage) read(use func(*store.Reader) error) {
 
 // Observe implements [pipeline.Stage].
 func (s *importStage) Observe(block *daq.Block) {
-	if block.Device != s.name.device {
-		return // the capture is of a device that only "with" names
-	}
 	if s.to == 0 {
+		own := slices.DeleteFunc(slices.Clone(s.channels), func(c *Channel) bool { return c.name.device != block.Device })
+		if len(own) == 0 {
+			return // the capture is of a device that only "with" names
+		}
+		s.stage = newStage(own, s.host)
 		s.from, s.to = block.Time(0), block.Time(0)
 		s.read(func(reader *store.Reader) error { return s.engine.recall(reader, s.from) })
 	}
@@ -54,25 +57,21 @@ func (s *importStage) Observe(block *daq.Block) {
 // computed by another formula. An event at the capture's end then names that one again.
 func (s *importStage) Finish() {
 	s.stage.Finish()
-	if !s.announced {
-		return
-	}
-	s.read(func(reader *store.Reader) error {
-		own := definition.Event(s.from, s.name.device, s.name.channel, s.definition())
-		var latest daq.Event
-		for event, err := range reader.Events(0, s.to) {
-			if err != nil {
+	for _, c := range s.channels {
+		if !s.members[c.name].announced {
+			continue
+		}
+		s.read(func(reader *store.Reader) error {
+			formulas, err := change.InForce(reader, change.Formula, c.name.device, c.name.channel, s.from-1, s.to)
+			formulas = slices.DeleteFunc(formulas, func(f change.Change) bool { return f.At == s.from && f.To == c.definition() })
+			if err != nil || len(formulas) == 0 {
 				return err
 			}
-			if channel, _, _ := definition.Of(event); (name{event.Device, channel}) == s.name && event != own && event.Time >= latest.Time {
-				latest = event
+			later, err := reader.Series(store.Query{From: s.to, Match: c.name.matches})
+			if latest := formulas[len(formulas)-1].To; len(later) > 0 && latest != c.definition() {
+				s.announce(c.name, s.to, latest)
 			}
-		}
-		later, err := reader.Series(store.Query{From: s.to, Match: s.name.matches})
-		if len(later) > 0 && latest.Time != 0 && latest.Detail != own.Detail {
-			latest.Time = s.to
-			s.host.Record(latest)
-		}
-		return err
-	})
+			return err
+		})
+	}
 }

@@ -29,6 +29,22 @@ func (e *engine) replay(reader *store.Reader, query store.Query) error {
 	return nil
 }
 
+// finishPolls reads on from the end of a range, for as long as a sample in it waits for the rest of its poll.
+func (e *engine) finishPolls(reader *store.Reader, to daq.Time) error {
+	if e.settle(cmp.Or(to, never)); e.oldest() >= to {
+		return nil
+	}
+	for block, err := range reader.Blocks(store.Query{Match: e.reads, From: to, To: to + longestPoll}) {
+		if err != nil {
+			return err
+		}
+		if e.addStored(block); e.oldest() >= to {
+			break
+		}
+	}
+	return nil
+}
+
 // recall takes the few stored samples before t that still serve at t, and emits nothing for them.
 func (e *engine) recall(reader *store.Reader, t daq.Time) error {
 	r := recollection{reader: reader, asked: map[question]bool{}}
@@ -61,22 +77,14 @@ type question struct {
 	maxAge time.Duration
 }
 
-// othersOf finds the last sample before t of each "with" on the way to c. Of one
-// that is computed itself, it finds what that sample is computed from.
+// othersOf finds the last sample before t of each "with" on the way to c.
 func (r *recollection) othersOf(c *Channel, t daq.Time) error {
 	for _, member := range c.chain() {
 		for _, v := range member.with {
-			q := question{v.name, t, cmp.Or(member.maxAge, defaultMaxAge)}
-			if r.asked[q] {
-				continue
-			}
-			r.asked[q] = true
-			last, err := lastBefore(r.reader, v.origin(), t, q.maxAge)
-			if last != nil {
-				r.found = append(r.found, last)
-				if v.computed != nil {
-					err = r.othersOf(v.computed, last.Time(0)+1)
-				}
+			maxAge := cmp.Or(member.maxAge, defaultMaxAge)
+			err := r.find(v.source, t, maxAge)
+			if err == nil && member.sharesPoll(v) { // the input tells which poll that sample is from
+				err = r.find(source{name: c.input.origin()}, t, maxAge)
 			}
 			if err != nil {
 				return err
@@ -86,9 +94,26 @@ func (r *recollection) othersOf(c *Channel, t daq.Time) error {
 	return nil
 }
 
-// lastBefore returns a channel's last stored sample before t as a block, or nil.
+// find finds a channel's last sample before t or, if it is computed, what that is computed from.
+func (r *recollection) find(s source, t daq.Time, maxAge time.Duration) error {
+	q := question{s.name, t, maxAge}
+	if r.asked[q] {
+		return nil
+	}
+	r.asked[q] = true
+	last, err := lastBefore(r.reader, s.origin(), t, maxAge, 0)
+	if last == nil {
+		return err
+	}
+	if r.found = append(r.found, last); s.computed != nil {
+		return r.othersOf(s.computed, last.Time(0)+1)
+	}
+	return nil
+}
+
+// lastBefore returns a channel's last stored sample before t, of the given epoch or a later one, as a block, or nil.
 // It looks back in growing steps, so that a fast stream is not read for all of maxAge.
-func lastBefore(reader *store.Reader, n name, t daq.Time, maxAge time.Duration) (*daq.Block, error) {
+func lastBefore(reader *store.Reader, n name, t daq.Time, maxAge time.Duration, epoch uint32) (*daq.Block, error) {
 	var last *daq.Block
 	query := store.Query{Match: n.matches, To: t}
 	oldest := t - durations.Micros(maxAge)
@@ -98,7 +123,7 @@ func lastBefore(reader *store.Reader, n name, t daq.Time, maxAge time.Duration) 
 			if err != nil {
 				return nil, err
 			}
-			if end := block.Slice(block.Len()-1, block.Len()); last == nil || end.Time(0) > last.Time(0) {
+			if end := block.Slice(block.Len()-1, block.Len()); block.Epoch >= epoch && (last == nil || end.Time(0) > last.Time(0)) {
 				last = new(daq.Block)
 				blocks.Copy(last, &end)
 			}

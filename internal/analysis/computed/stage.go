@@ -1,42 +1,45 @@
 package computed
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
+	"slices"
+	"strconv"
+	"strings"
 	"time"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/history/definition"
 	"github.com/daq/daq/internal/station/pipeline"
-	"github.com/daq/daq/store"
 )
 
 const (
 	// patience is how many ticks a sample waits for its other inputs: 2 to 2.5 s.
 	patience = 5
-	// lateness is how far back an input may arrive, and how much a start computes that a kill left undone.
+	// lateness is how far back an input may arrive.
 	lateness = daq.Time(30 * time.Second / time.Microsecond)
 	// manySingles is how many of a stream's values must have been too large for counts to be worth an event.
 	manySingles = 10_000
 )
 
-// specs returns a stage for each channel, so that a reload restarts only those that change.
+// specs returns a stage for each group of channels that build on each other.
+// So a reload restarts only the groups that change, and no formula runs in two stages.
 func (all Channels) specs() []pipeline.Spec {
 	var specs []pipeline.Spec
-	for _, c := range all {
-		spec := pipeline.Spec{
-			Name: c.title(), Fingerprint: c.definition(), Outputs: []pipeline.Channel{c.listing()},
-			New: c.start, NewImport: c.startImport,
-		}
-		for _, needed := range withSources(Channels{c}) {
-			for _, s := range needed.sources() {
-				if s.computed == nil {
+	for _, group := range all.groups() {
+		spec := pipeline.Spec{Name: group[0].title(), New: group.start, NewImport: group.startImport}
+		var definitions []string
+		for _, c := range group {
+			spec.Outputs, definitions = append(spec.Outputs, c.listing()), append(definitions, c.name.String(), c.ownDefinition())
+			for _, s := range c.sources() {
+				if definitions = append(definitions, strconv.FormatBool(s.polled)); s.computed == nil {
 					spec.Inputs = append(spec.Inputs, pipeline.Channel{Device: s.device, Channel: acquire.Channel{Name: s.channel}})
 				}
 			}
 		}
+		spec.Fingerprint = strings.Join(definitions, "\n")
 		specs = append(specs, spec)
 	}
 	return specs
@@ -45,123 +48,142 @@ func (all Channels) specs() []pipeline.Spec {
 func (c *Channel) title() string { return fmt.Sprintf("channel %q", c.name) }
 
 func (c *Channel) listing() pipeline.Channel {
-	return pipeline.Channel{Device: c.name.device, Channel: acquire.Channel{Name: c.name.channel, Unit: c.unit}, Writer: c.title(), Computed: true, Input: c.input.channel}
+	return pipeline.Channel{
+		Device: c.name.device, Channel: acquire.Channel{Name: c.name.channel, Unit: c.unit},
+		Writer: c.title(), Computed: true, Input: c.input.channel,
+	}
 }
 
-// stage computes a channel for the running logger.
+// stage computes a group of channels for the running logger.
 type stage struct {
-	*Channel
-	host   pipeline.Host
-	engine *engine
-
-	announced bool // the store knows the definition
-	failed    bool // to read the store
-	streaming bool
-	singles   int // values of a stream that no count could hold
+	channels  Channels
+	members   map[name]*member
+	host      pipeline.StageHost
+	engine    *engine
+	streaming map[name]bool // of the measured channels
+	observed  instant       // the start of the latest block
+	failed    bool          // to read the store
 }
 
-func newStage(c *Channel, host pipeline.Host) *stage {
-	s := &stage{Channel: c, host: host}
-	s.engine = newEngine(Channels{c}, s.emit)
-	s.announced = host.Note(s.note()) == c.definition()
+// member is a channel that a stage stores.
+type member struct {
+	*Channel
+	announced bool    // the store knows the definition
+	done      instant // of the latest result
+	singles   int     // values of a stream that no count could hold
+}
+
+func newStage(channels Channels, host pipeline.StageHost) *stage {
+	s := &stage{channels: channels, members: map[name]*member{}, host: host, streaming: map[name]bool{}}
+	s.engine = newEngine(channels, s.emit)
+	for _, c := range channels {
+		s.members[c.name] = &member{Channel: c, announced: host.Note(c.note()) == c.definition()}
+	}
 	return s
 }
 
+func (c *Channel) note() string { return definition.Note(c.name.device, c.name.channel) }
+
 // start returns a stage that goes on where the store ends.
-func (c *Channel) start(host pipeline.Host) pipeline.Stage {
-	s, now := newStage(c, host), daq.TimeOf(time.Now())
+func (all Channels) start(host pipeline.StageHost) pipeline.Stage {
+	s, now := newStage(all, host), daq.TimeOf(time.Now())
+	epoch, _ := strconv.ParseUint(host.Note(pipeline.EpochNote), 10, 32) // 0 stands for any
+	since := instant{uint32(epoch), now - lateness}
+	defer func() { s.markRunning(since) }() // after a panic too, which the same samples would cause again
 	reader, err := host.Reader()
 	if err == nil {
-		err = errors.Join(s.resume(reader, now), reader.Close())
+		since.time, err = s.resume(reader, now)
+		err = errors.Join(err, reader.Close())
 	}
 	if !errors.Is(err, pipeline.ErrOffline) {
 		s.report(now, err)
 	}
 	for _, w := range s.engine.workers {
-		w.from = always // the clock may have been set back
+		w.from, w.fromEpoch, w.newest = always, 0, s.members[w.name].done // the clock may have been set back
 	}
 	return s
-}
-
-func (s *stage) note() string { return definition.Note(s.name.device, s.name.channel) }
-
-// resume takes the latest values of the other inputs from the store, and
-// computes the samples that were still waiting when the logger was killed.
-func (s *stage) resume(reader *store.Reader, now daq.Time) error {
-	from, to := min(now, cmp.Or(reader.Stats().Newest, now))-lateness, now+lateness
-	last, err := lastBefore(reader, s.name, to, time.Duration(to-from)*time.Microsecond)
-	w := s.engine.byName[s.name]
-	switch {
-	case err != nil:
-		return err
-	case !s.announced:
-		// A new formula begins with the samples that it observes, stored by now or not.
-		w.from = never
-		defer func() { w.newest = instant{} }()
-	case last != nil:
-		w.from = last.Time(0) + 1
-		lastSecond := secondOf(last.Epoch, last.Time(0))
-		for block, err := range reader.Blocks(store.Query{Match: s.name.matches, From: lastSecond.time, To: w.from}) {
-			if err == nil && !block.Status(0).HasValue() {
-				w.output.marked = lastSecond
-			}
-		}
-	}
-	defer s.engine.settle(never)
-	if err := s.engine.recall(reader, from); err != nil {
-		return err
-	}
-	return s.engine.replay(reader, store.Query{Match: s.engine.reads, From: from, To: to})
 }
 
 // report says once that the store could not be read.
 func (s *stage) report(t daq.Time, err error) {
 	if err != nil && !s.failed {
 		s.failed = true
-		s.tell(t, fmt.Sprintf("cannot read its inputs from the store, so values may be missing: %v", err))
+		s.tell(s.channels[0], t, fmt.Sprintf("cannot read its inputs from the store, so values may be missing: %v", err))
 	}
 }
 
-func (s *stage) tell(t daq.Time, text string) {
-	s.host.Record(daq.Event{Time: t, Device: s.name.device, Kind: pipeline.KindStage, Detail: s.title() + " " + text})
+func (s *stage) tell(c *Channel, t daq.Time, text string) {
+	s.host.Record(daq.Event{Time: t, Device: c.name.device, Kind: pipeline.KindStage, Detail: c.title() + " " + text})
+}
+
+// announce says that a channel follows a definition from its sample at t on.
+func (s *stage) announce(n name, t daq.Time, text string) {
+	s.host.Record(definition.Event(t, n.device, n.channel, text))
+	s.host.Change(change.Change{Device: n.device, Channel: n.channel, At: t, Kind: change.Formula, To: text})
 }
 
 func (s *stage) emit(block *daq.Block) {
-	if nameOf(block.Series) != s.name {
-		return // its own stage stores it
+	m := s.members[nameOf(block.Series)]
+	if m == nil {
+		return // an import stores only its own device's
 	}
-	if !s.announced {
-		s.announced = true
-		s.host.Record(definition.Event(block.Time(0), s.name.device, s.name.channel, s.definition()))
-		s.host.SetNote(s.note(), s.definition())
+	if !m.announced {
+		m.announced = true
+		s.announce(m.name, block.Time(0), m.definition())
+		s.host.SetNote(m.note(), m.definition())
 	}
-	if s.streaming && s.singles < manySingles && len(block.Samples) > 1 && block.Samples[1].Status.HasValue() {
-		if s.singles += len(block.Samples); s.singles >= manySingles {
-			s.tell(block.Time(0), "has values of over nine digits, which take 11 bytes each (subtract a constant, or give a coarser resolution)")
+	if m.singles < manySingles && len(block.Samples) > 1 && block.Samples[1].Status.HasValue() && s.streaming[m.input.origin()] {
+		if m.singles += len(block.Samples); m.singles >= manySingles {
+			s.tell(m.Channel, block.Time(0), "has values of over nine digits, which take 11 bytes each (subtract a constant, or give a coarser resolution)")
 		}
 	}
+	m.done = instant{block.Epoch, block.Time(block.Len() - 1)}
 	s.host.Append(block)
 }
 
 // Observe implements [pipeline.Stage].
 func (s *stage) Observe(block *daq.Block) {
-	if nameOf(block.Series) == s.input.origin() {
-		s.streaming = len(block.Counts) > 0
+	begins := instant{block.Epoch, block.Time(0)}
+	if begins.epoch > s.observed.epoch && begins.time < s.observed.time {
+		s.markRunning(instant{begins.epoch, begins.time - lateness}) // the clock was set back
 	}
+	s.observed, s.streaming[nameOf(block.Series)] = begins, len(block.Counts) > 0
 	s.engine.add(block)
 }
 
-// Notice implements [pipeline.Stage].
-func (*stage) Notice(daq.Event) {}
+// Changed implements [pipeline.Stage]. It passes a measured channel's change on to those that are computed from it.
+func (s *stage) Changed(news change.Change) {
+	if news.Kind == change.Formula || news.Kind == change.Input {
+		return
+	}
+	reached := map[*Channel]bool{}
+	for _, c := range s.channels {
+		reached[c] = slices.ContainsFunc(c.sources(), func(from source) bool { return reached[from.computed] || news.Concerns(from.device, from.channel) })
+		if reached[c] && !news.Concerns(c.name.device, c.name.channel) {
+			s.host.Change(change.Change{Device: c.name.device, Channel: c.name.channel, At: news.At, Kind: change.Input})
+		}
+	}
+}
+
+// Interrupted implements [pipeline.Stage].
+func (*stage) Interrupted(pipeline.Interruption) {}
 
 // Tick implements [pipeline.Stage].
 func (s *stage) Tick(now daq.Time) {
-	s.engine.tick(patience)
+	s.engine.tick(now)
 	s.engine.forget(now - lateness)
 }
 
+// Oldest implements [pipeline.Delayer].
+func (s *stage) Oldest() daq.Time { return s.engine.oldest() }
+
 // Suspend implements [pipeline.Stage].
-func (s *stage) Suspend() { s.Finish() }
+func (s *stage) Suspend() {
+	s.Finish()
+	for _, c := range s.channels {
+		s.host.SetNote(runningNote(c.name), "")
+	}
+}
 
 // Finish implements [pipeline.Stage].
 func (s *stage) Finish() { s.engine.settle(never) }

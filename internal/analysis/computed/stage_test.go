@@ -118,7 +118,8 @@ func TestAnImportReadsOtherDevicesFromTheStore(t *testing.T) {
 		temperature(noon-60*second, 20, daq.OK), temperature(noon+3*second, 30, daq.OK))
 
 	spec := must(parse(channel("p", "a.raw", "x + t", `with = { t = "meteo.t" }`))).specs()[0]
-	stage := spec.NewImport(pipeline.Offline(l.Append, l.Record), l.Reader)
+	spec.New = func(host pipeline.StageHost) pipeline.Stage { return spec.NewImport(host, l.Reader) }
+	stage := pipeline.NewChain([]pipeline.Spec{spec}, l)
 	for _, start := range []daq.Time{noon, noon + 2*second} {
 		block := stream("a", start, time.Second, whole, 1, 2)
 		block.Epoch = 2

@@ -7,6 +7,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/blocks"
+	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/history/definition"
 	"github.com/daq/daq/store"
 )
@@ -44,6 +45,25 @@ func (v *View) Events(from, to daq.Time) iter.Seq2[daq.Event, error] {
 			}
 		}
 	}
+}
+
+// Changes returns a channel's changes as [change.Within] does. One that is recomputed has those of the channels that it reads.
+func (v *View) Changes(device, channel string, from, to daq.Time) (all []change.Change, err error) {
+	c := v.channels.find(name{device, channel})
+	if c == nil {
+		return change.Within(v.reader, device, channel, from, to)
+	}
+	for _, measured := range c.measured() {
+		changes, err := change.Within(v.reader, measured.device, measured.channel, from, to)
+		if err != nil {
+			return nil, err
+		}
+		for _, found := range changes {
+			all = append(all, change.Change{Device: device, Channel: channel, At: found.At, Kind: change.Input})
+		}
+	}
+	slices.SortFunc(all, func(a, b change.Change) int { return cmp.Compare(a.At, b.At) })
+	return slices.Compact(all), nil
 }
 
 // Series describes what Blocks yields. A computed series has the times and size of its input, and no scales.
@@ -103,8 +123,8 @@ func (v *View) read(query store.Query, yield func(*daq.Block) bool) error {
 	}
 	var results backlog
 	e := newEngine(wanted, func(block *daq.Block) {
-		if shown[block.Series] {
-			results.add(block)
+		if inside := block.Slice(0, block.Search(cmp.Or(query.To, never))); shown[block.Series] && inside.Len() > 0 {
+			results.add(&inside)
 		}
 	})
 	if query.From != 0 {
@@ -118,9 +138,18 @@ func (v *View) read(query store.Query, yield func(*daq.Block) bool) error {
 			return err
 		}
 		e.addStored(block)
-		if !results.release(block.Time(0), yield) || shown[block.Series] && !yield(block) {
+		// A sample that waits for the rest of its poll holds up all that is later.
+		due, passing := min(block.Time(0), e.oldest()), shown[block.Series]
+		if passing && due < block.Time(0) {
+			results.add(block)
+			passing = false
+		}
+		if !results.release(due, yield) || passing && !yield(block) {
 			return nil
 		}
+	}
+	if err := e.finishPolls(v.reader, query.To); err != nil {
+		return err
 	}
 	e.settle(never)
 	results.release(never, yield)

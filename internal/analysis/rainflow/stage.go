@@ -126,6 +126,7 @@ func (f *fatigue) Report(at daq.Time) {
 	since := at.UTC().Sub(f.ToldAt.UTC()).Abs()
 	if totals.First != 0 && (since >= summaryEvery || since >= newsEvery && totals.hasNews(&f.Told)) {
 		if f.Told, f.ToldAt = totals, at; isNew {
+			totals.reach(0, at, 0, f.Counter.Timeline)
 			f.results.Record(at, KindFatigue, f.summary(&totals))
 		}
 	}

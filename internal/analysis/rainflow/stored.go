@@ -8,7 +8,9 @@ import (
 	"maps"
 	"math"
 	"slices"
+	"time"
 
+	"github.com/daq/daq"
 	"github.com/daq/daq/internal/analysis"
 )
 
@@ -49,5 +51,11 @@ func Count(ctx context.Context, samples analysis.Selection, method Method, bin f
 		return Histogram{}, cmp.Or(context.Cause(ctx), err)
 	}
 	c.Recalibrate()
+	// A range with only a start, such as the last week, reaches until now.
+	to, slack := cmp.Or(samples.To, scanned.Latest), time.Duration(0)
+	if now := daq.TimeOf(time.Now()); to > now || samples.To == 0 && samples.From != 0 {
+		to, slack = now, analysis.Lateness
+	}
+	c.Totals.reach(cmp.Or(samples.From, scanned.Earliest), to, slack, c.Timeline)
 	return Histogram{scanned, c.Totals, slices.SortedFunc(maps.Values(rows), func(a, b Row) int { return cmp.Compare(a.Range, b.Range) })}, nil
 }

@@ -24,10 +24,12 @@ type Totals struct {
 	Cycles, Damage float64
 	Largest        []Cycle // the largest first
 
-	First, Last     daq.Time      // of the values
-	Covered         time.Duration // the time between them, less the gaps
-	Gaps            int64
-	Clipped, Spikes int64 // samples
+	First, Last daq.Time      // of the values
+	Covered     time.Duration // the time between them, less the gaps
+	Gaps        int64
+	// From and To, unless 0, are where the counted time reaches beyond the values.
+	From, To        daq.Time `json:"-"`
+	Clipped, Spikes int64    // samples
 }
 
 func (t *Totals) cover(block *daq.Block, run analysis.Run) {
@@ -36,6 +38,17 @@ func (t *Totals) cover(block *daq.Block, run analysis.Run) {
 		t.Gaps++
 	}
 	t.First, t.Last = cmp.Or(t.First, block.Time(run.From)), block.Time(run.To-1)
+}
+
+// reach adds the gaps between the ends of the counted time and the values.
+// Less than slack at the end may only be on its way.
+func (t *Totals) reach(from, to daq.Time, slack time.Duration, timeline analysis.Timeline) {
+	if from != 0 && timeline.IsGap(t.First.UTC().Sub(from.UTC())) {
+		t.From, t.Gaps = from, t.Gaps+1
+	}
+	if silent := to.UTC().Sub(t.Last.UTC()); silent > slack && timeline.IsGap(silent) {
+		t.To, t.Gaps = to, t.Gaps+1
+	}
 }
 
 // list keeps a cycle if it is among the largest, and reports whether it is.
@@ -61,10 +74,11 @@ func (t *Totals) unlisted() float64 {
 
 // Coverage says how complete and sound the counted samples were.
 func (t *Totals) Coverage() string {
-	if t.First == t.Last {
+	from, to := cmp.Or(t.From, t.First), cmp.Or(t.To, t.Last)
+	if from == to {
 		return "a single sample, which covers no time"
 	}
-	span := max(t.Last.UTC().Sub(t.First.UTC()), t.Covered)
+	span := max(to.UTC().Sub(from.UTC()), t.Covered)
 	precision := time.Second
 	if span < time.Minute {
 		precision = time.Millisecond

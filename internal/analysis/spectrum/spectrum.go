@@ -13,15 +13,17 @@ import (
 const (
 	minPoints  = 16
 	autoPoints = 1 << 14 // the most that is chosen without a reason
-	maxPoints  = 1 << 20
+	maxPower   = 20
+	maxPoints  = 1 << maxPower
 )
 
 // Spectrum is a one-sided power spectral density, in the channel's unit squared per hertz.
 type Spectrum struct {
-	Rate     float64   // of the samples in hertz, by their times
-	Density  []float64 // from 0 Hz to half the rate
-	Segments int       // how many were averaged
-	Status   daq.Status
+	Rate         float64   // of the samples in hertz, by their times
+	Density      []float64 // from 0 Hz to half the rate
+	Segments     int       // how many were averaged
+	Used, Values int64     // how many values the segments held, and how many there were
+	Status       daq.Status
 }
 
 // Points returns the length of a segment.
@@ -29,6 +31,14 @@ func (s *Spectrum) Points() int { return 2 * (len(s.Density) - 1) }
 
 // Resolution returns the distance between two frequencies of Density.
 func (s *Spectrum) Resolution() float64 { return s.Rate / float64(s.Points()) }
+
+// Use says how much of the data the spectrum rests on.
+func (s *Spectrum) Use() string {
+	return fmt.Sprintf("used %d of %d values (%d %%)", s.Used, s.Values, 100*s.Used/max(s.Values, 1))
+}
+
+// enough reports whether so many of some values can speak for them all.
+func enough(used, of int64) bool { return 5*used >= 4*of }
 
 // Band is the frequencies from Low to High hertz, both included.
 type Band struct {

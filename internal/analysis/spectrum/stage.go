@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"math/bits"
 	"slices"
 	"time"
 
@@ -21,6 +22,8 @@ const (
 	peakUnit              = "Hz"
 	// bandBins is how many frequencies a band should have, so that a peak can stand clear of its edges.
 	bandBins = 8
+	// tellEvery spaces the events about values that were left out.
+	tellEvery = 10 * time.Minute
 	// maxReread bounds the samples that are read again at a start: nearly two hours of the fastest stream.
 	maxReread = 1 << 23
 )
@@ -71,7 +74,7 @@ func Read(t *document.Table, channels *pipeline.Channels) (pipeline.Spec, error)
 		}
 	}
 	return analysis.Stage(spec, "spectrum/"+input.Device+"/"+names[0], func(results *analysis.Results) analysis.Analyzer {
-		s := &tracker{bands: bands, points: keys.Points, results: results, unit: input.Unit}
+		s := &tracker{name: spec.Name, bands: bands, points: keys.Points, results: results, unit: input.Unit}
 		s.window.Every = keys.Every
 		return s
 	}), nil
@@ -79,15 +82,19 @@ func Read(t *document.Table, channels *pipeline.Channels) (pipeline.Spec, error)
 
 // tracker reports the peak and RMS of each band at the end of each window.
 type tracker struct {
+	name    string
 	bands   []Band
 	points  int // 0: chosen for each window
 	results *analysis.Results
 
-	window  analysis.Window
-	welch   welch
-	unit    string
-	begun   bool // the average of the open window
-	skipped bool
+	window   analysis.Window
+	timeline analysis.Timeline
+	// averages has ever shorter segments, since the window's gaps are known only at its end.
+	averages []welch
+	unit     string
+	begun    bool // the averages of the open window
+	skipped  bool
+	toldAt   daq.Time // of values that were left out
 
 	// An average is too large for a note, so the state from before the open window
 	// is saved in its place, and the window's samples are read again after a start.
@@ -101,60 +108,90 @@ type trackerState struct {
 }
 
 func (s *tracker) Add(block *daq.Block)  { s.window.Add(block, s) }
-func (s *tracker) Recalibrate()          { s.welch.Recalibrate() }
 func (s *tracker) Advance(to daq.Time)   { s.window.Advance(to, s) }
 func (s *tracker) Skip(daq.Time, uint32) { s.skipped = true }
 func (s *tracker) Finish()               { s.window.Finish(s) }
 
-func (s *tracker) Gather(part *daq.Block) {
-	s.first = cmp.Or(s.first, part.Time(0))
-	for run := range s.welch.timeline.Runs(part) {
-		interval := s.welch.timeline.Interval
-		if interval == 0 {
-			continue // the very first reading
-		}
-		if !s.begun || part.Unit != s.unit {
-			s.welch.reset(cmp.Or(s.points, s.choosePoints(interval)))
-			s.begun, s.unit = true, part.Unit
-		}
-		s.welch.addRun(part, run)
+func (s *tracker) Recalibrate() {
+	for i := range s.averages {
+		s.averages[i].Recalibrate()
 	}
 }
 
-// choosePoints prefers many segments, but gives them up to resolve the narrowest band.
-func (s *tracker) choosePoints(interval time.Duration) int {
+func (s *tracker) Gather(part *daq.Block) {
+	s.first = cmp.Or(s.first, part.Time(0))
+	for run := range s.timeline.Runs(part) {
+		if s.timeline.Interval == 0 {
+			continue // the very first reading
+		}
+		if !s.begun || part.Unit != s.unit {
+			s.begin(s.timeline.Interval)
+			s.begun, s.unit = true, part.Unit
+		}
+		for i := range s.averages {
+			s.averages[i].addRun(part, run, s.timeline.Interval)
+		}
+	}
+}
+
+// begin prefers many segments, but gives them up to resolve the narrowest band.
+// Between gaps, it makes do with half as many frequencies in that.
+func (s *tracker) begin(interval time.Duration) {
 	samples, narrowest := float64(s.window.Every/interval), math.Inf(1)
 	for _, b := range s.bands {
 		narrowest = min(narrowest, b.High-b.Low)
 	}
 	resolving := 2 * bandBins / (narrowest * interval.Seconds()) // twice, since it is rounded down
-	return max(choosePoints(samples), powerOfTwo(min(resolving, 0.9*samples), maxPoints))
+	most := cmp.Or(s.points, max(choosePoints(samples), powerOfTwo(min(resolving, 0.9*samples), maxPoints)))
+	least := cmp.Or(s.points, powerOfTwo(resolving/2, most))
+	n := bits.Len(uint(most / least))
+	s.averages = slices.Grow(s.averages[:0], n)[:n]
+	for i := range s.averages {
+		s.averages[i].reset(most >> i)
+	}
+}
+
+// estimate returns the window's spectrum by the longest segments that fit between its gaps.
+func (s *tracker) estimate() (spectrum Spectrum, sound bool) {
+	if !s.begun || s.skipped {
+		return spectrum, false
+	}
+	first, last := &s.averages[0], &s.averages[len(s.averages)-1]
+	w := &s.averages[bits.Len(uint(first.points()/first.fittingPoints(last.points(), first.points())))-1]
+	if w.all().segments == 0 {
+		return Spectrum{Values: w.values}, false
+	}
+	spectrum = w.spectrum()
+	return spectrum, w.rateChange.by == 0 && 2*spectrum.Used >= spectrum.Values
 }
 
 func (s *tracker) Report(at daq.Time) {
-	put := func(channel, unit string, value float64, status daq.Status, ok bool) {
-		if !ok {
-			status = daq.Missing
+	spectrum, sound := s.estimate()
+	isNew := false
+	put := func(channel, unit string, value float64, ok bool) {
+		sample := daq.Sample{Time: at, Value: value, Status: spectrum.Status}
+		if !ok || !sound {
+			sample.Status = daq.Missing
 		}
-		s.results.Put(channel, unit, s.window.Epoch, daq.Sample{Time: at, Value: value, Status: status})
-	}
-	var spectrum Spectrum
-	if s.begun && s.welch.all().segments > 0 && s.welch.otherRate == 0 && !s.skipped {
-		spectrum = s.welch.spectrum()
+		isNew = s.results.Put(channel, unit, s.window.Epoch, sample)
 	}
 	for _, band := range s.bands {
 		hertz, ok := spectrum.Peak(band)
-		put(band.Name+peakSuffix, peakUnit, hertz, spectrum.Status, ok)
+		put(band.Name+peakSuffix, peakUnit, hertz, ok)
 		rms, ok := spectrum.RMS(band)
-		put(band.Name+rmsSuffix, s.unit, rms, spectrum.Status, ok)
+		put(band.Name+rmsSuffix, s.unit, rms, ok)
 	}
-	s.begun, s.skipped, s.first, s.before = false, false, 0, trackerState{s.window, s.welch.timeline}
+	if isNew && !enough(spectrum.Used, spectrum.Values) && s.averages[0].longest < spectrum.Values && spectrum.Values >= minPoints && at.UTC().Sub(s.toldAt.UTC()).Abs() >= tellEvery {
+		s.toldAt = at
+		s.results.Record(at, pipeline.KindStage, fmt.Sprintf("%s %s, since no segment spans a gap (give it fewer points)", s.name, spectrum.Use()))
+	}
+	s.begun, s.skipped, s.first, s.before = false, false, 0, trackerState{s.window, s.timeline}
 }
 
 func (s *tracker) Save() (json.RawMessage, daq.Time, error) {
 	state, err := json.Marshal(s.before)
 	since := s.first
-	if interval := durations.Micros(s.welch.timeline.Interval); since != 0 && interval > 0 {
+	if interval := durations.Micros(s.timeline.Interval); since != 0 && interval > 0 {
 		since = max(since, s.window.Last-maxReread*interval)
 	}
 	return state, since, err
@@ -163,6 +200,6 @@ func (s *tracker) Save() (json.RawMessage, daq.Time, error) {
 func (s *tracker) Load(state json.RawMessage) error {
 	s.before.Window.Every = s.window.Every
 	err := json.Unmarshal(state, &s.before)
-	s.window, s.welch.timeline = s.before.Window, s.before.Timeline
+	s.window, s.timeline = s.before.Window, s.before.Timeline
 	return err
 }

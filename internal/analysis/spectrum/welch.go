@@ -2,7 +2,6 @@
 package spectrum
 
 import (
-	"cmp"
 	"math"
 	"math/bits"
 	"sync"
@@ -49,10 +48,11 @@ type welch struct {
 	power           []float64 // summed over the segments
 	earlier, recent stretch
 	status          daq.Status // the worst in them
-	// otherRate is the time by which the rate had changed, or 0.
-	otherRate daq.Time
-	// The number of samples since the last gap, and the most that there were.
-	unbroken, longest int64
+	rateChange      rateChange
+	// The number of values since the last gap, the most that there were, and that of all.
+	unbroken, longest, values int64
+	// fitted has, by the power of two of their length, how many values before the last gap segments could hold.
+	fitted [maxPower + 1]int64
 }
 
 // reset begins a new average.
@@ -61,24 +61,48 @@ func (w *welch) reset(points int) {
 		w.segment, w.power = make([]float64, points), make([]float64, points/2+1)
 	}
 	clear(w.power)
-	*w = welch{timeline: w.timeline, segment: w.segment[:0], power: w.power}
+	*w = welch{segment: w.segment[:0], power: w.power}
 }
 
 // Recalibrate drops the unfinished segment, which the step would spoil.
-func (w *welch) Recalibrate() { w.segment, w.halves, w.unbroken = w.segment[:0], [2]daq.Status{}, 0 }
+func (w *welch) Recalibrate() {
+	for points := minPoints; points <= int(min(w.unbroken, maxPoints)); points *= 2 {
+		w.fitted[bits.TrailingZeros(uint(points))] = w.usable(points)
+	}
+	w.segment, w.halves, w.unbroken = w.segment[:0], [2]daq.Status{}, 0
+}
+
+// usable returns how many of the values so far segments of some length could hold.
+func (w *welch) usable(points int) int64 {
+	n := w.fitted[bits.TrailingZeros(uint(points))]
+	if w.unbroken >= int64(points) {
+		n += w.unbroken - w.unbroken%int64(points/2)
+	}
+	return n
+}
+
+// fittingPoints returns the longest segment, from least to most points, that loses few values between the gaps.
+func (w *welch) fittingPoints(least, most int) int {
+	for most > least && !enough(w.usable(most), w.usable(least)) {
+		most /= 2
+	}
+	return most
+}
 
 // Add takes the channel's next block.
 func (w *welch) Add(block *daq.Block) {
 	for run := range w.timeline.Runs(block) {
-		w.addRun(block, run)
+		w.addRun(block, run, w.timeline.Interval)
 	}
 }
 
-func (w *welch) addRun(block *daq.Block, run analysis.Run) {
+// addRun takes values that are usually interval apart.
+func (w *welch) addRun(block *daq.Block, run analysis.Run, interval time.Duration) {
 	if run.Uneven {
 		w.Recalibrate()
 	}
 	w.unbroken += int64(run.To - run.From)
+	w.values += int64(run.To - run.From)
 	w.longest = max(w.longest, w.unbroken)
 	half := cap(w.segment) / 2
 	for from := run.From; from < run.To; {
@@ -93,7 +117,7 @@ func (w *welch) addRun(block *daq.Block, run analysis.Run) {
 		w.segment = w.segment[:filled+n]
 		w.halves[filled/half] = max(w.halves[filled/half], readValues(w.segment[filled:], block, from))
 		if from += n; len(w.segment) == 2*half {
-			w.addSegment(time.Duration(analysis.Nanos(block, from-1) - w.first))
+			w.addSegment(time.Duration(analysis.Nanos(block, from-1)-w.first), interval)
 			w.segment = w.segment[:copy(w.segment, w.segment[half:])]
 			w.first, w.halves = w.middle, [2]daq.Status{w.halves[1]}
 		}
@@ -116,11 +140,12 @@ func readValues(values []float64, block *daq.Block, from int) daq.Status {
 }
 
 // addSegment adds the full segment, whose first and last sample are length apart.
-func (w *welch) addSegment(length time.Duration) {
+func (w *welch) addSegment(length, interval time.Duration) {
 	w.recent, w.status = w.recent.plus(stretch{1, length.Seconds()}), max(w.status, w.halves[0], w.halves[1])
-	jitter := (jitterSeconds + w.timeline.Interval.Seconds()) / w.recent.seconds
-	if w.earlier.segments > 0 && math.Abs(w.recent.mean()/w.earlier.mean()-1) > rateTolerance+jitter {
-		w.otherRate = cmp.Or(w.otherRate, daq.Time(w.first/1000))
+	jitter := (jitterSeconds + interval.Seconds()) / w.recent.seconds
+	if w.rateChange.by == 0 && w.earlier.segments > 0 && math.Abs(w.recent.mean()/w.earlier.mean()-1) > rateTolerance+jitter {
+		steps := float64(len(w.segment) - 1)
+		w.rateChange = rateChange{daq.Time((w.first + int64(length)) / 1000), w.earlier.mean() / steps, w.recent.mean() / steps}
 	}
 	if w.recent.seconds >= stretchSeconds {
 		w.earlier, w.recent = w.all(), stretch{}
@@ -134,12 +159,14 @@ func (w *welch) addSegment(length time.Duration) {
 	pool.Put(t)
 }
 
+func (w *welch) points() int  { return cap(w.segment) }
 func (w *welch) all() stretch { return w.earlier.plus(w.recent) }
 
 // spectrum returns the average so far. There must be a segment.
 func (w *welch) spectrum() Spectrum {
 	points, all := float64(cap(w.segment)), w.all()
 	s := Spectrum{Rate: (points - 1) / all.mean(), Density: make([]float64, len(w.power)), Segments: all.segments, Status: w.status}
+	s.Used, s.Values = w.usable(cap(w.segment)), w.values
 	windowPower := points * 3 / 8 // the sum of the squares of a periodic Hann window
 	for i, power := range w.power {
 		s.Density[i] = 2 * power / (float64(all.segments) * s.Rate * windowPower)

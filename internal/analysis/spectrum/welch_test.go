@@ -118,7 +118,7 @@ func TestChangeOfRate(t *testing.T) {
 	} {
 		first, second := *tone(12, 20000), *tone(12, c.samples)
 		second.StartNanos, second.Period = first.StartNanos+20000*int64(period), time.Duration(c.slower*float64(period))
-		if at := average(64, first, second).otherRate; (at >= second.Time(0)) != c.want || (at != 0) != c.want {
+		if at := average(64, first, second).rateChange.by; (at >= second.Time(0)) != c.want || (at != 0) != c.want {
 			t.Errorf("%s: another rate from %v", name, at)
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/history/change"
 )
 
 // restartPause is how long a stage rests after a panic.
@@ -18,6 +19,7 @@ type Chain struct {
 	links    []*link
 	byInput  map[channelKey][]*link
 	byDevice map[string][]*link
+	byOutput map[channelKey]*link
 
 	// The last block says where and when a failure is stored.
 	station string
@@ -30,8 +32,9 @@ type channelKey struct{ device, channel string }
 // link is a stage in a chain.
 type link struct {
 	Spec
-	stage  Stage // nil before its start and after a panic
-	failed daq.Time
+	stage    Stage // nil before its start and after a panic
+	failed   daq.Time
+	complete daq.Time // its results before this time have been passed on
 }
 
 // NewChain starts the stages. Each must come after those whose results it reads.
@@ -54,9 +57,13 @@ func (c *Chain) configure(specs []Spec) {
 		}
 	}
 	c.links, c.byInput, c.byDevice = links, map[channelKey][]*link{}, map[string][]*link{}
+	c.byOutput = map[channelKey]*link{}
 	for i, spec := range specs {
 		if links[i] == nil {
 			links[i] = &link{Spec: spec}
+		}
+		for _, output := range spec.Outputs {
+			c.byOutput[channelKey{output.Device, output.Name}] = links[i]
 		}
 		for _, input := range spec.Inputs {
 			key := channelKey{input.Device, input.Name}
@@ -121,10 +128,17 @@ func (c *Chain) pass(block *daq.Block) {
 	}
 }
 
-// Notice implements [Stage].
-func (c *Chain) Notice(event daq.Event) {
-	for _, l := range c.byDevice[event.Device] {
-		c.call(l, func(s Stage) { s.Notice(event) })
+// Changed implements [Stage].
+func (c *Chain) Changed(news change.Change) {
+	for _, l := range c.byDevice[news.Device] {
+		c.call(l, func(s Stage) { s.Changed(news) })
+	}
+}
+
+// Interrupted implements [Stage].
+func (c *Chain) Interrupted(i Interruption) {
+	for _, l := range c.byDevice[i.Device] {
+		c.call(l, func(s Stage) { s.Interrupted(i) })
 	}
 }
 
@@ -135,7 +149,16 @@ func (c *Chain) Tick(now daq.Time) {
 		if l.stage == nil && (now < l.failed || now >= l.failed+restartPause) {
 			c.start(l)
 		}
-		c.call(l, func(s Stage) { s.Tick(now) })
+		l.complete = now
+		for _, input := range l.Inputs {
+			if writer := c.byOutput[channelKey{input.Device, input.Name}]; writer != nil {
+				l.complete = min(l.complete, writer.complete)
+			}
+		}
+		c.call(l, func(s Stage) { s.Tick(l.complete) })
+		if delayer, ok := l.stage.(Delayer); ok {
+			l.complete = min(l.complete, delayer.Oldest())
+		}
 	}
 }
 
@@ -163,7 +186,7 @@ func (h chainHost) Append(block *daq.Block) {
 	}
 }
 
-func (h chainHost) Record(event daq.Event) {
-	h.Host.Record(event)
-	h.chain.Notice(event)
+func (h chainHost) Change(c change.Change) {
+	change.Add(h.Host, c)
+	h.chain.Changed(c)
 }

@@ -35,21 +35,3 @@ func (h liveHost) Reader() (*store.Reader, error) {
 	}
 	return h.Writer.Reader()
 }
-
-// Offline returns a host that leaves the live state alone: it starts without
-// notes, and forgets those that are set.
-func Offline(emit func(*daq.Block), record func(daq.Event)) Host {
-	return offline{emit, record, map[string]string{}}
-}
-
-type offline struct {
-	emit   func(*daq.Block)
-	record func(daq.Event)
-	notes  map[string]string
-}
-
-func (o offline) Append(block *daq.Block)        { o.emit(block) }
-func (o offline) Record(event daq.Event)         { o.record(event) }
-func (o offline) Note(key string) string         { return o.notes[key] }
-func (o offline) SetNote(key, value string)      { o.notes[key] = value }
-func (o offline) Reader() (*store.Reader, error) { return nil, ErrOffline }

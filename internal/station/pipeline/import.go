@@ -3,10 +3,13 @@ package pipeline
 import (
 	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/history/change"
+	"github.com/daq/daq/store"
 )
 
 const importBatch = 500_000 // samples between commits
@@ -31,12 +34,35 @@ func (p *Pipeline) NewImport(station, device string, stages []Spec) *Import {
 	stages = slices.Clone(stages)
 	for i, spec := range stages {
 		if spec.NewImport != nil {
-			stages[i].New = func(host Host) Stage { return spec.NewImport(host, p.store.Reader) }
+			stages[i].New = func(host StageHost) Stage { return spec.NewImport(host, p.store.Reader) }
 		}
 	}
-	in.stages = NewChain(stages, Offline(in.store, p.store.Record))
-	in.events.notice = in.stages.Notice
+	in.stages = NewChain(stages, importHost{in, map[string]string{}})
+	in.events.tell = func(do func(*Chain)) { do(in.stages) }
 	return in
+}
+
+// importHost leaves the live stages' state alone: of the store's notes, it shares only the changes.
+type importHost struct {
+	*Import
+	notes map[string]string
+}
+
+func (h importHost) Append(block *daq.Block)        { h.store(block) }
+func (h importHost) Record(event daq.Event)         { h.events.pipeline.store.Record(event) }
+func (h importHost) Reader() (*store.Reader, error) { return nil, ErrOffline }
+
+func (h importHost) Note(key string) string {
+	if strings.HasPrefix(key, change.NotePrefix) {
+		return h.events.pipeline.store.Note(key)
+	}
+	return h.notes[key]
+}
+
+func (h importHost) SetNote(key, value string) {
+	if h.notes[key] = value; strings.HasPrefix(key, change.NotePrefix) {
+		h.events.pipeline.store.SetNote(key, value)
+	}
 }
 
 // Run implements [acquire.Sink].

@@ -26,14 +26,15 @@ type Pipeline struct {
 	queue   *queue
 	stop    chan struct{}
 
-	mu      sync.Mutex
-	station string
-	sinks   map[string]*Sink
+	mu       sync.Mutex
+	station  string
+	channels *Channels
+	sinks    map[string]*Sink
 }
 
 // New returns a pipeline without stages. It shows every block that it stores to observe.
 func New(writer *store.Writer, source TimeSource, observe func(*daq.Block), log *slog.Logger) *Pipeline {
-	p := &Pipeline{store: writer, log: log, observe: observe, queue: newQueue(), stop: make(chan struct{}), sinks: map[string]*Sink{}}
+	p := &Pipeline{store: writer, log: log, observe: observe, queue: newQueue(), stop: make(chan struct{}), channels: &Channels{}, sinks: map[string]*Sink{}}
 	p.clock = newClock(source, p.newEpoch, p.Record, p.newestMeasured())
 	go p.queue.run(p.stop, NewChain(nil, p.Host()), p.Now)
 	return p
@@ -48,13 +49,13 @@ func (p *Pipeline) newEpoch() uint32 {
 	return epoch
 }
 
-// Configure sets the station's name and the stages. Unchanged stages run on.
-func (p *Pipeline) Configure(station string, stages []Spec) {
+// Configure sets the station's name, its channels and the stages. Unchanged stages run on.
+func (p *Pipeline) Configure(station string, channels *Channels, stages []Spec) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.station = station
-	for _, sink := range p.sinks {
-		sink.rename(station)
+	p.station, p.channels = station, channels
+	for device, sink := range p.sinks {
+		sink.configure(station, channels.Of(device))
 	}
 	p.queue.configure(stages)
 }
@@ -65,6 +66,7 @@ func (p *Pipeline) Sink(device string) *Sink {
 	defer p.mu.Unlock()
 	if p.sinks[device] == nil {
 		p.sinks[device] = newSink(p, p.station, device)
+		p.sinks[device].unchecked = p.channels.Of(device)
 	}
 	return p.sinks[device]
 }

@@ -10,6 +10,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/store"
 )
 
@@ -29,16 +30,17 @@ func (d doubler) Observe(block *daq.Block) {
 	d.host.Append(&result)
 }
 
-func (d doubler) Notice(daq.Event) {}
-func (d doubler) Tick(daq.Time)    {}
-func (d doubler) Finish()          {}
-func (d doubler) Suspend()         { d.host.SetNote(d.output, d.host.Note(d.output)+"suspended ") }
+func (d doubler) Changed(change.Change)    {}
+func (d doubler) Interrupted(Interruption) {}
+func (d doubler) Tick(daq.Time)            {}
+func (d doubler) Finish()                  {}
+func (d doubler) Suspend()                 { d.host.SetNote(d.output, d.host.Note(d.output)+"suspended ") }
 
 func doubling(input, output string, before func(daq.Sample)) Spec {
 	channel := func(name string) []Channel { return []Channel{{Device: "d", Channel: acquire.Channel{Name: name}}} }
 	return Spec{
 		Name: "stage " + output, Inputs: channel(input), Outputs: channel(output),
-		New: func(host Host) Stage { return doubler{host, output, before} },
+		New: func(host StageHost) Stage { return doubler{host, output, before} },
 	}
 }
 
@@ -56,7 +58,7 @@ func newBench(t *testing.T, stages ...Spec) bench {
 		t.Fatal(err)
 	}
 	p := New(writer, TimeSource{time.Now, func() bool { return true }}, func(*daq.Block) {}, slog.New(slog.DiscardHandler))
-	p.Configure("test", stages)
+	p.Configure("test", &Channels{}, stages)
 	t.Cleanup(func() {
 		p.Close(t.Context())
 		synctest.Wait()
@@ -114,7 +116,7 @@ func TestResultsPassToLaterStagesAndAReloadKeepsWhatIsUnchanged(t *testing.T) {
 		b := newBench(t, doubling("x", "y", calm), doubling("y", "z", calm))
 		b.measure(1, 2)
 		b.Sink("d").Reading(acquire.Reading{Channel: "x", Time: time.Now(), Value: 3})
-		b.Configure("test", []Spec{doubling("x", "y", calm)})
+		b.Configure("test", &Channels{}, []Spec{doubling("x", "y", calm)})
 		time.Sleep(time.Second)
 		b.measure(4)
 		b.expect("y", 2, 4, 6, 8)

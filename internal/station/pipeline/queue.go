@@ -1,8 +1,6 @@
 package pipeline
 
 import (
-	"errors"
-	"fmt"
 	"sync"
 	"time"
 
@@ -17,9 +15,6 @@ const (
 	// A queue holds half a minute of 16 fast streams.
 	maxQueuedSamples, maxQueuedItems = 1 << 20, 1 << 15
 )
-
-// ErrBehind begins the detail of the event for samples that the stages had no time for.
-var ErrBehind = errors.New("the analysis has fallen behind and skips samples")
 
 // queue carries the stages' inputs from the drivers' goroutines to that of the stages.
 type queue struct {
@@ -49,32 +44,32 @@ func (b *batch) full() bool {
 	return len(b.items) >= maxQueuedItems || len(b.buffer.Counts)+len(b.buffer.Samples) >= maxQueuedSamples
 }
 
-// addBlock returns an error for the first block of a series that finds no room.
+// addBlock reports whether this is the first block of a series that finds no room.
 // The stages get a missing sample in its place.
-func (q *queue) addBlock(block *daq.Block) error {
+func (q *queue) addBlock(block *daq.Block) (behind bool) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	b := q.filling
 	switch {
 	case !q.inputs[channelKey{block.Device, block.Channel}] || b.dropped[block.Series]:
-		return nil
+		return false
 	case b.full():
 		if b.dropped == nil {
 			b.dropped = map[daq.Series]bool{}
 		}
 		b.dropped[block.Series] = true
 		b.items = append(b.items, item{block: *missing(block.Series, block.Epoch, block.Time(0))})
-		return fmt.Errorf("%w of %s; the raw ones are stored", ErrBehind, block.Channel)
+		return true
 	}
 	b.items = append(b.items, item{block: b.buffer.Keep(block)})
-	return nil
+	return false
 }
 
-func (q *queue) addEvent(event daq.Event) {
+func (q *queue) add(do func(*Chain)) {
 	q.mu.Lock()
 	defer q.mu.Unlock()
 	if b := q.filling; len(q.inputs) > 0 && len(b.items) < 2*maxQueuedItems {
-		b.items = append(b.items, item{do: func(c *Chain) { c.Notice(event) }})
+		b.items = append(b.items, item{do: do})
 	}
 }
 

@@ -8,6 +8,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/history/change"
 )
 
 // Sink is where one device's samples and events enter the pipeline. It
@@ -15,7 +16,7 @@ import (
 type Sink struct {
 	pipeline *Pipeline
 	device   string
-	notice   func(daq.Event) // passes an event on to the stages
+	tell     func(func(*Chain)) // the stages, in order with the blocks
 
 	mu        sync.Mutex
 	station   string
@@ -23,6 +24,8 @@ type Sink struct {
 	single    [1]daq.Sample
 	throttles map[daq.Kind]*throttle
 	scales    map[string]daq.Scale // by channel
+	unchecked []Channel            // those of a new config, until the first reading
+	longPoll  daq.Time             // the time of the last poll, if that took a second or more
 
 	latest                []Latest
 	index                 map[string]int // into latest, by channel
@@ -37,15 +40,15 @@ type Sink struct {
 
 func newSink(p *Pipeline, station, device string) *Sink {
 	return &Sink{
-		pipeline: p, station: station, device: device, notice: p.queue.addEvent,
+		pipeline: p, station: station, device: device, tell: p.queue.add,
 		throttles: map[daq.Kind]*throttle{}, scales: map[string]daq.Scale{}, index: map[string]int{},
 	}
 }
 
-func (s *Sink) rename(station string) {
+func (s *Sink) configure(station string, channels []Channel) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.station = station
+	s.station, s.unchecked = station, channels
 }
 
 func (s *Sink) series(channel, unit string) daq.Series {
@@ -69,11 +72,17 @@ func (s *Sink) Run(run acquire.Run) {
 }
 
 // Reading implements [acquire.Sink].
-func (s *Sink) Reading(reading acquire.Reading) {
+func (s *Sink) Reading(reading acquire.Reading) { s.reading(reading, nil) }
+
+// reading takes one that comes by itself, or with a poll.
+func (s *Sink) reading(reading acquire.Reading, with *poll) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	at := s.pipeline.clock.stamp(reading.Time)
 	sample := daq.Sample{Time: at.time(), Value: reading.Value, Status: reading.Status}
+	if with != nil {
+		sample.Time = with.time(reading.Channel, at)
+	}
 	if sample.Status.HasValue() && (math.IsNaN(sample.Value) || math.IsInf(sample.Value, 0)) {
 		sample.Status = daq.Missing
 	}
@@ -83,6 +92,10 @@ func (s *Sink) Reading(reading acquire.Reading) {
 		s.errors++
 	case sample.Status == daq.OK && at.doubtful:
 		sample.Status = daq.TimeDoubtful
+	}
+	if s.unchecked != nil {
+		s.noteMeanings(sample.Time, s.unchecked)
+		s.unchecked = nil
 	}
 	s.single[0] = sample
 	s.block = daq.Block{Series: s.series(reading.Channel, reading.Unit), Epoch: at.epoch, Samples: s.single[:]}
@@ -94,10 +107,20 @@ func (s *Sink) measured(block *daq.Block) {
 	s.store(block)
 	s.samples += int64(block.Len())
 	s.failure, s.answered = "", s.answered || block.Status(0) != daq.Timeout
-	if err := s.pipeline.queue.addBlock(block); err != nil {
-		s.record(daq.Event{Time: block.Time(0), Device: s.device, Kind: KindStage, Detail: err.Error()})
+	if s.pipeline.queue.addBlock(block) {
+		s.interrupt(Interruption{At: block.Time(0), Skipped: block.Channel})
+		s.record(daq.Event{Time: block.Time(0), Device: s.device, Kind: KindStage,
+			Detail: "the analysis has fallen behind and skips samples of " + block.Channel + "; the raw ones are stored"})
 	}
 }
+
+func (s *Sink) interrupt(i Interruption) {
+	i.Device = s.device
+	s.tell(func(stages *Chain) { stages.Interrupted(i) })
+}
+
+// EndStream tells the stages not to wait for the device's further samples.
+func (s *Sink) EndStream() { s.interrupt(Interruption{At: s.pipeline.Now()}) }
 
 func (s *Sink) derived(block *daq.Block) {
 	s.mu.Lock()
@@ -128,34 +151,22 @@ func gapEvent(device string, at daq.Time, lost int64, why string) daq.Event {
 
 // Event implements [acquire.Sink].
 func (s *Sink) Event(kind daq.Kind, detail string) {
-	if kind == daq.KindConnected {
-		s.noteIdentity(detail)
-	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
+	now := s.pipeline.Now()
 	switch kind {
 	case daq.KindConnected:
 		s.connectedAt, s.answered = time.Now(), false
+		s.noteIdentity(now, detail)
 	case daq.KindDisconnected:
 		s.failure, s.failedAt = detail, time.Now()
+		s.EndStream()
+	case daq.KindCommand:
+		if c, changes := change.OfCommand(now, s.device, detail); changes {
+			s.change(c)
+		}
 	}
-	s.record(daq.Event{Time: s.pipeline.Now(), Device: s.device, Kind: kind, Detail: detail})
-}
-
-// IdentityNote is the store's note with the identity that a device last gave.
-func IdentityNote(device string) string { return "station/identity/" + device }
-
-// noteIdentity makes a swapped instrument stand out.
-func (s *Sink) noteIdentity(identity string) {
-	key := IdentityNote(s.device)
-	before := s.pipeline.store.Note(key)
-	if before == identity {
-		return
-	}
-	s.pipeline.store.SetNote(key, identity)
-	if before != "" {
-		s.Event(daq.KindInstrument, fmt.Sprintf("%s from %q to %q", newIdentity, before, identity))
-	}
+	s.record(daq.Event{Time: now, Device: s.device, Kind: kind, Detail: detail})
 }
 
 func (s *Sink) record(event daq.Event) {
@@ -171,7 +182,6 @@ func (s *Sink) record(event daq.Event) {
 func (s *Sink) release(event daq.Event, ok bool) {
 	if ok {
 		s.pipeline.Record(event)
-		s.notice(event)
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/store"
 )
 
@@ -13,8 +14,9 @@ type Stage interface {
 	// Observe is handed each block of the stage's inputs in order of arrival,
 	// and keeps none of its memory.
 	Observe(block *daq.Block)
-	// Notice is handed the events of its inputs' devices, in order with the blocks.
-	Notice(event daq.Event)
+	// Changed and Interrupted tell of its inputs' devices, in order with the blocks.
+	Changed(c change.Change)
+	Interrupted(i Interruption)
 	// Tick comes twice a second while the logger runs, after all that has arrived by now.
 	Tick(now daq.Time)
 	// Suspend is the last call if the logger stops or the stage's config
@@ -24,14 +26,28 @@ type Stage interface {
 	Finish()
 }
 
+// Delayer is a [Stage] whose inputs may have to wait. The ticks of the stages that read it wait with them.
+type Delayer interface {
+	// Oldest returns the time of the first input that has no result yet.
+	Oldest() daq.Time
+}
+
+// Interruption says that a device's samples do not reach the stages from some time on.
+type Interruption struct {
+	Device string
+	At     daq.Time
+	// Skipped, if not empty, is the channel whose samples the stages had no time for. Otherwise the device has stopped sending.
+	Skipped string
+}
+
 // Spec is a stage as the config describes it.
 type Spec struct {
 	Name            string // unique, and fit for messages: `trigger "truck"`
 	Fingerprint     string // changes when a reload must restart the stage
 	Inputs, Outputs []Channel
-	New             func(Host) Stage
+	New             func(StageHost) Stage
 	// NewImport, if set, replaces New in an import, for a stage that needs what other devices have stored.
-	NewImport func(host Host, stored func() (*store.Reader, error)) Stage
+	NewImport func(host StageHost, stored func() (*store.Reader, error)) Stage
 }
 
 // Host takes a stage's results and keeps its state. A [store.Writer] is one.
@@ -44,6 +60,13 @@ type Host interface {
 	// Reader returns what has been stored, which may include blocks that the stage
 	// is yet to observe. It fails with [ErrOffline] unless the stage runs live.
 	Reader() (*store.Reader, error)
+}
+
+// StageHost is a [Host] as one stage of a chain sees it.
+type StageHost interface {
+	Host
+	// Change keeps a change of one of the stage's outputs, and tells the stages that read it.
+	Change(c change.Change)
 }
 
 // ErrOffline says that a stage runs over stored or imported data, and has no past.
