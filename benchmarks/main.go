@@ -42,7 +42,7 @@ var sections = []section{
 	{"text", "Lines of text", (*lab).text},
 	{"modbus", "100 Modbus TCP devices of 20 registers a second", (*lab).modbus},
 	{"disk", "Disk space once sealed", (*lab).disk},
-	{"polled", "Disk space of polled values", (*lab).polled},
+	{"polled", "Bytes kept and written of polled values", (*lab).polled},
 	{"idle", "A slow station, synced", (*lab).idle},
 	{"written", "Bytes written", (*lab).written},
 	{"sync", "Catching up", (*lab).catchUp},
@@ -59,7 +59,7 @@ func main() {
 	var l lab
 	flag.StringVar(&l.bin, "bin", "", "the folder of the built programs")
 	flag.StringVar(&l.dir, "dir", "/var/tmp", "where to put up to 3 GB for a while; not a tmpfs")
-	flag.StringVar(&l.baseline, "baseline", "", "an earlier release's binary, for the sections live, disk, idle and stages")
+	flag.StringVar(&l.baseline, "baseline", "", "an earlier release's binary, for the sections live, modbus, disk, idle and stages")
 	seconds := flag.Int("seconds", 15, "the length of each live run")
 	flag.IntVar(&l.rounds, "rounds", 3, "how often each live run is made")
 	flag.Usage = func() {

@@ -58,7 +58,7 @@ type modbusFleet struct {
 
 func newModbusFleet() (*modbusFleet, error) {
 	f := &modbusFleet{}
-	for range modbusDevices {
+	for seed := range uint64(modbusDevices) {
 		listener, err := net.Listen("tcp", "127.0.0.1:0")
 		if err != nil {
 			f.close()
@@ -67,16 +67,16 @@ func newModbusFleet() (*modbusFleet, error) {
 		f.listeners = append(f.listeners, listener)
 		go func() {
 			for conn, err := listener.Accept(); err == nil; conn, err = listener.Accept() {
-				go f.serve(conn)
+				go f.serve(conn, seed)
 			}
 		}()
 	}
 	return f, nil
 }
 
-func (f *modbusFleet) serve(conn net.Conn) {
+func (f *modbusFleet) serve(conn net.Conn, seed uint64) {
 	defer func() { _ = conn.Close() }()
-	frame := modbus.TCP.AppendRequest(nil, modbus.Request{})
+	frame, random := modbus.TCP.AppendRequest(nil, modbus.Request{}), rand.New(rand.NewPCG(seed, 1))
 	for {
 		if _, err := io.ReadFull(conn, frame); err != nil || f.closed.Load() {
 			return
@@ -84,7 +84,7 @@ func (f *modbusFleet) serve(conn net.Conn) {
 		request, _ := modbus.TCP.ParseRequest(frame)
 		body := []byte{request.Unit, byte(request.Table), byte(request.DataSize())}
 		for i := range request.Count {
-			body = append(body, byte(i), byte(rand.IntN(16)))
+			body = append(body, byte(i), byte(random.IntN(16)))
 		}
 		if _, err := conn.Write(modbussim.Frame(modbus.TCP, request.Transaction, body)); err != nil {
 			return
@@ -116,6 +116,9 @@ func (l *lab) modbus() error {
 	loggers := []modbusLogger{
 		{"daq, stored", "station = 'bench'\n", device, register, daq, false},
 		{"daq, stored and synced", "station = 'bench'\n" + influx, device, register, daq, true},
+	}
+	if l.baseline != "" {
+		loggers = append(loggers, modbusLogger{"the baseline's daq, stored and synced", loggers[1].head, device, register, []string{l.baseline, "run", "-c"}, true})
 	}
 	if _, err := exec.LookPath("telegraf"); err == nil {
 		loggers = append(loggers, modbusLogger{
@@ -190,7 +193,7 @@ func (l *lab) measureModbus(program modbusLogger) (r result, err error) {
 	} else {
 		r.got, err = s.storedValues()
 	}
-	if strings.HasPrefix(program.name, "daq") {
+	if strings.Contains(program.name, "daq") {
 		r.sent -= modbusDevices * modbusRegisters // its first request only shows that the instrument is there
 		err = expectAll(r.got, r.sent, err)
 	}

@@ -69,7 +69,7 @@ func (r *Reader) backup(ctx context.Context, path string) (err error) {
 }
 
 func (r *Reader) copyInto(ctx context.Context, dir *disk.Folder) (*catalog.Catalog, error) {
-	copied := &catalog.Catalog{Store: r.store, Coverage: catalog.NewCoverage(), State: r.state}
+	copied := &catalog.Catalog{Store: r.store, Coverage: catalog.NewCoverage(), Totals: catalog.NewTotals(), State: r.state}
 	// The original goes on using the next positions and epochs, so a restored copy must not.
 	copied.State.SkipAhead()
 	for _, s := range r.segments {
@@ -82,8 +82,14 @@ func (r *Reader) copyInto(ctx context.Context, dir *disk.Folder) (*catalog.Catal
 			return nil, err
 		}
 		copied.Segments = append(copied.Segments, segments...)
-		for _, f := range w.files {
-			copied.Coverage.CoverFrom(&segment.Contents{Entries: f.Entries}, 0)
+		for _, made := range segments {
+			c, _, err := segment.ReadSealed(dir, r.store, made, nil)
+			if err != nil {
+				return nil, err
+			}
+			copied.Coverage.CoverFrom(c, 0)
+			copied.Totals.Add(c)
+			c.File.Release()
 		}
 		for _, f := range w.findings {
 			r.noteDamage(s, f.String())

@@ -78,12 +78,17 @@ func (m *merger) step() (*daq.Block, error) {
 	}
 }
 
-func (m *merger) openRecord(s *segment.Segment, e *segment.Entry) error {
+func (m *merger) openRecord(s *segment.Segment, e *segment.Entry) (err error) {
 	if len(m.spare) == 0 {
 		m.spare = append(m.spare, new(recordReader))
 	}
 	c := m.spare[len(m.spare)-1]
-	ok, err := c.open(m.reader, s, e, m.selection)
+	var ok bool
+	if e.Head.Singles() {
+		ok, err = c.openLightly(m.reader, s, e, m.selection, &m.reader.scratch)
+	} else {
+		ok, err = c.open(m.reader, s, e, m.selection)
+	}
 	if ok {
 		m.spare = m.spare[:len(m.spare)-1]
 		next := &input{record: c}

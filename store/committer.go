@@ -178,7 +178,7 @@ func (c *committer) write(st *segment.State, limit int64) error {
 	if isNew {
 		_ = c.vol.writeCatalog() // the upkeep tries again; until then only the file's loss would go unnoticed
 	}
-	if s.Size >= c.vol.segmentSize() || c.live.Outgrown() || len(s.Contents.Entries) >= maxLiveRecords(len(c.delivery.Trays)) {
+	if s.Size >= c.vol.segmentSize() || c.live.Outgrown() || s.Contents.IndexSize >= maxLiveIndex(records) {
 		c.roll()
 	}
 	return nil
@@ -192,9 +192,9 @@ func (c *committer) failedTwice() bool {
 
 func (c *committer) step() { c.lastStep.Store(new(time.Now())) }
 
-// maxLiveRecords bounds a live segment's index, which is in memory. Many series
-// get more, or their sealed records would be short and their files many.
-func maxLiveRecords(series int) int { return 1024 * min(max(series, 6), 24) }
+// maxLiveIndex bounds a live segment's index, which is in memory. Commits of
+// many frames get more, or their sealed records would be short and their files many.
+func maxLiveIndex(frames int) int { return 1024 * min(max(frames, 6), 24) }
 
 // put commits frames to the live segment, which it starts as blank if there is none.
 func (c *committer) put(frames [][]byte, blank *segment.Segment) (s *segment.Segment, err error) {

@@ -195,12 +195,10 @@ func (r *Reader) runs(within ranges.Range) (runs []buffer.Run, err error) {
 // has returns how many of the first samples of block are stored already: a
 // commit that failed as its disk went away may have reached it all the same.
 func (v *volume) has(block *daq.Block) (n int) {
-	if covered, _ := v.coverage.Overlaps(block.Series, math.MaxUint32, block.Time(0)); !covered {
+	if !v.coverage.Covers(block.Series, block.Time(0)) {
 		return 0
 	}
-	v.mu.Lock()
-	r := newReader(v.dir, v.store, v.segments, v.state)
-	v.mu.Unlock()
+	r := v.reader()
 	defer r.closeFiles()
 	same := func(series daq.Series) bool { return series == block.Series }
 	for stored, err := range r.Blocks(Query{Match: same, From: block.Time(0), To: block.Time(block.Len()-1) + 1}) {

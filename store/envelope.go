@@ -112,7 +112,7 @@ func (p *plot) add(first, last daq.Time, more Span) {
 }
 
 func (p *plot) addRecord(s *segment.Segment, e *segment.Entry) error {
-	if p.whole && p.fits(e.First, e.Last) {
+	if p.whole && e.Head.Kind != wire.Batch && p.fits(e.First, e.Last) {
 		p.add(e.First, e.Last, Span{e.Min, e.Max, int64(e.Values)})
 		return nil
 	}
@@ -120,7 +120,7 @@ func (p *plot) addRecord(s *segment.Segment, e *segment.Entry) error {
 	if ok, err := c.open(p.reader, s, e, p.selection); !ok {
 		return err
 	}
-	if c.Kind == wire.Samples {
+	if c.Singles() {
 		return p.addPieces(c.pieces)
 	}
 	// Gather the pieces peak by peak.

@@ -79,7 +79,7 @@ func TestFormat2StaysReadable(t *testing.T) {
 	}
 }
 
-func TestFormat1GoesOnAsFormat2(t *testing.T) {
+func TestFormat1GoesOnInTheNewestFormat(t *testing.T) {
 	const later = start + 3600e6
 	dir, old := restore(t, snapshot(fixture)), Query{To: later - 1e6}
 	w := open(t, dir, Options{})

@@ -29,18 +29,22 @@ func FuzzFrame(f *testing.F) {
 		_, _ = catalog.Decode(frame.Bytes)
 		_ = new(segment.State).Absorb(frame)
 		var rec record.Record
-		if rec.Decode(frame) != nil || rec.UnpackAll() != nil {
-			return
-		}
-		if summary := rec.Summary(); rec.Len() == 0 || int(summary.Items) != rec.Len() || summary.To-summary.From < uint64(rec.Len()) {
-			t.Fatalf("%d items are summarised as %+v", rec.Len(), summary)
-		}
-		for _, sample := range samplesOf(&daq.Block{Samples: rec.Samples, Counts: rec.Counts, Scale: rec.Scale}) {
-			if math.IsNaN(sample.Value) || math.IsInf(sample.Value, 0) {
-				t.Fatalf("got %v", sample)
-			}
-		}
+		_ = rec.DecodeEach(frame, func(int) { checkRecord(t, &rec) })
 	})
+}
+
+func checkRecord(t *testing.T, rec *record.Record) {
+	if rec.UnpackAll() != nil {
+		return
+	}
+	if summary := rec.Summary(); rec.Len() == 0 || int(summary.Items) != rec.Len() || summary.To-summary.From < uint64(rec.Len()) {
+		t.Fatalf("%d items are summarised as %+v", rec.Len(), summary)
+	}
+	for _, sample := range samplesOf(&daq.Block{Samples: rec.Samples, Counts: rec.Counts, Scale: rec.Scale}) {
+		if math.IsNaN(sample.Value) || math.IsInf(sample.Value, 0) {
+			t.Fatalf("got %v", sample)
+		}
+	}
 }
 
 // FuzzPages overwrites bytes of a bbolt file. A walk must end, and point only at what it yields.

@@ -97,6 +97,7 @@ func (w *Writer) openVolume(dir *disk.Folder) (_ *volume, _ *catalog.Inventory, 
 	if err != nil {
 		return nil, nil, errors.Join(err, unlock())
 	}
+	inv.Complete()
 	v := &volume{
 		dir: dir, unlock: unlock, isNew: inv.Store == 0, inbox: &w.inbox, options: &w.options,
 		untidy: wait.NewSignal(), committed: make(chan struct{}), suspects: map[string]bool{},
@@ -115,6 +116,9 @@ func (v *volume) load(inv *catalog.Inventory) {
 	}
 	now := time.Now()
 	v.store, v.coverage, v.segments, v.state, v.saved = inv.Store, inv.Coverage, inv.Segments, inv.State, inv.State
+	if v.totals = inv.Totals; len(inv.Segments) == 0 {
+		v.totals = catalog.NewTotals()
+	}
 	v.started, v.stats = now.Add(-inv.State.Uptime), Stats{Committed: now, Attempted: now}
 }
 

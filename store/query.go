@@ -3,9 +3,7 @@ package store
 import (
 	"cmp"
 	"iter"
-	"maps"
 	"math"
-	"slices"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/store/internal/ranges"
@@ -25,8 +23,8 @@ type Query struct {
 type selection struct {
 	Query
 	positions []ranges.Range
-	// Match is asked once per series and file.
-	matches map[*record.Head]bool
+	// What Match has said of the heads of the latest file: for each series of the head, or nil for none.
+	matches map[*record.Head][]bool
 }
 
 func newSelection(q Query) *selection {
@@ -34,7 +32,7 @@ func newSelection(q Query) *selection {
 	if q.Positions == nil {
 		q.Positions = []Range{{0, math.MaxUint64}}
 	}
-	return &selection{Query: q, positions: ranges.Union(convert[ranges.Range](q.Positions)), matches: map[*record.Head]bool{}}
+	return &selection{Query: q, positions: ranges.Union(convert[ranges.Range](q.Positions)), matches: map[*record.Head][]bool{}}
 }
 
 func (q *selection) touches(first, last daq.Time, positions ranges.Range) bool {
@@ -49,18 +47,38 @@ func (q *selection) wantsSegment(s *segment.Segment) bool {
 }
 
 func (q *selection) wantsEntry(e *segment.Entry) bool {
-	if !q.touches(e.First, e.Last, ranges.Range{From: e.From, To: e.To}) || e.Head.Kind == wire.Events {
+	if !q.touches(e.First, e.Last, e.Positions()) || e.Head.Kind == wire.Events {
 		return false
 	}
-	if q.Match == nil {
+	switch {
+	case q.Match == nil:
 		return true
+	case e.Head.Kind == wire.Samples && e.Items > 1 && !e.Head.Fast:
+		return q.Match(e.Head.Series) // a file has few of these for each series
 	}
-	match, known := q.matches[e.Head]
+	return q.matching(e) != nil
+}
+
+func (q *selection) matching(e *segment.Entry) []bool {
+	matches, known := q.matches[e.Head]
 	if !known {
-		match = q.Match(e.Head.Series)
-		q.matches[e.Head] = match
+		heads := e.Heads()
+		for i, head := range heads {
+			if q.Match == nil || q.Match(head.Series) {
+				if matches == nil {
+					matches = make([]bool, len(heads))
+				}
+				matches[i] = true
+			}
+		}
+		q.matches[e.Head] = matches
 	}
-	return match
+	return matches
+}
+
+// spans reports whether the selection has all these times and positions.
+func (q *selection) spans(first, last daq.Time, positions ranges.Range) bool {
+	return first >= q.From && last < q.To && ranges.Contains(q.positions, positions)
 }
 
 // selected returns the records of s that may hold samples of the selection.
@@ -70,55 +88,6 @@ func (r *Reader) selected(s *segment.Segment, q *selection) ([]*segment.Entry, e
 	}
 	clear(q.matches)
 	return r.entries(s, q.wantsEntry)
-}
-
-// Summary describes what a query selects of one series. It is made from
-// indexes: at a bound of the query it may include one record's samples too many.
-type Summary struct {
-	daq.Series
-	First, Last daq.Time
-	Samples     int64
-	Scales      []daq.Scale // of a stream, in order of first use
-}
-
-// Series returns the series that have samples in the query, sorted by station, device, channel and unit.
-// Like Blocks, it skips what is damaged, which Damage then lists.
-func (r *Reader) Series(query Query) ([]Summary, error) {
-	q := newSelection(query)
-	found := map[daq.Series]Summary{}
-	var probe recordReader
-	for _, s := range r.segments {
-		entries, err := r.selected(s, q)
-		if err != nil {
-			return nil, err
-		}
-		for _, e := range entries {
-			sum, known := found[e.Head.Series]
-			if !known {
-				if !r.hasAny(s, e, q, &probe) {
-					continue
-				}
-				sum = Summary{Series: e.Head.Series, First: e.First, Last: e.Last}
-			}
-			sum.First, sum.Last, sum.Samples = min(sum.First, e.First), max(sum.Last, e.Last), sum.Samples+int64(e.Items)
-			if e.Head.Kind == wire.Counts && !slices.Contains(sum.Scales, e.Head.Scale) {
-				sum.Scales = append(sum.Scales, e.Head.Scale)
-			}
-			found[sum.Series] = sum
-		}
-	}
-	return slices.SortedFunc(maps.Values(found), func(a, b Summary) int {
-		return cmp.Or(cmp.Compare(a.Station, b.Station), cmp.Compare(a.Device, b.Device), cmp.Compare(a.Channel, b.Channel), cmp.Compare(a.Unit, b.Unit))
-	}), nil
-}
-
-// hasAny reports whether a record that touches the selection has a sample in it, and not just to either side.
-func (r *Reader) hasAny(s *segment.Segment, e *segment.Entry, q *selection, probe *recordReader) bool {
-	if e.First >= q.From && len(ranges.Subtract([]ranges.Range{{From: e.From, To: e.From + 1}}, q.positions)) == 0 {
-		return true
-	}
-	ok, err := probe.open(r, s, e, q)
-	return ok || err != nil
 }
 
 // Events yields the events from from (inclusive) to to (exclusive), 0 being unbounded, in order of arrival.

@@ -23,6 +23,7 @@ type Reader struct {
 	dir      *disk.Folder
 	store    uint64
 	segments []*segment.Segment // in order of arrival
+	totals   *catalog.Totals    // of the sealed ones; or nil
 	state    segment.State
 	findings []segment.Finding // of the inventory
 	vol      *volume           // of the Writer that gave the view, which repairs what the Reader finds damaged; or nil
@@ -30,6 +31,7 @@ type Reader struct {
 
 	opened  []openSegment // the one used last comes last
 	cache   segment.PageCache
+	scratch recordReader // for use between two yields
 	damage  []string
 	damaged []string // the names of the files
 	closed  bool
@@ -72,7 +74,7 @@ func readFolder(dir *disk.Folder) (*Reader, error) {
 		return nil, fs.ErrNotExist
 	}
 	r := newReader(dir, inv.Store, inv.Segments, inv.State)
-	r.findings = inv.Findings
+	r.findings, r.totals = inv.Findings, inv.Totals
 	if slices.ContainsFunc(inv.Findings, func(f segment.Finding) bool { return r.isGone(f.Flaw) }) {
 		r.closeFiles()
 		return nil, r.gone()
@@ -182,8 +184,7 @@ func (r *Reader) openOrFollow(s *segment.Segment) (*segment.Contents, error) {
 			continue
 		}
 		if c, _, err = segment.ReadSealed(r.dir, r.store, files[i], nil); err == nil {
-			c.Keep(func(e *segment.Entry) bool { return e.From >= s.From && e.From < s.To })
-			c.Replaced = true
+			c.Narrow(s.Range)
 		}
 	}
 	return c, err
@@ -295,14 +296,11 @@ func (r *Reader) load(s *segment.Segment, e *segment.Entry, into *segment.Loaded
 		return false, r.skip(&segment.Loss{Segment: s, Flaw: err})
 	}
 	// The file may have been closed, and merged or repaired, since e was read from it.
-	current := c.Find(e.From)
-	if current == nil {
-		return false, nil // open has noted the shortfall
-	}
-	if err := c.Read(current, into, &r.cache); err != nil {
+	found, err := c.Reread(e, into, &r.cache)
+	if err != nil {
 		return false, r.skipRecord(s, e, err)
 	}
-	return true, nil
+	return found, nil // open has noted any shortfall
 }
 
 func (r *Reader) skipRecord(s *segment.Segment, e *segment.Entry, flaw error) error {

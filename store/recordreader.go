@@ -1,6 +1,8 @@
 package store
 
 import (
+	"cmp"
+	"slices"
 	"sort"
 
 	"github.com/daq/daq"
@@ -34,12 +36,27 @@ func (c *recordReader) open(r *Reader, s *segment.Segment, e *segment.Entry, q *
 	if intact, err := r.load(s, e, &c.Loaded); !intact {
 		return false, err
 	}
+	runs := c.Runs
+	var matches []bool
+	if c.Kind == wire.Batch {
+		matches, c.pieces = q.matching(e), slices.Grow(c.pieces, len(runs))
+	}
+	everywhere := ranges.Contains(q.positions, e.Positions())
+	if everywhere && c.Kind == wire.Samples && runs[0].Head == runs[len(runs)-1].Head {
+		runs = []record.Run{{Head: runs[0].Head, Position: runs[0].Position, Len: c.Size()}} // only positions keep them apart
+	}
 	index := 0
-	for _, run := range c.Runs {
+	for i, run := range runs {
 		whole := piece{run, index}
-		index += run.Len
+		if index += run.Len; matches != nil && !matches[i] {
+			continue
+		}
 		from, to := c.search(whole, q.From), c.search(whole, q.To)
 		if from >= to {
+			continue
+		}
+		if everywhere {
+			c.add(whole.slice(from, to))
 			continue
 		}
 		timely := ranges.Range{From: run.Position + uint64(from), To: run.Position + uint64(to)}
@@ -47,7 +64,27 @@ func (c *recordReader) open(r *Reader, s *segment.Segment, e *segment.Entry, q *
 			c.add(whole.slice(int(max(wanted.From, timely.From)-run.Position), int(min(wanted.To, timely.To)-run.Position)))
 		}
 	}
+	if c.Kind == wire.Batch {
+		slices.SortStableFunc(c.pieces, func(a, b piece) int { return cmp.Compare(c.time(a, 0), c.time(b, 0)) })
+	}
 	return len(c.pieces) > 0, nil
+}
+
+// openLightly is open for a record of single samples. It decodes in scratch and keeps only the
+// selected samples, since a read of thousands of series has a record of each open.
+func (c *recordReader) openLightly(r *Reader, s *segment.Segment, e *segment.Entry, q *selection, scratch *recordReader) (bool, error) {
+	if ok, err := scratch.open(r, s, e, q); !ok {
+		return false, err
+	}
+	n := 0
+	for _, p := range scratch.pieces {
+		n += p.Len
+	}
+	c.Kind, c.pieces, c.done, c.Samples = wire.Samples, append(c.pieces[:0], scratch.pieces...), 0, slices.Grow(c.Samples[:0], n)
+	for i, p := range c.pieces {
+		c.pieces[i].index, c.Samples = len(c.Samples), append(c.Samples, scratch.Samples[p.index:p.index+p.Len]...)
+	}
+	return true, nil
 }
 
 func (p piece) slice(from, to int) piece { return piece{p.Slice(from, to), p.index + from} }
@@ -55,7 +92,7 @@ func (p piece) slice(from, to int) piece { return piece{p.Slice(from, to), p.ind
 // add keeps p, joined to the piece before if positions alone kept them apart.
 func (c *recordReader) add(p piece) {
 	if n := len(c.pieces); n > 0 {
-		if last := c.pieces[n-1]; last.index+last.Len == p.index && last.EndNanos() == p.StartNanos && last.Period == p.Period {
+		if last := c.pieces[n-1]; last.index+last.Len == p.index && last.EndNanos() == p.StartNanos && last.Period == p.Period && last.Head == p.Head {
 			c.pieces = c.pieces[:n-1]
 			last.Len += p.Len
 			p = last
@@ -88,8 +125,8 @@ func (c *recordReader) search(p piece, t daq.Time) int {
 
 // blockOf returns the samples of p, or nil if they turn out to be damaged.
 func (c *recordReader) blockOf(r *Reader, p piece) (*daq.Block, error) {
-	c.block = daq.Block{Series: c.Series, Epoch: c.Epoch, Overlaps: c.Overlaps}
-	if c.Kind == wire.Samples {
+	c.block = daq.Block{Series: p.Head.Series, Epoch: p.Head.Epoch, Overlaps: p.Head.Overlaps}
+	if c.Singles() {
 		c.block.Samples = c.Samples[p.index : p.index+p.Len : p.index+p.Len]
 		return &c.block, nil
 	}

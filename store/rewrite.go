@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/daq/daq/internal/base/disk"
@@ -11,19 +12,18 @@ import (
 // rewrite is new sealed segments in the making: from a live segment, which seals
 // it, or from sealed ones of one class, which merges, repairs or copies them.
 type rewrite struct {
-	files    []*segment.SealedFile
-	findings []segment.Finding // about the parts that were damaged
+	files    map[segment.Class]*segment.SealedFile // one that gets no record is not made
+	findings []segment.Finding                     // about the parts that were damaged
+	err      error                                 // the first of any file
 }
 
-// rewrite reads parts and leaves finished temporary files in dir. The caller installs or discards them.
+// rewrite reads up to maxOpenSegments parts, and leaves finished temporary files in dir. The caller installs or discards them.
 func (r *Reader) rewrite(ctx context.Context, dir *disk.Folder, parts ...*segment.Segment) (*rewrite, error) {
-	w := &rewrite{}
-	var err error
-	if parts[0].Sealed() {
-		err = w.copy(ctx, r, dir, parts)
-	} else {
-		err = w.seal(ctx, r, dir, parts[0])
+	w := &rewrite{files: map[segment.Class]*segment.SealedFile{}}
+	for _, class := range [...]segment.Class{segment.Slow, segment.Stream} {
+		w.files[class] = segment.NewSealedFile(dir, r.store, class, parts...)
 	}
+	err := w.copy(ctx, r, parts)
 	for _, f := range w.files {
 		if err == nil {
 			err = f.Finish(&r.state)
@@ -36,46 +36,41 @@ func (r *Reader) rewrite(ctx context.Context, dir *disk.Folder, parts ...*segmen
 	return w, nil
 }
 
-// copy leaves each record as it is, so that a Reader finds it again in the new file.
-func (w *rewrite) copy(ctx context.Context, r *Reader, dir *disk.Folder, parts []*segment.Segment) error {
-	f := segment.NewSealedFile(dir, r.store, parts[0].Class, parts...)
-	w.files = append(w.files, f)
+// copy gathers single samples anew, so that a merge makes long records of short ones.
+// Other records of sealed parts are as long as they get, and stay as they are.
+func (w *rewrite) copy(ctx context.Context, r *Reader, parts []*segment.Segment) error {
+	builder := &record.Builder{Store: r.store, Thorough: true, Emit: w.add}
+	var singles segment.Sorter
 	for _, s := range parts {
-		findings, err := r.audit(ctx, s, func(rec *segment.Loaded) error {
-			f.Add(rec.Frame)
-			return f.Err
+		findings, err := r.audit(ctx, s, func(c *segment.Contents, e *segment.Entry, rec *segment.Loaded) error {
+			switch done := 0; {
+			case rec.Singles():
+				singles.Add(c, e)
+			case s.Sealed():
+				w.add(rec.Frame, &rec.Head, rec.Size())
+			default:
+				for _, run := range rec.Runs {
+					builder.Add(&rec.Head, run, rec.Slice(done, done+run.Len))
+					done += run.Len
+				}
+			}
+			return w.err
 		})
 		if err != nil {
 			return err
 		}
 		w.findings = append(w.findings, findings...)
 	}
-	return nil
+	builder.Flush()
+	err := singles.Gather(builder, func() error { return cmp.Or(w.err, ctx.Err()) })
+	builder.Flush()
+	return cmp.Or(err, w.err)
 }
 
-func (w *rewrite) seal(ctx context.Context, r *Reader, dir *disk.Folder, s *segment.Segment) (err error) {
-	slow, stream := segment.NewSealedFile(dir, r.store, segment.Slow, s), segment.NewSealedFile(dir, r.store, segment.Stream, s)
-	w.files = append(w.files, slow, stream)
-	builder := record.Builder{Store: r.store, Thorough: true, Emit: func(frame []byte, head *record.Head, _ int) {
-		if segment.SealedClass(head) == segment.Stream {
-			stream.Add(frame)
-		} else {
-			slow.Add(frame)
-		}
-	}}
-	w.findings, err = r.audit(ctx, s, func(rec *segment.Loaded) error {
-		done := 0
-		for _, run := range rec.Runs {
-			builder.Add(&rec.Head, run, rec.Slice(done, done+run.Len))
-			done += run.Len
-		}
-		if slow.Err != nil {
-			return slow.Err
-		}
-		return stream.Err
-	})
-	builder.Flush()
-	return err
+func (w *rewrite) add(frame []byte, head *record.Head, _ int) {
+	f := w.files[segment.SealedClass(head)]
+	f.Add(frame)
+	w.err = cmp.Or(w.err, f.Err)
 }
 
 func (w *rewrite) install() (segments []*segment.Segment, err error) {

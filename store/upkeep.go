@@ -90,6 +90,9 @@ func (u *upkeep) pass() (err error) {
 			err = cmp.Or(err, fmt.Errorf("rewrite %s: %w", parts[0].Name(), failure))
 		}
 	}
+	if err == nil {
+		err = u.countTotals()
+	}
 	if u.removeLeftovers(); u.vol.catalogStale.Load() {
 		err = cmp.Or(err, u.vol.writeCatalog())
 	}
@@ -137,7 +140,7 @@ func (u *upkeep) mergeable(class segment.Class) (parts []*segment.Segment) {
 		if s.Class != class {
 			continue
 		}
-		if len(parts) > 0 && (size+s.Size > maxSize || s.Size > max(size, tinySegment) || parts[0].Closed-s.Born > maxAge ||
+		if len(parts) == maxOpenSegments || len(parts) > 0 && (size+s.Size > maxSize || s.Size > max(size, tinySegment) || parts[0].Closed-s.Born > maxAge ||
 			parts[len(parts)-1].From-s.To >= segment.PositionSkip/2) { // or the positions that a jump left out would count as stored
 			break
 		}
@@ -179,8 +182,10 @@ func (u *upkeep) rewrite(parts []*segment.Segment) error {
 
 // swap replaces segments in the view, the catalog and the folder.
 func (u *upkeep) swap(old, with []*segment.Segment) {
+	totals := u.totalsAfter(old, with)
 	u.vol.mu.Lock()
 	u.vol.replace(old, with)
+	u.vol.totals = totals
 	for _, s := range old {
 		delete(u.vol.suspects, s.Name())
 		if !slices.ContainsFunc(with, func(other *segment.Segment) bool { return other.Name() == s.Name() }) {

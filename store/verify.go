@@ -15,7 +15,7 @@ import (
 func (r *Reader) Verify(ctx context.Context) (problems []string, err error) {
 	all := slices.Clone(r.findings)
 	for _, s := range r.segments {
-		findings, err := r.audit(ctx, s, func(*segment.Loaded) error { return nil })
+		findings, err := r.audit(ctx, s, func(*segment.Contents, *segment.Entry, *segment.Loaded) error { return nil })
 		if err != nil {
 			return nil, fmt.Errorf("verify %s: %w", r.dir.Name(), err)
 		}
@@ -30,9 +30,9 @@ func (r *Reader) Verify(ctx context.Context) (problems []string, err error) {
 	return append(problems, earlier...), err
 }
 
-// audit visits every intact record of s, unpacked and series by series, and
+// audit visits every intact record of s, unpacked and stream by stream, and
 // returns a finding if there is anything else to say about the file.
-func (r *Reader) audit(ctx context.Context, s *segment.Segment, visit func(*segment.Loaded) error) ([]segment.Finding, error) {
+func (r *Reader) audit(ctx context.Context, s *segment.Segment, visit segment.Visitor) ([]segment.Finding, error) {
 	l := segment.Loss{Segment: s}
 	c, err := r.open(s)
 	if err != nil && !segment.IsFileFault(err) {

@@ -34,6 +34,7 @@ type volume struct {
 	// mu guards the rest, and is never held across I/O.
 	mu          sync.Mutex
 	segments    []*segment.Segment // in order of arrival; the slice is replaced, never changed
+	totals      *catalog.Totals    // of the sealed ones among those; nil while unknown
 	liveSegment *segment.Segment   // the one that commits go to, if any
 	state       segment.State      // with the changes that wait for a commit
 	saved       segment.State      // as committed
@@ -67,6 +68,15 @@ func (v *volume) view() ([]*segment.Segment, segment.State) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	return v.segments, v.state
+}
+
+// reader returns a view that does not report damage to the volume.
+func (v *volume) reader() *Reader {
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	r := newReader(v.dir, v.store, v.segments, v.state)
+	r.totals = v.totals
+	return r
 }
 
 func (v *volume) writable() error {
@@ -133,7 +143,7 @@ func (v *volume) writeCatalog() error {
 	v.catalogMu.Lock()
 	defer v.catalogMu.Unlock()
 	v.mu.Lock()
-	c := catalog.Catalog{Store: v.store, Segments: v.segments, Coverage: v.coverage, State: v.saved}
+	c := catalog.Catalog{Store: v.store, Segments: v.segments, Coverage: v.coverage, Totals: v.totals, State: v.saved}
 	v.mu.Unlock()
 	err := v.writable()
 	if err == nil {

@@ -212,7 +212,7 @@ func (w *Writer) Reader() (*Reader, error) {
 		return nil, segment.ErrClosed
 	}
 	r := newReader(v.dir, v.store, v.segments, v.state)
-	r.vol = v
+	r.vol, r.totals = v, v.totals
 	return r, nil
 }
 

@@ -14,7 +14,6 @@ import (
 
 // Run is samples or events that were packed for another store.
 type Run struct {
-	record.Head
 	record.Run
 	record.Items
 }
@@ -25,7 +24,8 @@ func AppendRuns(runs []Run, rec *record.Record, within ranges.Range) []Run {
 	for _, run := range rec.Runs {
 		if from, to := max(run.Position, within.From), min(run.End(), within.To); from < to {
 			first, end := int(from-run.Position), int(to-run.Position)
-			copied := Run{Head: rec.Head, Run: run.Slice(first, end)}
+			copied := Run{Run: run.Slice(first, end)}
+			copied.Head = new(*run.Head)
 			copied.Add(rec.Slice(done+first, done+end))
 			runs = append(runs, copied)
 		}
@@ -39,19 +39,19 @@ func AppendRuns(runs []Run, rec *record.Record, within ranges.Range) []Run {
 func (o *Outbox) AddRuns(runs []Run, renumber func(uint32) uint32, has func(*daq.Block) int) {
 	// A series' times rise with its positions, and together its runs make long records.
 	slices.SortFunc(runs, func(a, b Run) int {
-		return cmp.Or(cmp.Compare(a.Device, b.Device), cmp.Compare(a.Channel, b.Channel), cmp.Compare(a.Position, b.Position))
+		return cmp.Or(cmp.Compare(a.Head.Device, b.Head.Device), cmp.Compare(a.Head.Channel, b.Head.Channel), cmp.Compare(a.Position, b.Position))
 	})
 	for _, r := range runs {
-		if r.Kind == wire.Events {
+		if r.Head.Kind == wire.Events {
 			o.addEvents(r.Events)
 			continue
 		}
 		block := daq.Block{
-			Series: r.Series, Epoch: renumber(r.Epoch), Samples: r.Samples,
-			Counts: r.Counts, StartNanos: r.StartNanos, Period: r.Period, Scale: r.Scale, Doubtful: r.Doubtful,
+			Series: r.Head.Series, Epoch: renumber(r.Head.Epoch), Samples: r.Samples,
+			Counts: r.Counts, StartNanos: r.StartNanos, Period: r.Period, Scale: r.Head.Scale, Doubtful: r.Head.Doubtful,
 		}
 		block = block.Slice(has(&block), block.Len())
-		o.addBlock(&block, r.Fast)
+		o.addBlock(&block, r.Head.Fast)
 	}
 	o.builder.Flush()
 }
@@ -70,10 +70,19 @@ func (o *Outbox) Adopt(other *Outbox, has func(*daq.Block) int) {
 	var rec record.Record
 	for _, q := range other.Frames {
 		frame, err := wire.Parse(q.frame)
-		if err == nil && rec.Decode(frame) == nil && rec.UnpackAll() == nil {
-			o.AddRuns(AppendRuns(nil, &rec, ranges.Range{To: math.MaxUint64}), o.Renumber, has)
+		var runs []Run
+		var flaw error
+		if err == nil {
+			err = rec.DecodeEach(frame, func(int) {
+				if flaw = cmp.Or(flaw, rec.UnpackAll()); flaw == nil {
+					runs = AppendRuns(runs, &rec, ranges.Range{To: math.MaxUint64})
+				}
+			})
+		}
+		if err = cmp.Or(err, flaw); err == nil {
+			o.AddRuns(runs, o.Renumber, has)
 		} else {
-			o.Dropped.add(q.share.stream.Device, segment.Tally{N: int64(q.items)}, cmp.Or(err, wire.ErrMalformed)) // only faulty memory does this
+			o.Dropped.add(q.share.stream.Device, segment.Tally{N: int64(q.items)}, err) // only faulty memory does this
 		}
 	}
 }

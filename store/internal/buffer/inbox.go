@@ -3,6 +3,7 @@
 package buffer
 
 import (
+	"cmp"
 	"strings"
 	"sync"
 	"time"
@@ -28,7 +29,8 @@ type Inbox struct {
 
 	mu        sync.Mutex
 	trays     map[daq.Series]*tray
-	filled    []*tray // in order of arrival
+	devices   map[string]uint64 // numbers them in order of first arrival
+	filled    []*tray           // in order of arrival
 	events    []daq.Event
 	eventSize int
 	samples   int64
@@ -39,6 +41,7 @@ type Inbox struct {
 // tray holds the samples of one series: one half fills while the other is committed.
 type tray struct {
 	series         daq.Series
+	rank           uint64 // orders by device, and within that as the channels first came
 	filling, Taken appended
 	pace           pace // the outbox's
 }
@@ -82,9 +85,10 @@ func (in *Inbox) Append(block *daq.Block) {
 	t := in.trays[block.Series]
 	if t == nil {
 		if in.trays == nil {
-			in.trays = map[daq.Series]*tray{}
+			in.trays, in.devices = map[daq.Series]*tray{}, map[string]uint64{}
 		}
-		t = &tray{series: block.Series}
+		in.devices[block.Device] = cmp.Or(in.devices[block.Device], uint64(len(in.devices)+1))
+		t = &tray{series: block.Series, rank: in.devices[block.Device]<<32 | uint64(len(in.trays))}
 		in.trays[block.Series] = t
 	}
 	b := &t.filling

@@ -2,6 +2,7 @@ package buffer
 
 import (
 	"bytes"
+	"cmp"
 	"math"
 	"slices"
 	"time"
@@ -22,8 +23,15 @@ const (
 	fastBytes     = 16 << 20 // for all fast single samples
 )
 
+// manySeries is where a commit stops placing series in order of arrival. In a fixed
+// order, batches repeat their layouts, and a series' positions take next to no room.
+const manySeries = 4
+
 // recordOverhead is roughly what a frame costs beside names and items, and what sealing saves.
 const recordOverhead = 48
+
+// sealedSingle is roughly the bytes that a single sample takes once sealed.
+const sealedSingle = 3
 
 // Outbox turns deliveries into frames, and holds those until they are committed.
 // Here samples get their positions and final times.
@@ -110,8 +118,11 @@ func (o *Outbox) Add(d *Delivery, refused []segment.Class) {
 	o.Dropped.addAll(d.Dropped)
 	// Room is judged beforehand, so a delivery after a good commit is taken whole.
 	slowFits, fastFits := o.fullness(share{kind: wire.Samples}) < 1, o.fullness(share{kind: wire.Samples, fast: true}) < 1
+	if len(d.Trays) > manySeries {
+		slices.SortFunc(d.Trays, func(a, b *tray) int { return cmp.Compare(a.rank, b.rank) })
+	}
 	for _, t := range d.Trays {
-		streamFits := o.fullness(share{kind: wire.Counts, stream: t.series}) < 1
+		streamFits := len(t.Taken.Counts) > 0 && o.fullness(share{kind: wire.Counts, stream: t.series}) < 1
 		rest := t.Taken.Items
 		for _, p := range t.Taken.parts {
 			block := p.cut(t.series, &rest)
@@ -129,9 +140,9 @@ func (o *Outbox) Add(d *Delivery, refused []segment.Class) {
 				o.addBlock(&block, fast)
 			}
 		}
-		o.builder.Flush()
 		t.Taken.Recycle()
 	}
+	o.builder.Flush()
 	if o.fullness(share{kind: wire.Events}) >= 1 {
 		o.Dropped.events += int64(len(d.events))
 		return
@@ -158,7 +169,8 @@ func (p *part) cut(series daq.Series, items *record.Items) daq.Block {
 
 // addBlock makes times rise and keeps out what is not a number.
 func (o *Outbox) addBlock(block *daq.Block, fast bool) {
-	last := o.coverage.Last(block.Series, block.Epoch)
+	timeline := o.coverage.Of(block.Series)
+	last := timeline.Last(block.Epoch)
 	if len(block.Counts) > 0 && !wire.Finite(block.Scale.Gain) {
 		for i := range block.Counts {
 			block.Samples = append(block.Samples, daq.Sample{Time: block.Time(i), Status: daq.Missing})
@@ -180,25 +192,28 @@ func (o *Outbox) addBlock(block *daq.Block, fast bool) {
 	if late > 0 {
 		moved := block.Slice(0, late)
 		moved.StartNanos, moved.Period = int64(last+1)*int64(time.Microsecond), time.Microsecond
-		o.addRising(moved, fast)
+		o.addRising(moved, fast, timeline)
 	}
-	o.addRising(block.Slice(late, block.Len()), fast)
+	o.addRising(block.Slice(late, block.Len()), fast, timeline)
 }
 
 // addRising splits a block where it enters or leaves the times of another epoch.
-func (o *Outbox) addRising(block daq.Block, fast bool) {
+func (o *Outbox) addRising(block daq.Block, fast bool, timeline *catalog.Timeline) {
 	if block.Len() == 0 {
 		return
 	}
-	o.coverage.Cover(block.Series, block.Epoch, block.Time(0), block.Time(block.Len()-1))
 	head := record.Head{Kind: wire.Samples, Series: block.Series, Epoch: block.Epoch, Fast: fast}
 	if len(block.Counts) > 0 {
 		head.Kind, head.Doubtful, head.Scale = wire.Counts, block.Doubtful, block.Scale
 		head.Scale.Decimals = min(head.Scale.Decimals, record.MaxDecimals)
+	} else if timeline.Kind != wire.Samples || timeline.Fast != fast {
+		head.Resumes = timeline.Kind != 0 || timeline.Last(block.Epoch) != math.MinInt64
 	}
+	timeline.Kind, timeline.Fast = head.Kind, fast
+	timeline.Cover(block.Epoch, block.Time(0), block.Time(block.Len()-1))
 	for block.Len() > 0 {
 		var until daq.Time
-		head.Overlaps, until = o.coverage.Overlaps(block.Series, block.Epoch, block.Time(0))
+		head.Overlaps, until = timeline.Overlaps(block.Epoch, block.Time(0))
 		n := block.Len()
 		if until < math.MaxInt64 {
 			n = block.Search(until)
@@ -228,8 +243,7 @@ func (o *Outbox) Remove(n int) (sealedSize int64) {
 	for _, q := range o.Frames[:n] {
 		o.account(q, -1)
 		if s := q.share.stream; q.share.kind == wire.Samples {
-			// The more series share a live segment, the shorter and dearer their sealed records are.
-			sealedSize += int64(max(len(q.frame)-2*recordOverhead, 4*q.items) + n/128)
+			sealedSize += min(int64(len(q.frame)), sealedSingle*int64(q.items))
 		} else {
 			sealedSize += int64(max(len(q.frame)-recordOverhead-len(s.Station)-len(s.Device)-len(s.Channel)-len(s.Unit), 0))
 		}

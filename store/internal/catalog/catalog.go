@@ -20,6 +20,7 @@ type Catalog struct {
 	Store    uint64
 	Segments []*segment.Segment
 	Coverage *Coverage
+	Totals   *Totals // of the sealed segments; nil if unknown
 	State    segment.State
 }
 
@@ -31,6 +32,7 @@ func (c *Catalog) Write(dir *disk.Folder) error {
 		s.Encode(&e)
 	}
 	c.Coverage.encode(&e)
+	c.Totals.encode(&e)
 	return dir.Replace(FileName, append(e.End(), c.State.Encode(c.Store)...))
 }
 
@@ -46,7 +48,8 @@ func Decode(data []byte) (Catalog, error) {
 	for i := range c.Segments {
 		c.Segments[i] = segment.DecodeSegment(&d)
 	}
-	c.Coverage = decodeCoverage(&d)
+	c.Coverage = decodeCoverage(&d, frame.Version())
+	c.Totals = decodeTotals(&d)
 	if err := d.End(); err != nil {
 		return Catalog{}, err
 	}

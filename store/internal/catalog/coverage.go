@@ -2,11 +2,14 @@ package catalog
 
 import (
 	"cmp"
+	"maps"
 	"math"
 	"slices"
+	"strings"
 	"sync"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/store/internal/record"
 	"github.com/daq/daq/store/internal/segment"
 	"github.com/daq/daq/store/internal/wire"
 )
@@ -26,43 +29,93 @@ type era struct {
 // Coverage remembers the eras of every series, also of data long removed, since
 // a consumer may still hold that. It is safe for concurrent use.
 type Coverage struct {
-	mu   sync.Mutex
-	eras map[daq.Series][]era // ordered by first
+	mu     sync.Mutex
+	series map[daq.Series]*Timeline
+}
+
+// Timeline is the eras of one series.
+type Timeline struct {
+	eras []era // ordered by first
+	// The Kind and Fast of the latest samples, for the owner of the Coverage. They are not stored.
+	Kind wire.Kind
+	Fast bool
 }
 
 // NewCoverage returns an empty one.
-func NewCoverage() *Coverage { return &Coverage{eras: map[daq.Series][]era{}} }
+func NewCoverage() *Coverage { return &Coverage{series: map[daq.Series]*Timeline{}} }
 
-// Cover notes that an epoch of a series has samples at first and last.
-func (c *Coverage) Cover(series daq.Series, epoch uint32, first, last daq.Time) {
+// Of returns the timeline of a series, to a caller that shares the Coverage with nobody.
+func (c *Coverage) Of(series daq.Series) *Timeline {
+	t := c.series[series]
+	if t == nil {
+		t = &Timeline{}
+		c.series[series] = t
+	}
+	return t
+}
+
+// Covers reports whether a series has had samples before and after t, in one era.
+func (c *Coverage) Covers(series daq.Series, t daq.Time) bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	eras := c.eras[series]
-	i := slices.IndexFunc(eras, func(e era) bool { return e.epoch == int64(epoch) })
-	if i >= 0 && first >= eras[i].first {
-		eras[i].last = max(eras[i].last, last)
+	timeline := c.series[series]
+	return timeline != nil && slices.ContainsFunc(timeline.eras, func(e era) bool { return e.first <= t && t <= e.last })
+}
+
+// find looks from the end, where the current epoch mostly is.
+func (t *Timeline) find(epoch uint32) int {
+	i := len(t.eras) - 1
+	for i >= 0 && t.eras[i].epoch != int64(epoch) {
+		i--
+	}
+	return i
+}
+
+// Cover notes that an epoch has samples at first and last.
+func (t *Timeline) Cover(epoch uint32, first, last daq.Time) {
+	i := t.find(epoch)
+	if i >= 0 && first >= t.eras[i].first {
+		t.eras[i].last = max(t.eras[i].last, last)
 		return
 	}
 	if i >= 0 {
-		last = max(eras[i].last, last)
-		eras = slices.Delete(eras, i, i+1)
-	} else if len(eras) >= MaxEras {
-		eras = joinClosest(eras)
+		last = max(t.eras[i].last, last)
+		t.eras = slices.Delete(t.eras, i, i+1)
+	} else if len(t.eras) >= MaxEras {
+		t.eras = joinClosest(t.eras)
 	}
-	eras = append(eras, era{int64(epoch), first, last})
-	slices.SortFunc(eras, func(a, b era) int { return cmp.Compare(a.first, b.first) })
-	c.eras[series] = eras
+	t.eras = append(t.eras, era{int64(epoch), first, last})
+	slices.SortFunc(t.eras, func(a, b era) int { return cmp.Compare(a.first, b.first) })
 }
 
 // CoverFrom covers the records from a position on.
 func (c *Coverage) CoverFrom(contents *segment.Contents, position uint64) {
-	for _, entries := range [...][]segment.Entry{contents.Entries, contents.Tail} {
-		for _, e := range entries[segment.SearchEntries(entries, position):] {
-			if e.Head.Kind != wire.Events {
-				c.Cover(e.Head.Series, e.Head.Epoch, e.First, e.Last)
-			}
+	var entries []*segment.Entry
+	for _, list := range [...][]segment.Entry{contents.Entries, contents.Tail} {
+		for i := segment.SearchEntries(list, position); i < len(list); i++ {
+			entries = append(entries, &list[i])
 		}
 	}
+	entries, _ = segment.SkipRepeats(entries, func(*segment.Entry) bool { return true })
+	var rec segment.Loaded
+	var cache segment.PageCache
+	for _, e := range entries {
+		if (e.Head.Kind == wire.Batch || e.Head.LaterEpochs) && contents.Read(e, &rec, &cache) == nil {
+			for run, samples := range rec.EachRun() {
+				c.cover(run.Head, samples[0].Time, samples[run.Len-1].Time)
+			}
+			continue
+		}
+		for _, head := range e.Heads() {
+			c.cover(head, e.First, e.Last)
+		}
+	}
+}
+
+func (c *Coverage) cover(head *record.Head, first, last daq.Time) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.Of(head.Series).Cover(head.Epoch, first, last)
 }
 
 // Clone returns an independent copy.
@@ -70,8 +123,8 @@ func (c *Coverage) Clone() *Coverage {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	clone := NewCoverage()
-	for series, eras := range c.eras {
-		clone.eras[series] = slices.Clone(eras)
+	for series, t := range c.series {
+		clone.series[series] = &Timeline{eras: slices.Clone(t.eras)}
 	}
 	return clone
 }
@@ -90,27 +143,21 @@ func joinClosest(eras []era) []era {
 }
 
 // Last returns the time of the latest sample of an epoch.
-func (c *Coverage) Last(series daq.Series, epoch uint32) daq.Time {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	for _, e := range c.eras[series] {
-		if e.epoch == int64(epoch) {
-			return e.last
-		}
+func (t *Timeline) Last(epoch uint32) daq.Time {
+	if i := t.find(epoch); i >= 0 {
+		return t.eras[i].last
 	}
 	return math.MinInt64
 }
 
-// Overlaps reports whether another epoch covers t, and from when on the answer may differ.
-func (c *Coverage) Overlaps(series daq.Series, epoch uint32, t daq.Time) (overlaps bool, until daq.Time) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	for _, e := range c.eras[series] {
+// Overlaps reports whether another epoch covers a time, and from when on the answer may differ.
+func (t *Timeline) Overlaps(epoch uint32, at daq.Time) (overlaps bool, until daq.Time) {
+	for _, e := range t.eras {
 		switch {
 		case e.epoch == int64(epoch):
-		case t < e.first:
+		case at < e.first:
 			return false, e.first
-		case t <= e.last:
+		case at <= e.last:
 			return true, min(e.last, math.MaxInt64-1) + 1
 		}
 	}
@@ -121,7 +168,7 @@ func (c *Coverage) Overlaps(series daq.Series, epoch uint32, t daq.Time) (overla
 func (c *Coverage) stations() (names []string) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for series := range c.eras {
+	for series := range c.series {
 		if !slices.Contains(names, series.Station) {
 			names = append(names, series.Station)
 		}
@@ -133,8 +180,8 @@ func (c *Coverage) stations() (names []string) {
 func (c *Coverage) HighestEpoch() (highest uint32) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, eras := range c.eras {
-		for _, e := range eras {
+	for _, t := range c.series {
+		for _, e := range t.eras {
 			highest = max(highest, uint32(max(e.epoch, 0)))
 		}
 	}
@@ -144,28 +191,51 @@ func (c *Coverage) HighestEpoch() (highest uint32) {
 func (c *Coverage) encode(e *wire.Encoder) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	e.Len(len(c.eras))
-	for series, eras := range c.eras {
-		e.Series(series)
-		e.Len(len(eras))
-		for _, era := range eras {
+	e.Len(len(c.series))
+	var names wire.Names
+	var previous []era
+	for _, series := range slices.SortedFunc(maps.Keys(c.series), CompareSeries) {
+		names.Encode(e, series)
+		if slices.Equal(c.series[series].eras, previous) { // as for the channels of one poll
+			e.Len(0)
+			continue
+		}
+		previous = c.series[series].eras
+		e.Len(len(previous))
+		for _, era := range previous {
 			e.Int(era.epoch)
-			segment.EncodeTimes(e, era.first, era.last)
+			e.Times(era.first, era.last)
 		}
 	}
 }
 
-func decodeCoverage(d *wire.Decoder) *Coverage {
-	c := NewCoverage()
-	for range d.Len() {
-		var series daq.Series
-		d.Series(&series)
-		eras := make([]era, d.Len())
-		for i := range eras {
-			eras[i].epoch = d.Int()
-			eras[i].first, eras[i].last = segment.DecodeTimes(d)
+func decodeCoverage(d *wire.Decoder, version int) *Coverage {
+	var names *wire.Names
+	if version >= 3 {
+		names = new(wire.Names)
+	}
+	n := d.Len()
+	c := &Coverage{series: make(map[daq.Series]*Timeline, n)}
+	var series daq.Series
+	var eras []era
+	for range n {
+		names.Decode(d, &series)
+		if count := d.Below(MaxEras + 1); count > 0 {
+			eras = slices.Grow(eras[:0], count)[:count]
+			for i := range eras {
+				eras[i].epoch = d.Int()
+				eras[i].first, eras[i].last = d.Times()
+			}
 		}
-		c.eras[series] = eras
+		c.series[series] = &Timeline{eras: slices.Clone(eras)}
 	}
 	return c
+}
+
+// CompareSeries orders by station, device, channel and unit.
+func CompareSeries(a, b daq.Series) int {
+	if order := cmp.Or(strings.Compare(a.Station, b.Station), strings.Compare(a.Device, b.Device)); order != 0 {
+		return order
+	}
+	return cmp.Or(strings.Compare(a.Channel, b.Channel), strings.Compare(a.Unit, b.Unit))
 }

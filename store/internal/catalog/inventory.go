@@ -20,6 +20,7 @@ type Inventory struct {
 	Catalog
 	Dir      *disk.Folder
 	previous map[segment.Class]*segment.Segment // the last sealed file that was looked at
+	unlisted []*segment.Segment                 // sealed segments that the catalog lacks
 
 	Catalogued bool               // the catalog was readable
 	Leftovers  []string           // files that a crash kept from being removed
@@ -27,6 +28,25 @@ type Inventory struct {
 	Findings   []segment.Finding  // about files that are in no segment: missing, unreadable or astray
 	// Uncertain means that positions and epochs beyond the known ones may have been used.
 	Uncertain bool
+}
+
+// Complete adds what only a Writer needs, and what would cost a reader a look
+// at every file: the sizes of the sealed ones, and the coverage of what is newer than the catalog.
+func (inv *Inventory) Complete() {
+	for _, s := range inv.Segments {
+		if !s.Sealed() {
+			inv.Coverage.CoverFrom(s.Contents, 0)
+		} else if info, err := inv.Dir.Stat(s.Name()); err != nil || info.Size() != s.Size {
+			inv.Suspects = append(inv.Suspects, s)
+		}
+	}
+	for _, s := range inv.unlisted {
+		if c, _, err := segment.ReadSealed(inv.Dir, inv.Store, s, nil); err == nil {
+			inv.Coverage.CoverFrom(c, 0)
+			c.File.Release()
+		}
+	}
+	inv.State.Epoch = max(inv.State.Epoch, inv.Coverage.HighestEpoch())
 }
 
 // TakeInventory copes with a Writer at work by starting over when the catalog has changed.
@@ -78,7 +98,9 @@ func (inv *Inventory) take(catalogData []byte, readErr error) error {
 	for _, s := range inv.Segments {
 		inv.State.Next = max(inv.State.Next, s.To)
 	}
-	inv.State.Epoch = max(inv.State.Epoch, inv.Coverage.HighestEpoch())
+	if len(inv.unlisted) > 0 || len(inv.Findings) > 0 {
+		inv.Totals = nil
+	}
 	return nil
 }
 
@@ -117,9 +139,6 @@ func (inv *Inventory) addSealed(s, expected *segment.Segment) error {
 	inv.previous[s.Class] = s
 	if expected != nil {
 		inv.Segments = append(inv.Segments, expected)
-		if s.Size != expected.Size {
-			inv.Suspects = append(inv.Suspects, expected)
-		}
 		return nil
 	}
 	c, described, err := segment.ReadSealed(inv.Dir, inv.Store, s, &inv.State)
@@ -127,9 +146,8 @@ func (inv *Inventory) addSealed(s, expected *segment.Segment) error {
 		return inv.unreadable(s, err)
 	}
 	defer c.File.Release()
-	inv.Coverage.CoverFrom(c, 0)
 	if described != nil {
-		described.Size, s = s.Size, described
+		s = described
 	} else {
 		s.Held, s.Born, s.Closed = []ranges.Range{s.Range}, inv.State.Uptime, inv.State.Uptime
 		for e := range c.All() {
@@ -137,7 +155,8 @@ func (inv *Inventory) addSealed(s, expected *segment.Segment) error {
 		}
 		inv.Suspects = append(inv.Suspects, s)
 	}
-	inv.Segments = append(inv.Segments, s)
+	s.Size = c.File.Size()
+	inv.Segments, inv.unlisted = append(inv.Segments, s), append(inv.unlisted, s)
 	return nil
 }
 
@@ -152,7 +171,7 @@ func (inv *Inventory) addMerged(s, merged *segment.Segment) {
 			return // a running writer has just removed it
 		}
 	}
-	if len(read) < 2 || read[1].Flaw != nil || slices.ContainsFunc(read[0].Entries, func(e segment.Entry) bool { return read[1].Find(e.From) == nil }) {
+	if len(read) < 2 || read[1].Flaw != nil || slices.ContainsFunc(read[0].Entries, func(e segment.Entry) bool { return !read[1].Holds(&e) }) {
 		inv.Findings = append(inv.Findings, segment.Finding{
 			File: s.Name(), Flaw: errors.New("its positions belong to " + merged.Name()), Outcome: "it is not read",
 		})
@@ -183,9 +202,13 @@ func (inv *Inventory) addLive(s, expected *segment.Segment, later []*segment.Seg
 	})
 	for e := range c.All() {
 		s.Count(e)
-		s.Held = append(s.Held, ranges.Range{From: e.From, To: e.To})
+		if n := len(s.Held); n > 0 && s.Held[n-1].To == e.From {
+			s.Held[n-1].To = e.To
+		} else {
+			s.Held = append(s.Held, ranges.Range{From: e.From, To: e.To})
+		}
 	}
-	s.Held, s.Contents, s.Born, s.Closed = slices.Clone(ranges.Union(s.Held)), c, inv.State.Uptime, inv.State.Uptime
+	s.Held, s.Contents, s.Born, s.Closed = ranges.Union(s.Held), c, inv.State.Uptime, inv.State.Uptime
 	if expected != nil && len(sealed) == 0 {
 		s.Expect(expected)
 	}
@@ -193,7 +216,7 @@ func (inv *Inventory) addLive(s, expected *segment.Segment, later []*segment.Seg
 	if len(sealed) > 0 {
 		c.Flaw = nil // sealing has set the file aside already
 	}
-	inv.Coverage.CoverFrom(c, 0)
+	s.Size = c.File.Size()
 	inv.Segments = append(inv.Segments, s)
 	return nil
 }

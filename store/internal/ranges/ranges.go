@@ -34,6 +34,12 @@ func Touching(ranges []Range, r Range) []Range {
 	return ranges[:sort.Search(len(ranges), func(i int) bool { return ranges[i].From >= r.To })]
 }
 
+// Contains reports whether ranges have all of r.
+func Contains(ranges []Range, r Range) bool {
+	touching := Touching(ranges, r)
+	return len(touching) > 0 && touching[0].From <= r.From && r.To <= touching[0].To
+}
+
 // Subtract returns what is left of ranges without the holes.
 func Subtract(ranges, holes []Range) []Range {
 	var rest []Range

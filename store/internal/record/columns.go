@@ -10,8 +10,6 @@ import (
 )
 
 const (
-	// minColumns is the fewest single samples that are smaller in columns than in rows.
-	minColumns = 8
 	// noDecimals stands for values that have no short decimal form.
 	noDecimals = MaxDecimals + 1
 	// maxDigits is small enough that hardly any number comes close to such a decimal by chance.
@@ -26,45 +24,27 @@ type columns struct {
 	packed          []byte
 }
 
-func (c *columns) encode(e *wire.Encoder, runs []Run, samples []daq.Sample) {
-	e.Len(0) // in place of the runs, of which rows have at least one
-	e.Len(len(samples))
-	for _, run := range runs {
-		for i := range run.Len {
-			c.numbers = append(c.numbers, int64(run.Position)+int64(i))
-		}
-	}
-	c.flush(e)
+func (c *columns) encodeValues(e *wire.Encoder, samples []daq.Sample) {
+	c.values, c.numbers, c.digits = c.values[:0], c.numbers[:0], c.digits[:0]
 	for _, sample := range samples {
-		c.numbers = append(c.numbers, int64(sample.Time))
-	}
-	c.flush(e)
-	c.values = c.values[:0]
-	for _, sample := range samples {
-		if c.numbers = append(c.numbers, int64(sample.Status)); sample.Status.HasValue() {
+		if sample.Status.HasValue() {
 			c.values = append(c.values, sample.Value)
 		}
 	}
-	c.flush(e)
-
 	decimals := decimalsOf(c.values)
 	e.Len(decimals)
 	power := powerOf(decimals)
 	for _, value := range c.values {
-		c.numbers = append(c.numbers, digitsOf(value, power))
+		digits := digitsOf(value, power)
+		c.digits, c.numbers = append(c.digits, digits), append(c.numbers, bitsOf(value)-decimalBits(digits, power))
 	}
-	c.flush(e)
-	for _, value := range c.values {
-		c.numbers = append(c.numbers, bitsOf(value)-decimalBits(digitsOf(value, power), power))
+	for _, column := range [...][]int64{c.digits, c.numbers} {
+		c.packed = pack.AppendColumn(c.packed[:0], column)
+		e.Bytes(c.packed)
 	}
-	c.flush(e)
 }
 
-// flush appends the numbers as a column, and empties them.
-func (c *columns) flush(e *wire.Encoder) {
-	c.packed, c.numbers = pack.AppendColumn(c.packed[:0], c.numbers), c.numbers[:0]
-	e.Bytes(c.packed)
-}
+func skipValues(d *wire.Decoder) { _, _, _ = d.Uint(), d.Bytes(), d.Bytes() }
 
 // decimalsOf returns the fewest decimal places that nearly all values have. One that
 // was computed, as 2137 * 0.01 is, may lie a bit or two beside its decimal.
@@ -103,45 +83,58 @@ func decimalBits(digits int64, power float64) int64 { return bitsOf(float64(digi
 
 func bitsOf(value float64) int64 { return int64(math.Float64bits(value)) }
 
-// decodeColumns reads what columns.encode wrote after its first 0.
+// decodeColumns reads the samples of a record as format 2 packed them.
 func (r *Record) decodeColumns(d *wire.Decoder) {
 	c := &r.columns
 	r.size = d.Below(MaxSingles + 1)
 	d.Require(r.size > 0)
-	for i, number := range readColumn(d, &c.numbers, r.size) {
-		position, last := uint64(number), len(r.Runs)-1
-		d.Require(position < math.MaxUint64 && (i == 0 || position >= r.Runs[last].End()))
-		if i > 0 && position == r.Runs[last].End() {
-			r.Runs[last].Len++
-		} else {
-			r.Runs = append(r.Runs, Run{Position: position, Len: 1})
+	r.setRuns(d, &r.Head, unpackColumn(d, d.Bytes(), &c.numbers, r.size), nil)
+	r.setSamples(unpackColumn(d, d.Bytes(), &c.numbers, r.size), unpackColumn(d, d.Bytes(), &c.digits, r.size))
+	r.decodeValues(d)
+}
+
+// setRuns makes runs of the samples' positions and, unless that is nil, of their epochs.
+func (r *Record) setRuns(d *wire.Decoder, head *Head, positions, epochs []int64) {
+	r.Runs = slices.Grow(r.Runs, len(positions))
+	var end uint64
+	for i, number := range positions {
+		position, goesOn := uint64(number), i > 0
+		if epochs != nil && uint32(epochs[i]) != head.Epoch {
+			head, goesOn = new(*head), false
+			head.Epoch = uint32(epochs[i])
 		}
+		if goesOn && position == end {
+			r.Runs[len(r.Runs)-1].Len++
+		} else {
+			r.Runs = append(r.Runs, Run{Head: head, Position: position, Len: 1})
+		}
+		d.Require(position >= end && position < math.MaxUint64)
+		end = position + 1
 	}
-	samples := slices.Grow(r.Samples, r.size)[:r.size]
-	for i, at := range readColumn(d, &c.numbers, r.size) {
-		samples[i] = daq.Sample{Time: daq.Time(at)}
-	}
+}
+
+// decodeValues reads what encodeValues wrote.
+func (r *Record) decodeValues(d *wire.Decoder) {
 	values := 0
-	for i, status := range readColumn(d, &c.numbers, r.size) {
-		if samples[i].Status = daq.Status(status); samples[i].Status.HasValue() {
+	for _, sample := range r.Samples {
+		if sample.Status.HasValue() {
 			values++
 		}
 	}
 	power := powerOf(d.Below(noDecimals + 1))
-	digits, corrections := readColumn(d, &c.digits, values), readColumn(d, &c.numbers, values)
+	digits, corrections := unpackColumn(d, d.Bytes(), &r.columns.digits, values), unpackColumn(d, d.Bytes(), &r.columns.numbers, values)
 	next := 0
-	for i := range samples {
-		if sample := &samples[i]; sample.Status.HasValue() {
+	for i := range r.Samples {
+		if sample := &r.Samples[i]; sample.Status.HasValue() {
 			sample.Value = math.Float64frombits(uint64(decimalBits(digits[next], power) + corrections[next]))
 			d.Require(wire.Finite(sample.Value))
 			next++
 		}
 	}
-	r.Samples = samples
 }
 
-func readColumn(d *wire.Decoder, buffer *[]int64, n int) []int64 {
+func unpackColumn(d *wire.Decoder, packed []byte, buffer *[]int64, n int) []int64 {
 	*buffer = slices.Grow((*buffer)[:0], n)[:n]
-	d.Require(pack.DecodeColumn(*buffer, d.Bytes()) == nil)
+	d.Require(pack.DecodeColumn(*buffer, packed) == nil)
 	return *buffer
 }

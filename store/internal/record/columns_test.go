@@ -19,14 +19,15 @@ func roundTrip(t *testing.T, samples []daq.Sample, gap func() uint64) float64 {
 	size := 0
 	b := Builder{Emit: func(data []byte, _ *Head, _ int) {
 		frame, err := wire.Parse(data)
-		if err != nil || rec.Decode(frame) != nil {
-			t.Fatal("the record is unreadable")
-		}
-		got, size = append(got, rec.Samples...), size+len(data)
-		for _, run := range rec.Runs {
-			for i := range run.Len {
-				gotPositions = append(gotPositions, run.Position+uint64(i))
+		if size += len(data); err != nil || rec.DecodeEach(frame, func(int) {
+			got = append(got, rec.Samples...)
+			for _, run := range rec.Runs {
+				for i := range run.Len {
+					gotPositions = append(gotPositions, run.Position+uint64(i))
+				}
 			}
+		}) != nil {
+			t.Fatal("the record is unreadable")
 		}
 	}}
 	position := uint64(1 << 36)

@@ -9,12 +9,14 @@ import (
 	"github.com/daq/daq/store/internal/wire"
 )
 
-// Decode reads a frame into r. Counts stay packed, in the frame's memory.
+// Decode reads a frame other than a table into r. Counts stay packed, in the frame's memory.
 func (r *Record) Decode(frame wire.Frame) error {
 	d := frame.Body()
-	r.Reset()
-	r.Runs, r.Peaks, r.packs, r.size = r.Runs[:0], r.Peaks[:0], r.packs[:0], 0
-	r.Head.Decode(frame.Kind, &d)
+	if r.reset(); frame.Kind == wire.Batch {
+		r.decodeBatch(&d)
+		return d.End()
+	}
+	r.Head.decode(frame.Kind, &d, nil)
 	switch runs := d.Len(); {
 	case r.Kind == wire.Counts:
 		r.decodeRuns(&d, runs)
@@ -23,7 +25,7 @@ func (r *Record) Decode(frame wire.Frame) error {
 		r.decodeColumns(&d)
 	case r.Kind == wire.Samples:
 		r.decodeRuns(&d, runs)
-		r.decodeSamples(&d)
+		r.decodeRows(&d, 0, (*wire.Decoder).Float)
 	default:
 		r.decodeRuns(&d, runs)
 		r.decodeEvents(&d)
@@ -53,26 +55,6 @@ func (r *Record) UnpackAll() error {
 	return nil
 }
 
-// Decode reads what Encode wrote for a head of this kind.
-func (h *Head) Decode(kind wire.Kind, d *wire.Decoder) {
-	d.Require(kind.IsRecord())
-	if kind == wire.Events {
-		*h = Head{Kind: kind}
-		return
-	}
-	*h = Head{Kind: kind, Series: h.Series}
-	d.Series(&h.Series)
-	h.Epoch = uint32(d.Uint())
-	flags := d.Below(flagLimit)
-	h.Overlaps, h.Doubtful, h.Fast = flags&flagOverlaps != 0, flags&flagDoubtful != 0, flags&flagFast != 0
-	if kind == wire.Counts {
-		h.Scale = daq.Scale{
-			Zero: int32(d.Int()), Gain: d.Float(), Min: int32(d.Int()), Max: int32(d.Int()),
-			Decimals: uint8(d.Below(MaxDecimals + 1)),
-		}
-	}
-}
-
 func (r *Record) decodeRuns(d *wire.Decoder, n int) {
 	limit := MaxSingles
 	if r.Kind == wire.Counts {
@@ -80,7 +62,7 @@ func (r *Record) decodeRuns(d *wire.Decoder, n int) {
 	}
 	var previous Run
 	for range n {
-		run := Run{Position: previous.End() + d.Uint(), Len: d.Below(limit - r.size + 1)}
+		run := Run{Head: &r.Head, Position: previous.End() + d.Uint(), Len: d.Below(limit - r.size + 1)}
 		d.Require(run.Position >= previous.End() && run.End() > run.Position)
 		if r.Kind == wire.Counts {
 			run.StartNanos = previous.EndNanos() + d.Int()
@@ -105,13 +87,13 @@ func (r *Record) decodeCounts(d *wire.Decoder) {
 	}
 }
 
-func (r *Record) decodeSamples(d *wire.Decoder) {
-	var at daq.Time
+func (r *Record) decodeRows(d *wire.Decoder, at daq.Time, value func(*wire.Decoder) float64) {
+	r.Samples = slices.Grow(r.Samples, r.size)
 	for range r.size {
 		at += daq.Time(d.Int())
 		sample := daq.Sample{Time: at, Status: daq.Status(d.Uint())}
 		if sample.Status.HasValue() {
-			sample.Value = d.Float()
+			sample.Value = value(d)
 		}
 		r.Samples = append(r.Samples, sample)
 	}

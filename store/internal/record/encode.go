@@ -8,122 +8,148 @@ import (
 	"github.com/daq/daq/store/internal/wire"
 )
 
-const (
-	flagOverlaps = 1 << iota
-	flagDoubtful
-	flagFast
-	flagLimit
-
-	// MaxDecimals is the most decimal places that a scale can have.
-	MaxDecimals = 18
-	// maxText is where a record of events ends early, so that no frame is huge.
-	maxText = 64 << 10
-)
+// maxText is where a record of events ends early, so that no frame is huge.
+const maxText = 64 << 10
 
 // Builder gathers runs into records that are as long as they may be.
 type Builder struct {
 	Store uint64
 	// Thorough spends more time on packing counts, for records that stay.
 	Thorough bool
-	// Emit receives each finished frame, which is valid until it returns.
+	// Emit receives each finished frame, which is valid until it returns. Of a frame
+	// of single samples, the head tells only the kind and whether they are fast.
 	Emit func(frame []byte, head *Head, items int)
 
-	head          Head
-	runs          []Run
-	items         Items
-	text          int
-	frame, packed []byte
-	columns       columns
+	record Record // in the making
+	text   int
+	batch  batch
+	table  table
+	frame  wire.Encoder
+	packed []byte
 }
 
-// Add appends a run and its items. Positions must rise from call to call while the head stays the same.
+// Add appends a run and its items. Positions must rise from call to call while
+// the head stays the same. Frames are emitted in the order in which their items were added.
 func (b *Builder) Add(head *Head, run Run, items Items) {
 	limit := MaxSingles
 	if head.Kind == wire.Counts {
 		limit = MaxCounts
 	}
+	run.Head = &b.record.Head
 	for done := 0; done < run.Len; {
-		if *head != b.head || b.items.Len() == limit || b.text > maxText {
-			b.Flush()
-			b.head = *head
+		if *head != b.record.Head || b.record.Len() == limit || b.text > maxText {
+			b.endRecord()
+			b.record.Head = *head
 		}
-		end := min(run.Len, done+limit-b.items.Len())
+		end := min(run.Len, done+limit-b.record.Len())
 		if head.Kind == wire.Events {
 			end = done + 1
 			b.text += len(items.Events[done].Detail)
 		}
-		b.addRun(run.Slice(done, end))
-		b.items.Add(items.Slice(done, end))
+		b.record.addRun(run.Slice(done, end))
+		b.record.Add(items.Slice(done, end))
 		done = end
 	}
 }
 
-func (b *Builder) addRun(run Run) {
-	if n := len(b.runs); n > 0 {
-		last := &b.runs[n-1]
-		if run.Position == last.End() && run.StartNanos == last.EndNanos() && run.Period == last.Period {
+func (r *Record) addRun(run Run) {
+	if n := len(r.Runs); n > 0 {
+		last := &r.Runs[n-1]
+		if run.Position == last.End() && run.StartNanos == last.EndNanos() && run.Period == last.Period && run.Head == last.Head {
 			last.Len += run.Len
 			return
 		}
 	}
-	b.runs = append(b.runs, run)
+	r.Runs = append(r.Runs, run)
 }
 
-// Flush emits the record in the making, if there is one.
+// Gather appends a run of single samples to the record that the caller keeps for their series, which may span
+// epochs while time rises. It ends that record whenever it takes no more. The run's head must stay unchanged.
+func (b *Builder) Gather(r *Record, run Run, samples []daq.Sample) {
+	limit := maxSlow
+	if run.Head.Fast {
+		limit = MaxSingles
+	}
+	for done := 0; done < run.Len; {
+		if n := len(r.Samples); n == limit || n > 0 && (samples[done].Time <= r.Samples[n-1].Time || run.Head.Overlaps != r.Runs[0].Head.Overlaps) {
+			b.End(r)
+		}
+		end := min(run.Len, done+limit-len(r.Samples))
+		r.addRun(run.Slice(done, end))
+		r.Samples, done = append(r.Samples, samples[done:end]...), end
+	}
+}
+
+// End moves a record of single samples to the table in the making.
+func (b *Builder) End(r *Record) {
+	if len(r.Runs) == 0 {
+		return
+	}
+	if b.endBatch(); !b.table.takes(r) {
+		b.endTable()
+	}
+	b.table.add(r)
+	r.reset()
+}
+
+// Flush emits all that is in the making.
 func (b *Builder) Flush() {
-	if len(b.runs) == 0 {
-		return
-	}
-	e := wire.Begin(b.frame, b.head.Kind, b.Store)
-	b.head.Encode(&e)
-	if len(b.items.Samples) >= minColumns {
-		b.columns.encode(&e, b.runs, b.items.Samples)
-	} else {
-		b.encodeRuns(&e)
-		b.encodeCounts(&e)
-		encodeSamples(&e, b.items.Samples)
-		encodeEvents(&e, b.items.Events)
-	}
-	b.frame = e.End()
-	b.Emit(b.frame, &b.head, b.items.Len())
-	b.runs, b.text = b.runs[:0], 0
-	b.items.Reset()
+	b.endRecord()
+	b.endBatch()
+	b.endTable()
 }
 
-// Encode appends all of the head but its Kind.
-func (h *Head) Encode(e *wire.Encoder) {
-	if h.Kind == wire.Events {
-		return
+func (b *Builder) endRecord() {
+	switch r := &b.record; {
+	case len(r.Runs) == 0:
+	case r.Kind != wire.Samples:
+		b.endBatch()
+		b.endTable()
+		b.emit(r.Kind, &r.Head, r.Len(), func(e *wire.Encoder) {
+			r.Head.Encode(e)
+			b.encodeRuns(e)
+			b.encodeCounts(e)
+			encodeEvents(e, r.Events)
+		})
+	case len(r.Runs) > 1 || len(r.Samples) > maxBatched:
+		b.End(r)
+	default:
+		if b.endTable(); !b.batch.takes(&r.Head, r.Runs[0]) {
+			b.endBatch()
+		}
+		b.batch.add(&r.Head, r.Runs[0], r.Samples)
 	}
-	e.Series(h.Series)
-	e.Uint(uint64(h.Epoch))
-	var flags uint64
-	if h.Overlaps {
-		flags |= flagOverlaps
+	b.record.reset()
+	b.text = 0
+}
+
+func (b *Builder) endBatch() {
+	if n := len(b.batch.samples); n > 0 {
+		b.emit(wire.Batch, &Head{Kind: wire.Samples, Fast: b.batch.list.previous.Fast}, n, b.batch.encode)
+		b.batch.samples = b.batch.samples[:0]
 	}
-	if h.Doubtful {
-		flags |= flagDoubtful
+}
+
+func (b *Builder) endTable() {
+	if b.table.members > 0 {
+		b.emit(wire.Table, &Head{Kind: wire.Samples, Fast: b.table.fast}, b.table.items, b.table.encode)
+		b.table.members, b.table.items = 0, 0
 	}
-	if h.Fast {
-		flags |= flagFast
-	}
-	e.Uint(flags)
-	if h.Kind == wire.Counts {
-		e.Int(int64(h.Scale.Zero))
-		e.Float(h.Scale.Gain)
-		e.Int(int64(h.Scale.Min))
-		e.Int(int64(h.Scale.Max))
-		e.Uint(uint64(h.Scale.Decimals))
-	}
+}
+
+func (b *Builder) emit(kind wire.Kind, head *Head, items int, encode func(*wire.Encoder)) {
+	b.frame = wire.Begin(b.frame, kind, b.Store)
+	encode(&b.frame)
+	b.Emit(b.frame.End(), head, items)
 }
 
 func (b *Builder) encodeRuns(e *wire.Encoder) {
-	e.Len(len(b.runs))
+	e.Len(len(b.record.Runs))
 	var previous Run
-	for _, run := range b.runs {
+	for _, run := range b.record.Runs {
 		e.Uint(run.Position - previous.End())
 		e.Len(run.Len)
-		if b.head.Kind == wire.Counts {
+		if b.record.Kind == wire.Counts {
 			e.Int(run.StartNanos - previous.EndNanos())
 			e.Int(int64(run.Period - previous.Period))
 		}
@@ -133,32 +159,20 @@ func (b *Builder) encodeRuns(e *wire.Encoder) {
 
 func (b *Builder) encodeCounts(e *wire.Encoder) {
 	var previous Peak
-	for counts := range slices.Chunk(b.items.Counts, PeakSize) {
+	for counts := range slices.Chunk(b.record.Counts, PeakSize) {
 		peak := PeakOf(counts)
 		e.Int(int64(peak.Min) - int64(previous.Min))
 		e.Uint(uint64(int64(peak.Max) - int64(peak.Min)))
 		previous = peak
 	}
 	var thorough pack.Thorough
-	for counts := range slices.Chunk(b.items.Counts, pack.MaxCounts) {
+	for counts := range slices.Chunk(b.record.Counts, pack.MaxCounts) {
 		if b.Thorough {
 			b.packed = thorough.Append(b.packed[:0], counts)
 		} else {
 			b.packed = pack.Append(b.packed[:0], counts)
 		}
 		e.Bytes(b.packed)
-	}
-}
-
-func encodeSamples(e *wire.Encoder, samples []daq.Sample) {
-	var previous daq.Time
-	for _, sample := range samples {
-		e.Int(int64(sample.Time - previous))
-		e.Uint(uint64(sample.Status))
-		if sample.Status.HasValue() {
-			e.Float(sample.Value)
-		}
-		previous = sample.Time
 	}
 }
 

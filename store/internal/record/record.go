@@ -1,8 +1,9 @@
-// Package record encodes the unit that the store reads and checks: some samples
-// of one series, or some events. A record needs nothing else to be understood.
+// Package record encodes the unit that the store reads and checks: some samples of one series,
+// a batch of the samples of one commit, or some events. A record needs nothing outside its frame.
 package record
 
 import (
+	"iter"
 	"time"
 
 	"github.com/daq/daq"
@@ -15,23 +16,15 @@ const (
 	MaxCounts = 8 * pack.MaxCounts
 	// MaxSingles is the most single samples or events in a record.
 	MaxSingles = 1024
+	// maxSlow is the most slow samples that are gathered in a record. A read of thousands of series holds one of each.
+	maxSlow = 512
 	// PeakSize is the number of counts that a Peak covers.
 	PeakSize = 1024
 )
 
-// Head is what all of a record's samples share. Events have only a Kind.
-type Head struct {
-	Kind wire.Kind
-	daq.Series
-	Epoch              uint32
-	Overlaps, Doubtful bool
-	Scale              daq.Scale
-	// Fast marks single samples that came as densely as a stream's, and are kept like one.
-	Fast bool
-}
-
 // Run is a stretch of a record with consecutive positions and, for counts, even spacing.
 type Run struct {
+	Head       *Head // of its samples, in a decoded record
 	Position   uint64
 	Len        int
 	StartNanos int64
@@ -52,7 +45,7 @@ func (r Run) Time(i int) daq.Time {
 
 // Slice returns the part of the run from item from (inclusive) to item to (exclusive).
 func (r Run) Slice(from, to int) Run {
-	return Run{r.Position + uint64(from), to - from, r.StartNanos + int64(from)*int64(r.Period), r.Period}
+	return Run{r.Head, r.Position + uint64(from), to - from, r.StartNanos + int64(from)*int64(r.Period), r.Period}
 }
 
 // Peak is the lowest and highest of up to PeakSize counts.
@@ -99,6 +92,37 @@ type Record struct {
 	size    int
 	packs   [][]byte
 	columns columns
+	shared  [sharedColumns]sharedColumn
+	term    []int64
+}
+
+func (r *Record) reset() {
+	r.Reset()
+	r.Runs, r.Peaks, r.packs, r.size = r.Runs[:0], r.Peaks[:0], r.packs[:0], 0
+}
+
+// EachRun yields the runs of a record of single samples, each with its samples.
+func (r *Record) EachRun() iter.Seq2[Run, []daq.Sample] {
+	return func(yield func(Run, []daq.Sample) bool) {
+		rest := r.Samples
+		for _, run := range r.Runs {
+			if !yield(run, rest[:run.Len]) {
+				return
+			}
+			rest = rest[run.Len:]
+		}
+	}
+}
+
+// Take appends the single samples that other has at the positions from (inclusive) to to (exclusive).
+func (r *Record) Take(other *Record, from, to uint64) {
+	for run, samples := range other.EachRun() {
+		if first, end := max(run.Position, from), min(run.End(), to); first < end {
+			i, j := int(first-run.Position), int(end-run.Position)
+			r.Runs, r.Samples = append(r.Runs, run.Slice(i, j)), append(r.Samples, samples[i:j]...)
+		}
+	}
+	r.size = len(r.Samples)
 }
 
 // Size returns the number of items in a decoded record.
@@ -136,6 +160,7 @@ func (r *Record) Summary() Summary {
 			}
 			s.Min, s.Max = min(s.Min, sample.Value), max(s.Max, sample.Value)
 		}
+	case wire.Batch: // its times are in its frame, for Layout.Summary
 	default:
 		s.First, s.Last = r.Events[0].Time, r.Events[0].Time
 		for _, event := range r.Events {

@@ -13,6 +13,7 @@ import (
 
 	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/store/internal/pages"
+	"github.com/daq/daq/store/internal/ranges"
 	"github.com/daq/daq/store/internal/record"
 	"github.com/daq/daq/store/internal/wire"
 )
@@ -23,7 +24,22 @@ type Entry struct {
 	record.Summary
 	offset int64
 	size   int32
+	member uint8 // its number in a table
 	inTail bool
+}
+
+// Positions returns the range that the record's positions lie in.
+func (e *Entry) Positions() ranges.Range { return ranges.Range{From: e.From, To: e.To} }
+
+// Heads returns those of the series in the record.
+func (e *Entry) Heads() []*record.Head {
+	switch e.Head.Kind {
+	case wire.Batch:
+		return e.Head.Layout.Heads
+	case wire.Events:
+		return nil
+	}
+	return []*record.Head{e.Head}
 }
 
 func byPosition(a, b Entry) int { return cmp.Compare(a.From, b.From) }
@@ -41,6 +57,8 @@ type Contents struct {
 	// The newest records of a live segment move with each commit, so they are kept in memory.
 	Tail      []Entry
 	tailBytes []byte
+	// IndexSize is the memory that a live segment's entries and layouts take, counted in entries.
+	IndexSize int
 	// Replaced means that the file is a later one, which has taken over the segment.
 	Replaced bool
 	// Flaw says why the entries had to be salvaged; nil if they had not.
@@ -82,8 +100,23 @@ type Loaded struct {
 	Frame []byte
 }
 
-// Read loads a record, and makes sure that it is the one that e describes.
+// Read loads a record, and makes sure that it is the one that e describes. The heads of its runs never change.
 func (c *Contents) Read(e *Entry, into *Loaded, cache *PageCache) error {
+	if err := c.decode(e, into, cache); err != nil {
+		return err
+	}
+	if c.Replaced && e.Head.Kind == wire.Samples { // the entry may be narrowed
+		whole := into.Record
+		into.Record = record.Record{Head: whole.Head}
+		into.Take(&whole, e.From, e.To)
+	}
+	if into.Head != *e.Head || into.Size() != int(e.Items) || into.Size() == 0 || into.Runs[0].Position != e.From {
+		return errMisplaced
+	}
+	return nil
+}
+
+func (c *Contents) decode(e *Entry, into *Loaded, cache *PageCache) error {
 	into.Frame = slices.Grow(into.Frame[:0], int(e.size))[:e.size]
 	if e.inTail {
 		copy(into.Frame, c.tailBytes[e.offset:])
@@ -98,13 +131,15 @@ func (c *Contents) Read(e *Entry, into *Loaded, cache *PageCache) error {
 	if err != nil {
 		return err
 	}
-	if err := into.Decode(frame); err != nil {
-		return err
+	if frame.Kind == wire.Table {
+		return into.DecodeMember(frame, int(e.member), e.Head)
 	}
-	if into.Head != *e.Head || into.Runs[0].Position != e.From || into.Size() != int(e.Items) {
-		return errMisplaced
+	into.Layout = e.Head.Layout
+	err = into.Decode(frame)
+	for i := 0; frame.Kind != wire.Batch && i < len(into.Runs); i++ {
+		into.Runs[i].Head = e.Head
 	}
-	return nil
+	return err
 }
 
 var (
@@ -121,32 +156,11 @@ func parseOwn(data []byte, store uint64) (wire.Frame, error) {
 	return frame, err
 }
 
-// indexer makes entries from frames, and lets them share their heads.
-type indexer struct {
-	heads  map[record.Head]*record.Head
-	record record.Record
-}
-
-func (x *indexer) entry(frame wire.Frame, offset int64) (Entry, error) {
-	if err := x.record.Decode(frame); err != nil {
-		return Entry{}, err
-	}
-	head := x.heads[x.record.Head]
-	if head == nil {
-		if x.heads == nil {
-			x.heads = map[record.Head]*record.Head{}
-		}
-		head = new(x.record.Head)
-		x.heads[*head] = head
-	}
-	return Entry{Head: head, Summary: x.record.Summary(), offset: offset, size: int32(len(frame.Bytes))}, nil
-}
-
 // salvage finds the records of s by their checksums alone, and feeds st what state it meets.
 func (c *Contents) salvage(s *Segment, flaw error, st *State) error {
 	c.Entries, c.Tail, c.Flaw = nil, nil, flaw
 	var x indexer
-	for found, err := range wire.Scan(c.File, c.File.size()) {
+	for found, err := range wire.Scan(c.File, c.File.Size()) {
 		if err != nil {
 			return err
 		}
@@ -158,14 +172,26 @@ func (c *Contents) salvage(s *Segment, flaw error, st *State) error {
 			continue
 		}
 		// A power cut can leave blocks of deleted files inside this one.
-		e, err := x.entry(found.Frame, found.Offset)
-		if err == nil && e.From >= s.From && (!s.Sealed() || e.To <= s.To && SealedClass(e.Head) == s.Class) {
-			c.Entries = append(c.Entries, e)
-		}
+		_ = x.index(found.Frame, found.Offset, func(e Entry) { // a malformed record is one more thing lost
+			if e.From >= s.From && (!s.Sealed() || e.To <= s.To && SealedClass(e.Head) == s.Class && e.Head.Kind != wire.Batch) {
+				c.Entries = append(c.Entries, e)
+			}
+		})
 	}
-	// bbolt leaves copies behind when it moves a record.
+	// bbolt leaves copies behind when it moves a record, and a deleted file may have cut a series elsewhere.
 	slices.SortFunc(c.Entries, byPosition)
 	c.Entries = slices.CompactFunc(c.Entries, func(a, b Entry) bool { return a.From == b.From })
+	ends := map[record.Track]uint64{}
+	c.Keep(func(e *Entry) bool {
+		if e.Head.Kind != wire.Samples {
+			return true
+		}
+		if e.From < ends[e.Head.Track()] {
+			return false
+		}
+		ends[e.Head.Track()] = e.To
+		return true
+	})
 	return nil
 }
 
@@ -191,8 +217,8 @@ func (f *sharedFile) Release() {
 	}
 }
 
-// size returns 0 for a file that cannot be examined, which then reads as empty.
-func (f *sharedFile) size() int64 {
+// Size returns 0 for a file that cannot be examined, which then reads as empty.
+func (f *sharedFile) Size() int64 {
 	info, err := f.Stat()
 	if err != nil {
 		return 0

@@ -28,26 +28,28 @@ func encodeIndex(store uint64, s *Segment, entries []Entry) []byte {
 			numbers[entry.Head], heads = len(heads), append(heads, entry.Head)
 		}
 	}
+	var list record.HeadList
 	e.Len(len(heads))
 	for _, head := range heads {
-		e.Uint(uint64(head.Kind))
-		head.Encode(&e)
+		list.Encode(&e, head)
 	}
 	e.Len(len(entries))
 	var previous Entry
 	for _, entry := range entries {
-		e.Len(numbers[entry.Head])
+		e.Int(int64(numbers[entry.Head] - numbers[previous.Head]))
 		e.Uint(entry.From - previous.From)
-		e.Uint(entry.To - entry.From)
-		EncodeTimes(&e, entry.First-previous.First, entry.Last-previous.First)
-		e.Len(int(entry.Items))
+		e.Int(int64((entry.To - entry.From) - (previous.To - previous.From)))
+		e.Int(int64(entry.First - previous.First))
+		e.Int(int64((entry.Last - entry.First) - (previous.Last - previous.First)))
+		e.Int(int64(entry.Items - previous.Items))
 		e.Len(int(entry.Items - entry.Values))
 		if entry.Values > 0 {
-			e.Float(entry.Min)
-			e.Float(entry.Max)
+			e.Decimal(entry.Min)
+			e.Decimal(entry.Max)
 		}
-		e.Uint(uint64(entry.offset))
-		e.Len(int(entry.size))
+		e.Int(entry.offset - previous.offset)
+		e.Int(int64(entry.size - previous.size))
+		e.Len(int(entry.member))
 		previous = entry
 	}
 	return e.End()
@@ -58,26 +60,43 @@ func DecodeIndex(frame wire.Frame) (*Segment, []Entry, error) {
 	d := frame.Body()
 	d.Require(frame.Kind == wire.Index)
 	s := DecodeSegment(&d)
+	// Before format 3 fewer fields were differences, and no frame had members.
+	old, list, value := frame.Version() < 3, new(record.HeadList), (*wire.Decoder).Decimal
+	if old {
+		list, value = nil, (*wire.Decoder).Float
+	}
 	heads := make([]record.Head, d.Len())
 	for i := range heads {
-		heads[i].Decode(wire.Kind(d.Below(math.MaxUint8)), &d)
+		list.Decode(&d, &heads[i])
 	}
-	d.Require(len(heads) > 0)
+	next := func(previous int64) int64 {
+		if old {
+			return int64(d.Uint())
+		}
+		return previous + d.Int()
+	}
 	entries := make([]Entry, d.Len())
-	var position uint64
-	var first daq.Time
+	previous, head := &Entry{}, int64(0)
 	for i := range entries {
 		e := &entries[i]
-		e.Head = &heads[d.Below(len(heads))]
-		position += d.Uint()
-		e.From, e.To = position, position+d.Uint()
-		start, end := DecodeTimes(&d)
-		e.First, e.Last, first = first+start, first+end, first+start
-		e.Items = int32(d.Below(record.MaxCounts + 1))
-		if e.Values = e.Items - int32(d.Below(int(e.Items)+1)); e.Values > 0 {
-			e.Min, e.Max = d.Float(), d.Float()
+		if head = next(head); head < 0 || head >= int64(len(heads)) {
+			return nil, nil, wire.ErrMalformed
 		}
-		e.offset, e.size = int64(d.Uint()), int32(d.Below(wire.MaxRecord))
+		e.Head, e.From = &heads[head], previous.From+d.Uint()
+		e.To = e.From + uint64(next(int64(previous.To-previous.From)))
+		e.First = previous.First + daq.Time(d.Int())
+		if e.Last = e.First + daq.Time(d.Int()); !old {
+			e.Last += previous.Last - previous.First
+		}
+		e.Items = int32(next(int64(previous.Items)))
+		if e.Values = e.Items - int32(d.Below(int(e.Items)+1)); e.Values > 0 {
+			e.Min, e.Max = value(&d), value(&d)
+		}
+		if e.offset, e.size = next(previous.offset), int32(next(int64(previous.size))); !old {
+			e.member = uint8(d.Below(math.MaxUint8))
+		}
+		d.Require(uint32(e.Items) <= record.MaxCounts && uint32(e.size) < wire.MaxRecord)
+		previous = e
 	}
 	return s, entries, d.End()
 }
@@ -126,7 +145,7 @@ func (c *Contents) readIndex(s *Segment, st *State) (*Segment, error) {
 // findIndex returns the index frame from where the catalog has it, or else the
 // whole value of the last bucket, in which the state follows the index.
 func (c *Contents) findIndex(s *Segment) (data []byte, offset int64, err error) {
-	size := c.File.size()
+	size := c.File.Size()
 	if size == 0 {
 		return nil, 0, errEmpty
 	}
@@ -153,7 +172,7 @@ func (s *Segment) Encode(e *wire.Encoder) {
 	e.Int(int64(s.Closed - s.Born))
 	for _, t := range [...]Tally{s.Samples, s.Events} {
 		e.Uint(uint64(t.N))
-		EncodeTimes(e, t.First, t.Last)
+		e.Times(t.First, t.Last)
 	}
 	ranges.Encode(e, s.Held)
 }
@@ -169,20 +188,8 @@ func DecodeSegment(d *wire.Decoder) *Segment {
 	s.Closed = s.Born + time.Duration(d.Int())
 	for _, t := range [...]*Tally{&s.Samples, &s.Events} {
 		t.N = int64(d.Uint())
-		t.First, t.Last = DecodeTimes(d)
+		t.First, t.Last = d.Times()
 	}
 	s.Held = ranges.Decode(d)
 	return s
-}
-
-// EncodeTimes appends a first and a last time.
-func EncodeTimes(e *wire.Encoder, first, last daq.Time) {
-	e.Int(int64(first))
-	e.Int(int64(last - first))
-}
-
-// DecodeTimes reads what EncodeTimes wrote.
-func DecodeTimes(d *wire.Decoder) (first, last daq.Time) {
-	first = daq.Time(d.Int())
-	return first, first + daq.Time(d.Int())
 }

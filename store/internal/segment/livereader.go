@@ -52,7 +52,8 @@ func (r *liveReader) refresh(st *State) (*Segment, error) {
 		return nil, errMisplaced
 	}
 	r.settled, r.settledKeys, r.entries = settled, settledKeys, c.Entries
-	whole.Contents, whole.Size, whole.Held = c, r.file.size(), ranges.Union([]ranges.Range{whole.Range})
+	c.IndexSize = len(c.Entries) + r.layoutSize
+	whole.Contents, whole.Size, whole.Held = c, r.file.Size(), ranges.Union([]ranges.Range{whole.Range})
 	return &whole, nil
 }
 
@@ -86,17 +87,18 @@ func (r *liveReader) add(c *Contents, v pages.Value, st *State) error {
 	if frame.Kind == wire.Progress || frame.Kind == wire.Notes {
 		return st.Absorb(frame)
 	}
-	e, err := r.entry(frame, v.Offset)
-	if err != nil {
-		return err
+	list, offset := &c.Entries, v.Offset
+	if v.InLastLeaf {
+		list, offset = &c.Tail, int64(len(c.tailBytes))
+		c.tailBytes = append(c.tailBytes, frame.Bytes...)
 	}
-	if !v.InLastLeaf {
-		c.Entries = append(c.Entries, e)
-		return nil
-	}
-	e.inTail, e.offset = true, int64(len(c.tailBytes))
-	c.Tail, c.tailBytes = append(c.Tail, e), append(c.tailBytes, frame.Bytes...)
-	return nil
+	before := len(*list)
+	err = r.index(frame, offset, func(e Entry) {
+		e.inTail = v.InLastLeaf
+		*list = append(*list, e)
+	})
+	slices.Reverse((*list)[before:])
+	return err
 }
 
 // extend counts entries, and reports whether each began where the segment ended.
@@ -118,7 +120,7 @@ func ReadLive(dir *disk.Folder, store uint64, s *Segment, st *State) (*Contents,
 		return nil, err
 	}
 	// The walk goes backwards, which a memory card would serve page by page.
-	_, _ = io.Copy(io.Discard, io.NewSectionReader(file, 0, file.size()))
+	_, _ = io.Copy(io.Discard, io.NewSectionReader(file, 0, file.Size()))
 	r := newLiveReader(file, store, s)
 	read, flaw := r.refresh(st)
 	// A meta page that is being written looks damaged, so any failure gets a second look.
@@ -128,7 +130,7 @@ func ReadLive(dir *disk.Folder, store uint64, s *Segment, st *State) (*Contents,
 	if flaw == nil {
 		return read.Contents, nil
 	}
-	if file.size() == 0 {
+	if file.Size() == 0 {
 		flaw = errEmpty
 	}
 	c := &Contents{File: file, store: store}

@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"context"
 	"fmt"
-	"slices"
 	"strings"
 
 	"github.com/daq/daq"
@@ -19,6 +18,7 @@ type Loss struct {
 	Found    census
 	skipped  census   // records that were listed but unreadable
 	channels []string // of those
+	named    map[string]bool
 }
 
 // Skip counts a record that cannot be read.
@@ -27,8 +27,13 @@ func (l *Loss) Skip(e *Entry, flaw error) {
 		l.Flaw = flaw
 	}
 	l.skipped.Count(e)
-	if name := e.Head.Device + "." + e.Head.Channel; e.Head.Kind != wire.Events && !slices.Contains(l.channels, name) {
-		l.channels = append(l.channels, name)
+	for _, head := range e.Heads() {
+		if name := head.Device + "." + head.Channel; !l.named[name] {
+			if l.named == nil {
+				l.named = map[string]bool{}
+			}
+			l.channels, l.named[name] = append(l.channels, name), true
+		}
 	}
 }
 
@@ -97,8 +102,11 @@ func listOf(names []string) string {
 	return strings.Join(names, ", ")
 }
 
-// ReadAll visits every intact record of c, unpacked and series by series, and counts the others.
-func (l *Loss) ReadAll(ctx context.Context, c *Contents, visit func(*Loaded) error) error {
+// Visitor is given a record, and where it is from.
+type Visitor func(*Contents, *Entry, *Loaded) error
+
+// ReadAll visits every intact record of c, unpacked and stream by stream, and counts the others.
+func (l *Loss) ReadAll(ctx context.Context, c *Contents, visit Visitor) error {
 	l.Flaw = c.Flaw
 	var rec Loaded
 	cache := newPageCache(127) // the next series has its records beside those of this one
@@ -113,7 +121,7 @@ func (l *Loss) ReadAll(ctx context.Context, c *Contents, visit func(*Loaded) err
 		switch {
 		case err == nil:
 			l.Found.Count(e)
-			err = visit(&rec)
+			err = visit(c, e, &rec)
 		case IsFileFault(err):
 			l.Skip(e, err)
 			err = nil
@@ -124,26 +132,30 @@ func (l *Loss) ReadAll(ctx context.Context, c *Contents, visit func(*Loaded) err
 	}
 	if s := l.Segment; l.Flaw == nil && s.checksum != 0 && !c.Replaced {
 		// Damage between the records costs nothing, but a disk that does it once will do it again.
-		if sum, err := checksumOf(c.File, c.File.size()); err != nil || sum != s.checksum {
+		if sum, err := checksumOf(c.File, c.File.Size()); err != nil || sum != s.checksum {
 			l.Flaw = cmp.Or(err, wire.ErrChecksum)
 		}
 	}
 	return nil
 }
 
-// bySeries groups the entries by series, each in order of position.
+// bySeries groups the records of counts by series. All else stays in order of position.
 func bySeries(c *Contents) []*Entry {
 	var order []daq.Series
 	groups := map[daq.Series][]*Entry{}
 	for e := range c.All() {
-		if groups[e.Head.Series] == nil {
-			order = append(order, e.Head.Series)
+		var stream daq.Series
+		if e.Head.Kind == wire.Counts {
+			stream = e.Head.Series
 		}
-		groups[e.Head.Series] = append(groups[e.Head.Series], e)
+		if groups[stream] == nil {
+			order = append(order, stream)
+		}
+		groups[stream] = append(groups[stream], e)
 	}
 	var entries []*Entry
-	for _, series := range order {
-		entries = append(entries, groups[series]...)
+	for _, stream := range order {
+		entries = append(entries, groups[stream]...)
 	}
 	return entries
 }

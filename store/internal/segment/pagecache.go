@@ -1,7 +1,7 @@
 package segment
 
-// PageCache spares a system call for each small record. Many slow series make
-// thousands of them in every commit, some forty to a page. The zero value holds one page.
+// PageCache spares a system call for each small record. A commit of many streams, or one
+// of an earlier format, has many to a page. The zero value holds one page.
 type PageCache struct {
 	pages []cachedPage // a page's number says which it may replace
 }

@@ -34,8 +34,9 @@ type SealedFile struct {
 	walker  pages.Walker
 	chunk   []byte
 	chunks  int
-	Entries []Entry
-	written int // entries whose chunk is in the file
+	entries []Entry
+	unheld  []ranges.Range // positions that the segment's Held has yet to take in
+	written int            // entries whose chunk is in the file
 	Err     error
 }
 
@@ -51,19 +52,20 @@ func (f *SealedFile) temporary() string { return f.segment.Name() + disk.TempSuf
 // Add appends the frame of a record.
 func (f *SealedFile) Add(data []byte) {
 	var frame wire.Frame
-	var e Entry
 	if f.Err == nil {
 		frame, f.Err = wire.Parse(data)
 	}
 	if f.Err == nil {
-		e, f.Err = f.entry(frame, int64(len(f.chunk)))
+		f.Err = f.index(frame, int64(len(f.chunk)), func(e Entry) {
+			f.segment.Count(&e)
+			f.hold(&e)
+			f.entries = append(f.entries, e)
+		})
 	}
 	if f.Err != nil {
 		return
 	}
-	f.segment.Count(&e)
-	f.hold(&e)
-	f.Entries, f.chunk = append(f.Entries, e), append(f.chunk, data...)
+	f.chunk = append(f.chunk, data...)
 	if len(f.chunk) >= chunkSize {
 		f.writeChunk()
 	}
@@ -75,20 +77,31 @@ func (f *SealedFile) hold(e *Entry) {
 		f.segment.Held = ranges.Coarsen(ranges.Union(append(f.segment.Held, ranges.Range{From: e.From, To: e.To})), 1)
 		return
 	}
+	held := f.segment.Held
 	for _, run := range f.record.Runs {
-		f.segment.Held = append(f.segment.Held, ranges.Range{From: run.Position, To: run.End()})
+		for len(held) > 0 && held[0].To < run.End() {
+			held = held[1:]
+		}
+		if len(held) == 0 || run.Position < held[0].From {
+			f.unheld = append(f.unheld, ranges.Range{From: run.Position, To: run.End()})
+		}
 	}
-	if len(f.segment.Held) > 256*maxHeld {
-		f.segment.Held = ranges.Coarsen(ranges.Union(f.segment.Held), maxHeld)
+	if len(f.unheld) > 256*maxHeld {
+		f.coarsen()
 	}
+}
+
+func (f *SealedFile) coarsen() {
+	f.unheld = append(f.unheld, f.segment.Held...)
+	f.segment.Held, f.unheld = ranges.Coarsen(ranges.Union(f.unheld), maxHeld), f.unheld[:0]
 }
 
 func (f *SealedFile) writeChunk() {
 	offset := f.put(dataBucket(f.chunks), f.chunk)
-	for i := f.written; i < len(f.Entries); i++ {
-		f.Entries[i].offset += offset
+	for i := f.written; i < len(f.entries); i++ {
+		f.entries[i].offset += offset
 	}
-	f.chunk, f.chunks, f.written = f.chunk[:0], f.chunks+1, len(f.Entries)
+	f.chunk, f.chunks, f.written = f.chunk[:0], f.chunks+1, len(f.entries)
 	if f.Err == nil && f.chunks%syncEvery == 0 {
 		f.Err = f.bolt.file.Sync()
 	}
@@ -119,15 +132,15 @@ func (f *SealedFile) put(bucket string, value []byte) (offset int64) {
 
 // Finish completes the temporary file, which holds st as a spare copy. A segment without records needs none.
 func (f *SealedFile) Finish(st *State) error {
-	if len(f.Entries) == 0 {
+	if len(f.entries) == 0 {
 		return f.Err
 	}
 	if len(f.chunk) > 0 {
 		f.writeChunk()
 	}
-	slices.SortFunc(f.Entries, byPosition)
-	f.segment.Held = ranges.Coarsen(ranges.Union(f.segment.Held), maxHeld)
-	offset := f.put("index", append(encodeIndex(f.store, &f.segment, f.Entries), st.Encode(f.store)...))
+	slices.SortFunc(f.entries, byPosition)
+	f.coarsen()
+	offset := f.put("index", append(encodeIndex(f.store, &f.segment, f.entries), st.Encode(f.store)...))
 	if f.Err != nil {
 		return f.Err
 	}
@@ -149,7 +162,7 @@ func (f *SealedFile) Finish(st *State) error {
 
 // Install gives a finished file its name, and returns the segment, if there is one.
 func (f *SealedFile) Install() ([]*Segment, error) {
-	if len(f.Entries) == 0 {
+	if len(f.entries) == 0 {
 		return nil, nil
 	}
 	return []*Segment{new(f.segment)}, f.dir.Install(f.segment.Name())
@@ -157,6 +170,9 @@ func (f *SealedFile) Install() ([]*Segment, error) {
 
 // Discard removes what was not installed. Should that fail, the next Open does it.
 func (f *SealedFile) Discard() {
+	if len(f.entries) == 0 {
+		return
+	}
 	if f.bolt != nil {
 		_ = f.bolt.close()
 	}

@@ -3,6 +3,8 @@ package segment
 
 import (
 	"cmp"
+	"encoding/binary"
+	"encoding/hex"
 	"fmt"
 	"slices"
 	"strconv"
@@ -63,7 +65,11 @@ func (s *Segment) Name() string {
 	if !s.Sealed() {
 		second = s.Serial
 	}
-	return fmt.Sprintf("%s-%016x-%016x.db", s.Class, s.From, second)
+	name := append(make([]byte, 0, 48), s.Class...)
+	for _, number := range [...]uint64{s.From, second} {
+		name = hex.AppendEncode(append(name, '-'), binary.BigEndian.AppendUint64(make([]byte, 0, 8), number))
+	}
+	return string(append(name, ".db"...))
 }
 
 // parseName returns what a file's name says, or nil if it is not a segment's.
@@ -135,7 +141,7 @@ func (t *Tally) Add(more Tally) {
 
 func (t Tally) String() string { return fmt.Sprintf("from %v to %v", t.First, t.Last) }
 
-// List returns the segments, as far as name and size describe them, and the temporary files.
+// List returns the segments, as far as their names describe them, and the temporary files.
 func List(dir *disk.Folder) (segments []*Segment, temporary []string, err error) {
 	files, err := dir.List(".")
 	for _, file := range files {
@@ -144,9 +150,6 @@ func List(dir *disk.Folder) (segments []*Segment, temporary []string, err error)
 		if isTemporary && s != nil {
 			temporary = append(temporary, file)
 		} else if s != nil {
-			if info, err := dir.Stat(name); err == nil {
-				s.Size = info.Size()
-			}
 			segments = append(segments, s)
 		}
 	}
@@ -158,7 +161,7 @@ func List(dir *disk.Folder) (segments []*Segment, temporary []string, err error)
 func Identify(dir *disk.Folder, name string) (store uint64, err error) {
 	if file, openErr := openShared(dir, name); openErr == nil {
 		defer file.Release()
-		for found, err := range wire.Scan(file, file.size()) {
+		for found, err := range wire.Scan(file, file.Size()) {
 			return found.Store, err
 		}
 	}

@@ -38,11 +38,26 @@ func (e *Encoder) Bytes(b []byte) {
 	*e = append(*e, b...)
 }
 
-// Series appends a series' four names.
-func (e *Encoder) Series(s daq.Series) {
-	for _, name := range [...]string{s.Station, s.Device, s.Channel, s.Unit} {
-		e.Text(name)
+// Times appends a first and a last time.
+func (e *Encoder) Times(first, last daq.Time) {
+	e.Int(int64(first))
+	e.Int(int64(last - first))
+}
+
+// powersOfTen has one for each number of places that Decimal knows. The next number means a Float.
+var powersOfTen = [...]float64{1, 1e1, 1e2, 1e3, 1e4, 1e5, 1e6}
+
+// Decimal appends a finite number exactly, in few bytes if it has few digits.
+func (e *Encoder) Decimal(v float64) {
+	for places := 0; places < len(powersOfTen) && math.Abs(v) < 1e9; places++ {
+		digits := int64(math.RoundToEven(v * powersOfTen[places]))
+		if math.Float64bits(float64(digits)/powersOfTen[places]) == math.Float64bits(v) {
+			e.Int(digits<<3 | int64(places))
+			return
+		}
 	}
+	e.Int(int64(len(powersOfTen)))
+	e.Float(v)
 }
 
 // Decoder reads what an Encoder wrote. After a failure it returns zeros, so
@@ -50,6 +65,20 @@ func (e *Encoder) Series(s daq.Series) {
 type Decoder struct {
 	rest   []byte
 	failed bool
+}
+
+// NewDecoder reads fields that were nested in others.
+func NewDecoder(data []byte) Decoder { return Decoder{rest: data} }
+
+// More reports whether anything is left to read.
+func (d *Decoder) More() bool { return len(d.rest) > 0 }
+
+// Err reports whether all that was read so far was well-formed.
+func (d *Decoder) Err() error {
+	if d.failed {
+		return ErrMalformed
+	}
+	return nil
 }
 
 // Require fails the decoder unless ok.
@@ -61,10 +90,8 @@ func (d *Decoder) Require(ok bool) {
 
 // End reports whether the body was well-formed and read to its end.
 func (d *Decoder) End() error {
-	if d.failed || len(d.rest) > 0 {
-		return ErrMalformed
-	}
-	return nil
+	d.Require(!d.More())
+	return d.Err()
 }
 
 // Uint reads a varint.
@@ -122,13 +149,19 @@ func (d *Decoder) Bytes() []byte {
 // Text reads a string.
 func (d *Decoder) Text() string { return string(d.Bytes()) }
 
-// Series reads four names into s, and allocates only those that differ.
-func (d *Decoder) Series(s *daq.Series) {
-	for _, name := range [...]*string{&s.Station, &s.Device, &s.Channel, &s.Unit} {
-		if b := d.Bytes(); string(b) != *name {
-			*name = string(b)
-		}
+// Times reads a first and a last time.
+func (d *Decoder) Times() (first, last daq.Time) {
+	first = daq.Time(d.Int())
+	return first, first + daq.Time(d.Int())
+}
+
+// Decimal reads a number. One division of exact numbers is the same on every processor.
+func (d *Decoder) Decimal() float64 {
+	v := d.Int()
+	if places := int(v & 7); places < len(powersOfTen) {
+		return float64(v>>3) / powersOfTen[places]
 	}
+	return d.Float()
 }
 
 // Finite reports whether v is neither NaN nor infinite.

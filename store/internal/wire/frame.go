@@ -12,8 +12,7 @@ import (
 )
 
 // Version is the format that this release writes, and the newest that it reads.
-// Each format only adds to the one before, so one decoder reads them all.
-const Version = 2
+const Version = 3
 
 // HeaderSize is the length of magic, checksum, length, version, kind and store ID.
 const HeaderSize = 22
@@ -45,10 +44,12 @@ const (
 	Notes
 	Index
 	Catalog
+	Batch
+	Table
 )
 
 // IsRecord reports whether frames of this kind hold samples or events.
-func (k Kind) IsRecord() bool { return k >= Counts && k <= Events }
+func (k Kind) IsRecord() bool { return k >= Counts && k <= Events || k == Batch || k == Table }
 
 // Frame is a checked frame. It shares the memory that it was parsed from.
 type Frame struct {
@@ -59,6 +60,9 @@ type Frame struct {
 
 // Body returns a decoder for what follows the header.
 func (f Frame) Body() Decoder { return Decoder{rest: f.Bytes[HeaderSize:]} }
+
+// Version returns the format that the frame was written in.
+func (f Frame) Version() int { return int(f.Bytes[12]) }
 
 // Begin starts a frame in buffer's memory.
 func Begin(buffer []byte, kind Kind, store uint64) Encoder {
