@@ -99,7 +99,7 @@ func (d *driver) perform(ctx context.Context, port *acquire.Port, sink acquire.S
 		}
 	}
 	if result.doubtful {
-		d.skipped.set(dialog.Message{Bytes: d.lastReply, Stamp: dialog.Stamp{At: d.dialog.Heard()}}, inDoubt)
+		d.skipped.set(d.last.message(), inDoubt)
 		d.readings, result.answered = d.readings[:0], false
 	}
 	if result.heard {
@@ -113,7 +113,7 @@ func (d *driver) ask(ctx context.Context, r *request) (result outcome, err error
 	d.readings, result.status = d.readings[:0], daq.Timeout
 	earlier, mayBeCopy := d.late, false
 	var latency time.Duration
-	var trailer string // of the reply before
+	var trailer string // of the answer before
 	judge := func(m dialog.Message) dialog.Verdict {
 		line, before := d.withoutEcho(m.Bytes, *r.send), len(d.readings)
 		if string(m.Bytes) == *r.send && d.lines.terminator != nil {
@@ -132,9 +132,9 @@ func (d *driver) ask(ctx context.Context, r *request) (result outcome, err error
 		d.stamp(d.readings[before:], m.Stamp)
 		result.heard, result.answered, result.status = true, true, daq.Missing
 		result.doubtful = d.mayBeTail(r, line) || result.doubtful || earlier.mayBe(line)
-		mayBeCopy = mayBeCopy || r != d.lastAsked && bytes.Equal(line, d.lastReply)
-		trailer = cmp.Or(trailer, string(d.trailer))
-		d.lastAsked, d.lastReply, d.trailer = r, append(d.lastReply[:0], line...), d.trailer[:0]
+		mayBeCopy = mayBeCopy || r != d.last.request && bytes.Equal(line, d.last.line)
+		trailer = cmp.Or(trailer, string(d.last.trailer))
+		d.last.set(r, line, m.At)
 		latency = m.At.Sub(d.dialog.Sent())
 		return dialog.Reply
 	}
@@ -146,13 +146,12 @@ func (d *driver) ask(ctx context.Context, r *request) (result outcome, err error
 	if (earlier.unsure || mayBeCopy) && result.answered && (err == nil || dialog.Failed(err)) {
 		// If that was the reply to the request before, or a copy of it, this one's is still to come.
 		wait := d.dialog.Timeout
-		if !earlier.unsure && r.latency == 0 {
-			wait /= 4
-		} else if !earlier.unsure {
-			wait = max(2*r.latency, dialog.Linger) // equal values are common, and must not slow a fast schedule
+		if !earlier.unsure {
+			wait = d.copyWait(r)
 		}
 		var followed bool
 		followed, err = d.isFollowed(ctx, trailer, d.dialog.Sent().Add(wait))
+		d.late.copied = followed && !result.doubtful && !earlier.any()
 		result.doubtful = result.doubtful || followed
 	}
 	switch {
@@ -186,27 +185,10 @@ func (d *driver) ask(ctx context.Context, r *request) (result outcome, err error
 	return result, err
 }
 
-// isFollowed reports whether a line that may be the true reply comes before the deadline.
-// The same reply again is none, and nor is the trailer that followed the reply before.
-func (d *driver) isFollowed(ctx context.Context, trailer string, deadline time.Time) (bool, error) {
-	for {
-		m, err := d.dialog.Next(ctx, deadline)
-		if dialog.Failed(err) {
-			return false, nil
-		}
-		if err != nil {
-			return false, err
-		}
-		if d.pass(m); string(m.Bytes) != trailer {
-			return !bytes.Equal(m.Bytes, d.lastReply), nil
-		}
-	}
-}
-
 // explainRest shows why a reply gave only some of the request's channels.
 func (d *driver) explainRest(r *request) {
-	if r.matches(d.lastReply) && nearestOf(r).exists() {
-		d.skipped.record(dialog.Message{Bytes: d.lastReply, Stamp: dialog.Stamp{At: d.dialog.Heard()}}, someTemplates, nearestOf(r))
+	if r.matches(d.last.line) && nearestOf(r).exists() {
+		d.skipped.record(d.last.message(), someTemplates, nearestOf(r))
 	}
 }
 
@@ -266,7 +248,7 @@ func (d *driver) exchange(ctx context.Context, command string, wait time.Duratio
 
 // makeWay lets what is waiting go by, and the prompt or further lines that follow a reply.
 func (d *driver) makeWay(ctx context.Context) error {
-	if err := d.awaitBus(ctx); err != nil {
+	if err := cmp.Or(d.awaitBus(ctx), d.awaitCopy(ctx)); err != nil {
 		return err
 	}
 	return d.hush(ctx, dialog.Linger, d.dialog.Timeout/4)

@@ -48,6 +48,19 @@ func TestEqualRepliesCostNoTimeout(t *testing.T) {
 	}
 }
 
+func TestRepliesThatAlwaysComeTwiceKeepUpWithTheSchedule(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newBench(t, twoRequests, replies{"A?\r\n": "|||1\r\n|||||1\r\n", "B?\r\n": "|||2\r\n|||||2\r\n"})
+		for i := range 20 {
+			began := time.Now()
+			if b.expect(b.poll(), "a=1 b=2"); time.Since(began) > time.Second || i > 0 && time.Since(began) > 300*ms {
+				t.Fatalf("poll %d took %v", i, time.Since(began))
+			}
+			time.Sleep(time.Duration(i%2) * time.Second)
+		}
+	})
+}
+
 func TestACopyDoesNotKeepPassingForASlowReply(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		b := newBench(t, twoRequests, replies{"A?\r\n": "1\r\n|||||1\r\n", "B?\r\n": strings.Repeat("|", 90) + "2\r\n"})

@@ -28,6 +28,7 @@ type lateReplies struct {
 	// reply, so the next answer is kept, unless another line follows it within the timeout.
 	unsure   bool
 	answered time.Time // when the last reply came that was beyond doubt
+	copied   bool      // the last answer was a copy, and the true one has come since
 	slow     bool      // one timeout of silence has proved too short, so catchUp waits longer
 }
 
@@ -129,7 +130,9 @@ func (d *driver) mayBeTail(r *request, line []byte) bool {
 // catchUp lets the replies go by that an instrument, which has just answered, may still owe.
 func (d *driver) catchUp(ctx context.Context) error {
 	quiet := d.dialog.Timeout
-	if d.late.slow {
+	if d.late.copied {
+		quiet /= 4
+	} else if d.late.slow {
 		// No reply can be later than the whole trouble has lasted.
 		quiet = max(quiet, min(time.Since(d.late.answered), longestDelay*quiet))
 	}

@@ -69,13 +69,11 @@ type driver struct {
 	// booting is set from the opening of the port, which resets an Arduino, until the first answer.
 	booting bool
 	// silent is set once the instrument has stopped answering. Connect then fails until it is heard again.
-	silent    bool
-	late      lateReplies
-	lastAsked *request // and its reply, to know a copy of that
-	lastReply []byte
-	trailer   []byte // the last line since then that answers nothing, such as "OK"
-	probes    int    // how often Connect has tried a request
-	passed    int    // counts the bytes that were no reply
+	silent bool
+	late   lateReplies
+	last   lastAnswer
+	probes int // how often Connect has tried a request
+	passed int // counts the bytes that were no reply
 
 	opening  opening
 	readings []acquire.Reading // of the line or request in hand
@@ -111,16 +109,10 @@ func (d *driver) pass(m dialog.Message) {
 	if d.passed += len(m.Bytes) + 1; m.Junk && len(m.Bytes) > maxPrompt {
 		d.skipped.set(m, tooLong)
 	}
-	switch {
-	case m.Junk:
+	if m.Junk {
 		d.noteHead(m.Bytes)
-	case d.lastAsked != nil && d.lastAsked.matches(m.Bytes):
-		// Replies may come twice here, so a quick one proves nothing about the next.
-		for _, r := range d.requests {
-			r.latency = max(r.latency, d.dialog.Timeout/2)
-		}
-	default:
-		d.trailer = append(d.trailer[:0], m.Bytes...)
+	} else {
+		d.noteSurplus(m.Bytes)
 	}
 }
 
