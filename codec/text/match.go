@@ -47,7 +47,7 @@ func (t *Template) Match(line []byte) bool {
 // Mismatch follows a [Template.Match] that failed. It returns the rest of
 // the line and of the template, from the place where the two differ.
 func (t *Template) Mismatch() (line []byte, template string) {
-	return t.rest, t.steps[max(t.stuck, 0)].source
+	return t.rest, t.sources[max(t.stuck, 0)]
 }
 
 // matchStep returns where step i ends if it begins at at.

@@ -21,7 +21,7 @@ func scanNumber(s *step, text []byte, next rune) number {
 	switch s.kind {
 	case hexadecimal:
 		if s.width > 0 {
-			return scanFixedHex(text, s.width)
+			return scanFixedHex(text, int(s.width))
 		}
 		return scanHex(text)
 	case latitude:

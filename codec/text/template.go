@@ -17,9 +17,10 @@ import (
 
 // Template describes one kind of line. It is not safe for concurrent use.
 type Template struct {
-	steps  []step
-	fields []Field
-	tabs   bool // a tab is a separator here, and no blank
+	steps   []step
+	sources []string // the template from each step on
+	fields  []Field
+	tabs    bool // a tab is a separator here, and no blank
 
 	// The last step that the latest match got to, and what was left of the line there.
 	stuck int
@@ -55,11 +56,10 @@ const (
 var formats = map[string]kind{"comma": decimalComma, "hex": hexadecimal, "latitude": latitude, "longitude": longitude}
 
 type step struct {
-	kind   kind
-	char   rune   // of a literal
-	field  int    // of a number
-	width  int    // of a hexadecimal number that has a fixed one
-	source string // the template from this step on
+	kind  kind
+	width uint8 // of a hexadecimal number that has a fixed one
+	char  rune  // of a literal
+	field int   // of a number
 	// reached is how far this step has read in the line being matched.
 	reached int
 }
@@ -74,12 +74,12 @@ func Compile(source string) (*Template, error) {
 		if err != nil {
 			return nil, err
 		}
-		t.steps[len(t.steps)-1].source, rest = rest, next
+		t.sources, rest = append(t.sources[:len(t.steps)-1], rest), next
 	}
 	if len(t.steps) == 0 {
 		return nil, errors.New(`the template is empty (write the line with a name for each number, such as "T={temperature °C}")`)
 	}
-	t.steps = append(t.steps, step{kind: end})
+	t.steps, t.sources = append(t.steps, step{kind: end}), append(t.sources, "")
 	for i, s := range t.steps {
 		if s.kind == skip && (t.steps[i+1].kind == skip || t.steps[i+1].isNumber()) {
 			return nil, errors.New("nothing says where {} ends (put the character that ends it after it)")
@@ -150,7 +150,7 @@ func (t *Template) compileField(inside string) error {
 	if slices.ContainsFunc(t.fields, func(f Field) bool { return f.Name == name }) {
 		return fmt.Errorf("two numbers are named %q (give each its own name)", name)
 	}
-	t.steps = append(t.steps, step{kind: kind, field: len(t.fields), width: width})
+	t.steps = append(t.steps, step{kind: kind, field: len(t.fields), width: uint8(width)})
 	t.fields = append(t.fields, Field{Name: name, Unit: strings.TrimSpace(unit)})
 	return nil
 }

@@ -53,7 +53,8 @@ func (r *Reader) Append(ctx context.Context, port *acquire.Port, dst []byte, wai
 		began = r.looked
 	}
 	goesOn := func() bool { return err == nil && len(dst)-start < maxBacklog && r.looked.Sub(began) < longestBacklog }
-	for goesOn() && read(0) > 0 {
+	for more := true; more && goesOn(); {
+		more = read(0) > 0
 	}
 	if len(dst)-start < FullBuffer {
 		return dst, 0, err
