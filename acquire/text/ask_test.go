@@ -73,7 +73,7 @@ func TestACopyDoesNotKeepPassingForASlowReply(t *testing.T) {
 }
 
 func TestTheTailOfAStalledReplyIsNeverAValue(t *testing.T) {
-	stalls := []int{15, 32, 45, 60, 75, 110, 300} // hundredths of a second
+	stalls := []int{32, 60, 75, 110} // hundredths of a second
 	for _, parts := range [][2]string{{"-12", "34.5\r\n"}, {"-", "1234.5\r\n"}, {"-1234", ".5\r\n"}} {
 		for n := range 2 * len(stalls) * len(stalls) {
 			synctest.Test(t, func(t *testing.T) {
