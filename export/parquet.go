@@ -1,12 +1,15 @@
 package export
 
 import (
+	"cmp"
 	"reflect"
+	"sync"
 
+	"github.com/klauspost/compress/zstd"
 	"github.com/parquet-go/parquet-go"
+	"github.com/parquet-go/parquet-go/compress"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/history"
 )
 
 const (
@@ -22,34 +25,41 @@ const (
 
 // parquetTable writes Parquet.
 type parquetTable struct {
-	out     *output
-	writer  *parquet.GenericWriter[any]
-	names   []daq.Series
-	labels  []parquetLabel  // by series, for the open row group
-	columns []parquetColumn // the time first
-	cache   valueCache
-
-	bufferRows int
-	buffered   int // rows gathered in columns
-	grouped    int // rows in the open row group
+	out        *output
+	writer     *parquet.GenericWriter[any]
+	columns    []parquetColumn // the time first
+	grouped    int             // rows in the open row group
 	groupStart int64
+
+	// For rows of cells.
+	bufferRows, buffered int
+
+	// For samples.
+	names          []daq.Series
+	labels         []parquetLabel // by series, for the open row group
+	gathered, sent sampleBatch
+	encoding       sync.WaitGroup  // of sent
+	placeholders   []parquet.Value // a batch's worth
 }
 
-// parquetLabel holds a series' names as indexes into their columns' dictionaries.
-type parquetLabel struct {
-	known                          bool
-	station, device, channel, unit int32
-}
-
-// parquetColumn gathers a column's text, times or values.
+// parquetColumn feeds one of the library's column writers.
 type parquetColumn struct {
-	kind   columnKind
-	text   textBuffer
-	values []parquet.Value
+	kind       columnKind
+	writer     *parquet.ColumnWriter
+	timeBuffer parquet.Int64Writer // of a timeColumn
+	dictionary dictionary          // of a textColumn or valueColumn
+	err        error
 
-	times      []int64
-	timeBuffer parquet.Int64Writer
+	// The cells that have been gathered.
+	times   []int64
+	numbers []float64
+	values  []parquet.Value
 }
+
+// placeholder tells the library that a row of a valueColumn is not empty.
+var placeholder = presentNumber(0)
+
+func presentNumber(number float64) parquet.Value { return parquet.DoubleValue(number).Level(0, 1, 0) }
 
 func newParquetTable(out *output, columns []column, p *plan) *parquetTable {
 	columns = append([]column{{"time", timeColumn}}, columns...)
@@ -59,18 +69,22 @@ func newParquetTable(out *output, columns []column, p *plan) *parquetTable {
 	}
 	var group orderedGroup
 	for i, c := range columns {
-		// The library adds an offset to the address of values, which makes a bad pointer of nil.
-		t.columns[i].kind, t.columns[i].values = c.kind, make([]parquet.Value, 0, 1)
+		t.columns[i].kind = c.kind
 		group.fields = append(group.fields, parquetField{t.columns[i].node(), c.name})
 	}
 	metadata, err := p.metadata()
 	out.fail(err)
+	encoder, err := zstd.NewWriter(nil, zstd.WithWindowSize(1<<20), zstd.WithEncoderConcurrency(2), zstd.WithEncoderCRC(false), zstd.WithZeroFrames(true))
+	out.fail(err)
 	t.writer = parquet.NewGenericWriter[any](out, parquet.NewSchema("daq", group),
-		parquet.Compression(&parquet.Zstd),
+		parquet.Compression(pageCodec{&parquet.Zstd, encoder}),
 		parquet.PageBufferSize(max(4<<10, pageBytes/len(columns))),
 		parquet.WriteBufferSize(0),
 		parquet.SortingWriterConfig(parquet.SortingColumns(parquet.Ascending("time"))),
 		parquet.KeyValueMetadata(metadataKey, metadata))
+	for i, writer := range t.writer.ColumnWriters() {
+		t.columns[i].writer = writer
+	}
 	t.writeBuffer() // makes the library create its buffers
 	return t
 }
@@ -80,98 +94,71 @@ func (c *parquetColumn) node() parquet.Node {
 	case timeColumn: // Spark refuses nanoseconds
 		return parquet.Encoded(parquet.Leaf(timeType{parquet.Timestamp(parquet.Microsecond).Type(), &c.timeBuffer}), &parquet.DeltaBinaryPacked)
 	case textColumn:
-		return c.text.node()
+		return c.dictionary.node(parquet.String().Type())
 	case valueColumn:
-		return parquet.Optional(parquet.Encoded(parquet.Leaf(parquet.DoubleType), &parquet.RLEDictionary))
+		return parquet.Optional(c.dictionary.node(parquet.DoubleType))
 	case statisticColumn:
 		return parquet.Optional(parquet.Leaf(parquet.DoubleType))
 	}
 	return parquet.Int(64)
 }
 
-// addNumber adds to a column that may be empty.
-func (c *parquetColumn) addNumber(number float64, present bool) {
-	if present {
-		c.values = append(c.values, presentNumber(number))
-	} else {
-		c.values = append(c.values, parquet.NullValue())
+// write adds cells to the open page, and encodes the page if it is full. Texts are in it already.
+func (c *parquetColumn) write(times []int64, numbers []float64, values []parquet.Value) {
+	if len(times) > 0 {
+		_, err := c.timeBuffer.WriteInt64s(times)
+		c.err = cmp.Or(c.err, err)
 	}
+	if len(numbers) > 0 {
+		c.dictionary.addNumbers(numbers)
+	}
+	if values == nil {
+		values = noValues
+	}
+	_, err := c.writer.WriteRowValues(values)
+	c.err = cmp.Or(c.err, err)
 }
 
-func (t *parquetTable) samples(p history.Part) {
-	name, label, c := &t.names[p.Series], &t.labels[p.Series], t.columns
-	station, device, channel, unit := &c[1], &c[2], &c[3], &c[5]
-	for p.From < p.To {
-		if !label.known {
-			*label = parquetLabel{true, station.text.index(name.Station), device.text.index(name.Device), channel.text.index(name.Channel), unit.text.index(name.Unit)}
-		}
-		rows := min(p.To-p.From, t.bufferRows-t.buffered)
-		station.text.add(label.station, rows)
-		device.text.add(label.device, rows)
-		channel.text.add(label.channel, rows)
-		unit.text.add(label.unit, rows)
-		for end := p.From + rows; p.From < end; {
-			p.From = t.addAlike(p.Block, p.From, end)
-		}
-		t.added(rows)
-	}
-}
-
-// addAlike adds the time, value and status of sample from and of the counts
-// after it that have the same status, up to end. It returns where it stopped.
-func (t *parquetTable) addAlike(block *daq.Block, from, end int) int {
-	at, value, status := &t.columns[0], &t.columns[4], &t.columns[6]
-	if len(block.Counts) == 0 {
-		sample := &block.Samples[from]
-		at.times = append(at.times, int64(sample.Time))
-		value.addNumber(sample.Value, sample.Status.HasValue())
-		status.text.add(status.text.index(sample.Status.String()), 1)
-		return from + 1
-	}
-	times, values, shared, i := at.times, value.values, block.Status(from), from
-	for ; i < end && block.Status(i) == shared; i++ {
-		times, values = append(times, int64(block.Time(i))), append(values, *t.cache.value(&block.Scale, block.Counts[i]))
-	}
-	at.times, value.values = times, values
-	status.text.add(status.text.index(shared.String()), i-from)
-	return i
-}
+// noValues is not nil, since the library adds an offset to its address.
+var noValues = make([]parquet.Value, 0, 1)
 
 func (t *parquetTable) row(at daq.Time, cells []cell) {
 	t.columns[0].times = append(t.columns[0].times, int64(at))
 	for i, cell := range cells {
-		switch c := &t.columns[1+i]; c.kind {
-		case textColumn:
-			c.text.add(c.text.index(cell.text), 1)
-		case countColumn:
+		switch c := &t.columns[1+i]; {
+		case c.kind == textColumn:
+			c.dictionary.addText(cell.text)
+		case c.kind == countColumn:
 			c.values = append(c.values, parquet.Int64Value(int64(cell.number)))
+		case !cell.hasNumber:
+			c.values = append(c.values, parquet.NullValue())
+		case c.kind == valueColumn:
+			c.numbers, c.values = append(c.numbers, cell.number), append(c.values, placeholder)
 		default:
-			c.addNumber(cell.number, cell.hasNumber)
+			c.values = append(c.values, presentNumber(cell.number))
 		}
 	}
-	t.added(1)
-}
-
-func (t *parquetTable) added(rows int) {
-	if t.buffered += rows; t.buffered == t.bufferRows {
+	if t.buffered++; t.buffered == t.bufferRows {
 		t.writeBuffer()
 	}
 }
 
 func (t *parquetTable) writeBuffer() {
-	for i, writer := range t.writer.ColumnWriters() {
+	for i := range t.columns {
 		c := &t.columns[i]
-		if len(c.times) > 0 {
-			_, err := c.timeBuffer.WriteInt64s(c.times)
-			t.out.fail(err)
-		}
-		// Text and times are in the writer's buffer already: for them, this only ends a full page.
-		_, err := writer.WriteRowValues(c.values)
-		t.out.fail(err)
-		c.times, c.values = c.times[:0], c.values[:0]
+		c.write(c.times, c.numbers, c.values)
+		c.times, c.numbers, c.values = c.times[:0], c.numbers[:0], c.values[:0]
 	}
-	t.grouped, t.buffered = t.grouped+t.buffered, 0
-	if t.grouped >= groupRows || t.writer.Size()-t.groupStart >= groupBytes {
+	t.wrote(t.buffered)
+	t.buffered = 0
+}
+
+// wrote follows the writing of rows to every column, and ends a full row group.
+func (t *parquetTable) wrote(rows int) {
+	for i := range t.columns {
+		t.out.fail(t.columns[i].err)
+	}
+	if t.grouped += rows; t.grouped >= groupRows || t.writer.Size()-t.groupStart >= groupBytes {
 		t.out.fail(t.writer.Flush())
 		t.grouped, t.groupStart = 0, t.writer.Size()
 		clear(t.labels)
@@ -179,8 +166,22 @@ func (t *parquetTable) writeBuffer() {
 }
 
 func (t *parquetTable) finish() {
+	if len(t.gathered.times) > 0 {
+		t.sendBatch()
+	}
+	t.awaitBatch()
 	t.writeBuffer()
 	t.out.fail(t.writer.Close())
+}
+
+// pageCodec is zstd with a window that fits a page. The library's takes 16 MiB for each goroutine.
+type pageCodec struct {
+	compress.Codec
+	encoder *zstd.Encoder
+}
+
+func (c pageCodec) Encode(dst, src []byte) ([]byte, error) {
+	return c.encoder.EncodeAll(src, dst[:0]), nil
 }
 
 // orderedGroup keeps its columns in order, where a parquet.Group sorts them by name.

@@ -3,6 +3,9 @@ package export
 import (
 	"encoding/json"
 	"reflect"
+	"runtime"
+	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -65,6 +68,55 @@ func TestParquetKeepsApartTheSameCountsOfDifferentScales(t *testing.T) {
 		if row.Value != want[i].Value || row.Status != want[i].Status.String() {
 			t.Errorf("row %d is %v, want %v", i, row, want[i])
 		}
+	}
+}
+
+// busyStore fills several batches. Its texts and statuses start to vary only after the first pages.
+func busyStore(t *testing.T) *testStore {
+	const rows = 6 * batchRows
+	s, counts := newStore(t), ramp(rows)
+	counts[rows-100] = 65535
+	s.stream(bridge, ten, time.Millisecond, counts...)
+	other := bridge
+	other.Device = "strain2"
+	s.stream(other, ten.Add((rows-20000)*time.Millisecond+time.Microsecond), time.Millisecond, ramp(batchRows)...)
+	for i := range 3000 {
+		status := []daq.Status{daq.OK, daq.Timeout, daq.Timeout, daq.TimeDoubtful, daq.InstrumentError(7)}[i%5]
+		s.poll(temperature, ten.Add(time.Duration(rows-25000+10*i)*time.Millisecond), float64(i)/7, status)
+	}
+	return s
+}
+
+func TestParquetHoldsWhatCSVDoes(t *testing.T) {
+	s := busyStore(t)
+	data, want := s.text(Options{Format: Parquet}), rowsOf(s.text(Options{}))
+	rows := must(parquet.Read[struct {
+		Time    int64    `parquet:"time"`
+		Station string   `parquet:"station"`
+		Device  string   `parquet:"device"`
+		Channel string   `parquet:"channel"`
+		Value   *float64 `parquet:"value,optional"`
+		Unit    string   `parquet:"unit"`
+		Status  string   `parquet:"status"`
+	}](strings.NewReader(data), int64(len(data))))
+	if len(rows) != len(want) {
+		t.Fatalf("%d rows, want %d", len(rows), len(want))
+	}
+	for i, row := range rows {
+		fields := strings.Split(want[i], ",")
+		if row.Value != nil && *row.Value != must(strconv.ParseFloat(fields[4], 64)) || (row.Value == nil) != (fields[4] == "") ||
+			!slices.Equal(fields, []string{daq.Time(row.Time).String(), row.Station, row.Device, row.Channel, fields[4], row.Unit, row.Status}) {
+			t.Fatalf("row %d is %+v, want %s", i, row, want[i])
+		}
+	}
+}
+
+func TestParquetIsTheSameOnAnyNumberOfCores(t *testing.T) {
+	s := busyStore(t)
+	want := s.text(Options{Format: Parquet})
+	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(1))
+	if s.text(Options{Format: Parquet}) != want {
+		t.Error("the files differ")
 	}
 }
 

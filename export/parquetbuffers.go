@@ -1,14 +1,17 @@
 package export
 
 import (
+	"encoding/binary"
+	"slices"
+
 	"github.com/parquet-go/parquet-go"
 	"github.com/parquet-go/parquet-go/encoding"
-
-	"github.com/daq/daq"
+	"github.com/parquet-go/parquet-go/hashprobe"
 )
 
-// Making a parquet.Value for each time and each value would be nearly half the
-// cost of a file. This is how both are spared.
+// The library takes a parquet.Value for each cell, and looks each text up in its
+// dictionary. That would be most of the cost of a file, so the types here let a
+// table fill the library's open pages from plain slices.
 
 // timeType lets a table reach the buffer of its time column, which takes plain integers.
 type timeType struct {
@@ -22,96 +25,131 @@ func (t timeType) NewColumnBuffer(column, values int) parquet.ColumnBuffer {
 	return buffer
 }
 
-// valueCache keeps the values of recent counts, which repeat.
-type valueCache [1 << 13]struct {
-	digits   int64
-	decimals uint8
-	filled   bool
-	value    parquet.Value
-}
+// dictionary holds the distinct texts or numbers of a column in the open row group.
+type dictionary struct {
+	parquet.Dictionary
+	page indexBuffer
 
-func (c *valueCache) value(scale *daq.Scale, count int32) *parquet.Value {
-	entry, digits := &c[uint32(count)%uint32(len(c))], scale.Digits(count)
-	if entry.digits != digits || entry.decimals != scale.Decimals || !entry.filled {
-		entry.digits, entry.decimals, entry.filled = digits, scale.Decimals, true
-		entry.value = presentNumber(scale.Value(count))
-	}
-	return &entry.value
-}
-
-func presentNumber(number float64) parquet.Value { return parquet.DoubleValue(number).Level(0, 1, 0) }
-
-// textBuffer holds the open page of a text column, as indexes into the
-// library's dictionary. The library's own buffer hashes and compares the text of
-// every row, which is most of the cost of a file whose texts hardly ever change.
-type textBuffer struct {
-	parquet.ColumnBuffer
-	dictionary parquet.Dictionary
-	indexes    []int32
-
-	// The last look-up in the dictionary.
+	// The last text that was looked up.
 	text  []byte
 	value [1]parquet.Value
 	found [1]int32
+
+	// Numbers are kept here, and the library's dictionary is only a view of them.
+	numbers []float64
+	table   *hashprobe.Float64Table
+}
+
+// node returns a column whose writer uses d. A writer gets its buffer from the
+// type of the dictionary of the column's type, so all three are wrapped.
+func (d *dictionary) node(of parquet.Type) parquet.Node {
+	return parquet.Encoded(parquet.Leaf(dictionaryType{of, d}), &parquet.RLEDictionary)
+}
+
+func (d *dictionary) Type() parquet.Type { return dictionaryType{d.Dictionary.Type(), d} }
+
+func (d *dictionary) Reset() {
+	if d.table != nil {
+		d.table.Reset()
+	}
+	d.numbers = d.numbers[:0]
+	d.Dictionary.Reset()
 }
 
 // index returns the index of text, which holds until the row group ends.
-func (b *textBuffer) index(text string) int32 {
-	if len(b.indexes) == 0 || text != string(b.text) {
-		b.text = append(b.text[:0], text...)
-		b.value[0] = parquet.ByteArrayValue(b.text)
-		b.dictionary.Insert(b.found[:], b.value[:])
+func (d *dictionary) index(text string) int32 {
+	if d.Len() == 0 || text != string(d.text) {
+		d.text = append(d.text[:0], text...)
+		d.value[0] = parquet.ByteArrayValue(d.text)
+		d.Insert(d.found[:], d.value[:])
 	}
-	return b.found[0]
+	return d.found[0]
 }
 
-func (b *textBuffer) add(index int32, rows int) {
-	indexes := b.indexes
-	for range rows {
-		indexes = append(indexes, index)
+func (d *dictionary) addText(text string) { d.page.indexes = append(d.page.indexes, d.index(text)) }
+
+func (d *dictionary) addNumbers(numbers []float64) {
+	if d.table == nil {
+		d.table = hashprobe.NewFloat64Table(0, 0.85)
 	}
-	b.indexes = indexes
+	// The table makes room as if all that it is given were new, so it gets few at a time.
+	for few := range slices.Chunk(numbers, 1024) {
+		indexes := d.page.extend(len(few))
+		if d.table.Probe(few, indexes) == 0 {
+			continue
+		}
+		for i, index := range indexes {
+			if int(index) == len(d.numbers) {
+				d.numbers = append(d.numbers, few[i])
+			}
+		}
+	}
+	if len(d.numbers) > d.Len() {
+		d.Dictionary = parquet.DoubleType.NewDictionary(d.page.Column(), len(d.numbers), encoding.DoubleValues(d.numbers))
+	}
 }
 
-func (b *textBuffer) Len() int    { return len(b.indexes) }
-func (b *textBuffer) Size() int64 { return 4 * int64(len(b.indexes)) }
-func (b *textBuffer) Reset()      { b.indexes = b.indexes[:0] }
-
-func (b *textBuffer) Page() parquet.Page {
-	return textPage{b.dictionary.Type().NewPage(b.Column(), len(b.indexes), encoding.Int32Values(b.indexes))}
+type dictionaryType struct {
+	parquet.Type
+	dictionary *dictionary
 }
 
-// textPage takes its bounds from the row group's dictionary, not from each row.
+func (t dictionaryType) NewDictionary(column, values int, data encoding.Values) parquet.Dictionary {
+	t.dictionary.Dictionary = t.Type.NewDictionary(column, values, data)
+	return t.dictionary
+}
+
+func (t dictionaryType) NewColumnBuffer(column, _ int) parquet.ColumnBuffer {
+	t.dictionary.page = indexBuffer{ColumnBuffer: t.Type.NewColumnBuffer(column, 0), dictionary: t.dictionary}
+	return &t.dictionary.page
+}
+
+// indexBuffer holds the open page of a column, as indexes into its dictionary.
+type indexBuffer struct {
+	parquet.ColumnBuffer
+	dictionary *dictionary
+	indexes    []int32
+}
+
+// extend adds rows and returns their indexes, which are 0 until the caller sets them.
+func (b *indexBuffer) extend(rows int) []int32 {
+	b.indexes = append(b.indexes, make([]int32, rows)...)
+	return b.indexes[len(b.indexes)-rows:]
+}
+
+// WriteValues is given only placeholders, for rows that have their indexes already.
+func (*indexBuffer) WriteValues(values []parquet.Value) (int, error) { return len(values), nil }
+
+func (b *indexBuffer) Len() int    { return len(b.indexes) }
+func (b *indexBuffer) Size() int64 { return 4 * int64(len(b.indexes)) }
+func (b *indexBuffer) Reset()      { b.indexes = b.indexes[:0] }
+
+func (b *indexBuffer) Page() parquet.Page {
+	page := b.dictionary.Type().NewPage(b.Column(), len(b.indexes), encoding.Int32Values(b.indexes))
+	if page.Type().Kind() == parquet.ByteArray {
+		return textPage{page}
+	}
+	return page
+}
+
+// textPage spares the library its passes over rows whose texts hardly ever change.
 type textPage struct{ parquet.Page }
 
+// Bounds are those of the row group's dictionary.
 func (p textPage) Bounds() (lowest, highest parquet.Value, ok bool) {
 	return p.Dictionary().Page().Bounds()
 }
 
-// node returns a column whose writer reads from b. A writer gets its buffer from
-// the type of the dictionary of the column's type, so all three are wrapped.
-func (b *textBuffer) node() parquet.Node {
-	return parquet.Encoded(parquet.Leaf(textType{parquet.String().Type(), b}), &parquet.RLEDictionary)
+func (p textPage) Type() parquet.Type {
+	if p.Dictionary().Len() == 1 {
+		return constantType{p.Page.Type()}
+	}
+	return p.Page.Type()
 }
 
-type textType struct {
-	parquet.Type
-	buffer *textBuffer
-}
+// constantType encodes indexes that are all 0: a width of no bits, and the length of one run.
+type constantType struct{ parquet.Type }
 
-func (t textType) NewDictionary(column, values int, data encoding.Values) parquet.Dictionary {
-	t.buffer.dictionary = t.Type.NewDictionary(column, values, data)
-	return textDictionary{t.buffer.dictionary, t.buffer}
+func (constantType) Encode(dst []byte, indexes encoding.Values, _ encoding.Encoding) ([]byte, error) {
+	return binary.AppendUvarint(append(dst[:0], 0), uint64(len(indexes.Int32()))<<1), nil
 }
-
-func (t textType) NewColumnBuffer(column, _ int) parquet.ColumnBuffer {
-	t.buffer.ColumnBuffer = t.Type.NewColumnBuffer(column, 0)
-	return t.buffer
-}
-
-type textDictionary struct {
-	parquet.Dictionary
-	buffer *textBuffer
-}
-
-func (d textDictionary) Type() parquet.Type { return textType{d.Dictionary.Type(), d.buffer} }
