@@ -11,6 +11,8 @@ import (
 	"net/http"
 	"os"
 	"path/filepath"
+	"strconv"
+	"strings"
 	"time"
 )
 
@@ -97,8 +99,64 @@ func (l *lab) export() error {
 		rate := float64(c.samples) / took.Seconds()
 		row("%s | %.1f | %.1f | %.0f | %.1f", c.name, float64(c.samples)/1e6, rate/1e6, rate/dumpRate, peak)
 	}
+	if err := l.againstPyarrow(s, tenth, 24*hour/10); err != nil {
+		return err
+	}
 	rows, err := countLines(filepath.Join(s.dir, "out.csv"))
 	return cmp.Or(expectAll(rows-1, samplesIn(24*time.Hour/10), err), os.RemoveAll(s.dir))
+}
+
+// againstPyarrow has pyarrow write the very table that daq exports, in turns with daq. A day would not fit in memory.
+func (l *lab) againstPyarrow(s station, to string, samples int64) error {
+	python := pythonWith("pyarrow")
+	if python == "" {
+		return nil
+	}
+	ours, theirs := filepath.Join(s.dir, "daq.parquet"), filepath.Join(s.dir, "pyarrow.parquet")
+	pyarrow := func(args ...string) (time.Duration, float64, error) {
+		script := command(python, append([]string{"benchmarks/pyarrow_writer.py", ours, theirs}, args...)...)
+		_, peak, err := script.timed()
+		seconds, parseErr := strconv.ParseFloat(strings.TrimSpace(script.stdout.String()), 64)
+		return time.Duration(seconds * float64(time.Second)), peak, cmp.Or(err, parseErr)
+	}
+	writers := []struct {
+		name, path string
+		run        func() (time.Duration, float64, error)
+	}{
+		{"`daq export`, from the store", ours, func() (time.Duration, float64, error) { return s.daq("export", "-o", ours, "--to", to).timed() }},
+		{"pyarrow, from memory", theirs, func() (time.Duration, float64, error) { return pyarrow() }},
+		{"pyarrow, tuned", theirs, func() (time.Duration, float64, error) { return pyarrow("tuned") }},
+	}
+	best := make([]struct {
+		rate, peak float64
+		size       int64
+	}, len(writers))
+	for range l.rounds {
+		for i, w := range writers {
+			took, peak, err := w.run()
+			size, sizeErr := folderSize(w.path)
+			if err := cmp.Or(err, sizeErr); err != nil {
+				return err
+			}
+			best[i].rate, best[i].peak, best[i].size = max(best[i].rate, float64(samples)/took.Seconds()), max(best[i].peak, peak), size
+		}
+	}
+	fmt.Println()
+	heading("Parquet to a synced file, a tenth of a day", "million a second", "times pyarrow", "peak MiB", "bytes a sample")
+	for i, b := range best {
+		row("%s | %.1f | %.1f | %.1f | %.2f", writers[i].name, b.rate/1e6, b.rate/best[1].rate, b.peak, float64(b.size)/float64(samples))
+	}
+	return nil
+}
+
+// pythonWith returns the first Python that can import a module, or "".
+func pythonWith(module string) string {
+	for _, python := range []string{"python3", "/usr/bin/python3"} {
+		if command(python, "-c", "import "+module).Run() == nil {
+			return python
+		}
+	}
+	return ""
 }
 
 // sqliteDump returns the rows a second of dumping a table like the script's.
