@@ -58,8 +58,10 @@ func (a *app) check(fromText string, count int) error {
 			listRuns(out, "job "+j.Name, j.Timing, from, count)
 		}
 	}
-	for _, e := range c.Exports {
-		listRuns(out, "export to "+e.Batch.Dir+" as "+string(e.Batch.Options.Format), e.Timing, from, count)
+	for _, spec := range c.Services {
+		if spec.Timing != nil {
+			listRuns(out, spec.Plan, *spec.Timing, from, count)
+		}
 	}
 	return out.Flush()
 }

@@ -68,7 +68,7 @@ func (a *app) demo(ctx context.Context, dir, listen string, length time.Duration
 
 	howToExport := fmt.Sprintf("  %s export -c %s --from -1m -o demo.csv", selfName(), shellWord(c.File))
 	err = a.printf("Simulated instruments are logging to %s\n\nWatch them at %s\nExport them, now or later:\n%s\nCtrl-C stops.\n\n",
-		c.StorePath, s.PageAddress(), howToExport)
+		c.StorePath, s.Address(), howToExport)
 	if err == nil {
 		err = interruptibly(ctx, func() error { return a.showValues(ctx, s.Report) })
 	}

@@ -2,8 +2,6 @@ package main
 
 import (
 	"fmt"
-	"maps"
-	"net/url"
 	"slices"
 	"strings"
 	"time"
@@ -29,20 +27,19 @@ func printPlan(out table, c *config.Config, now time.Time) {
 		out.row("alarms go to " + strings.Join(routes, ", "))
 	}
 	out.row(retention(c))
-	if c.Influx != nil {
-		out.row(syncPlan(c))
-	}
-	if c.HTTP != nil {
-		out.row("the page is served on " + c.HTTP.Listen)
+	for _, spec := range c.Services {
+		if spec.Timing == nil {
+			out.row(spec.Plan)
+		}
 	}
 
 	need := c.Forecast(now)
 	line := "a day needs about " + formatBytes(int64(need.Disk)) + " of disk"
-	if c.Influx != nil {
+	if need.Linked {
 		line += " and " + formatBytes(int64(need.Link)) + " of link"
 	}
-	if len(c.Exports) > 0 {
-		line += ", without the exports"
+	if len(need.Without) > 0 {
+		line += ", without " + strings.Join(need.Without, " and ")
 	}
 	if len(need.Unknown) > 0 {
 		line += "; more for " + strings.Join(need.Unknown, ", ") + ", whose rate the config does not fix"
@@ -81,16 +78,4 @@ func retention(c *config.Config) string {
 		return line + "; when it is full, new samples are dropped rather than unsent ones"
 	}
 	return line + "; when it is full, the oldest streams are deleted first"
-}
-
-func syncPlan(c *config.Config) string {
-	server, _ := url.Parse(c.Influx.URL) // a config that is ready has a sound one; its user part may be a secret
-	line := fmt.Sprintf("samples go to InfluxDB at %s, bucket %s", server.Host, c.Influx.Bucket)
-	for _, device := range slices.Sorted(maps.Keys(c.Influx.Downsample)) {
-		line += fmt.Sprintf("; %s as windows of %s", device, durations.Words(c.Influx.Downsample[device]))
-	}
-	if len(c.Influx.Downsample) > 0 && len(c.Influx.Triggers) > 0 {
-		line += ", and in full inside triggers"
-	}
-	return line
 }

@@ -25,6 +25,7 @@ import (
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/instrument/sim"
 	"github.com/daq/daq/internal/instrument/sim/gsv3sim"
+	"github.com/daq/daq/internal/service/influxsync"
 	"github.com/daq/daq/internal/testkit/deadline"
 	"github.com/daq/daq/internal/testkit/influxtest"
 )
@@ -104,7 +105,7 @@ func TestEveryFrameReachesAllOutputsOnceAcrossAnOutageAndAKill(t *testing.T) {
 	logger := s.child("run").start()
 	s.awaitMore(1000)
 	server.Restart()
-	s.await("the sync catches up", func(r health.Report) bool { return r.Sync.Sent > 1000 })
+	s.await("the sync catches up", func(r health.Report) bool { return influxsync.StateIn(r).Sent > 1000 })
 	server.Stop()
 	s.awaitMore(1000)
 	s.expect(0, "status", "failing since")

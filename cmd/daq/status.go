@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/service/services"
 	"github.com/daq/daq/internal/station"
 	"github.com/daq/daq/internal/station/control"
 	"github.com/daq/daq/store"
@@ -101,14 +102,12 @@ func printReport(w io.Writer, r health.Report, formatTime func(time.Time) string
 		}
 	}
 	printStore(out, r.Store, formatTime)
-	if sync := r.Sync; sync != nil {
-		out.row("sync", fmt.Sprintf("backlog %d, sent %d, refused %d", sync.Backlog, sync.Sent, sync.Refused))
-		if sync.Fault != "" {
-			out.row("", "failing since "+formatTime(sync.Failing)+": "+sync.Fault)
+	for _, kind := range services.Kinds {
+		if kind.Status != nil {
+			for _, line := range kind.Status(r, formatTime) {
+				out.row(line.Label, line.Text)
+			}
 		}
-	}
-	for _, e := range r.Exports {
-		out.row("export", fmt.Sprintf("%s, backlog %d, next at %s", e.Dir, e.Backlog, formatTime(e.Next)))
 	}
 	return out.Flush()
 }

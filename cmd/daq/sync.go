@@ -6,6 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/daq/daq/internal/service/influxsync"
 	"github.com/daq/daq/internal/station/control"
 )
 
@@ -22,7 +23,7 @@ With --from or --to, send that span again, for a server that has lost it.`,
 			if err := when.parse(); err != nil {
 				return err
 			}
-			request := control.Sync{Again: !when.from.IsZero() || !when.to.IsZero()}
+			request := control.Sync{Table: influxsync.Kind.Table, Again: !when.from.IsZero() || !when.to.IsZero()}
 			request.From, request.To = when.bounds()
 			return a.withStation(func(s control.Station) error { return a.sync(cmd.Context(), s, request) })
 		},
@@ -41,9 +42,9 @@ func (a *app) sync(ctx context.Context, s control.Station, request control.Sync)
 		a.tell("sent %d points", sent)
 	}
 	after, err := s.Status(ctx)
-	if before.Sync != nil && after.Sync != nil && after.Sync.Refused > before.Sync.Refused {
+	if was, is := influxsync.StateIn(before), influxsync.StateIn(after); was != nil && is != nil && is.Refused > was.Refused {
 		a.tell(`warning: InfluxDB refused %d points, which stay in the store (see "daq events --kind refused")`,
-			after.Sync.Refused-before.Sync.Refused)
+			is.Refused-was.Refused)
 	}
 	return cmp.Or(syncErr, err)
 }

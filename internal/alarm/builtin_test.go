@@ -12,7 +12,7 @@ import (
 
 const (
 	deviceGrace, writeGrace, fillingGrace = 30 * time.Second, 10 * time.Second, time.Minute
-	syncGrace, commitGrace                = 10 * time.Minute, 15 * time.Minute
+	commitGrace                           = 15 * time.Minute
 )
 
 func TestBuiltInAlarms(t *testing.T) {
@@ -20,9 +20,6 @@ func TestBuiltInAlarms(t *testing.T) {
 		return health.Report{Devices: []health.Device{{Name: "edm", State: state, Fault: "no such\x00port" + strings.Repeat("!", 1e5)}}}
 	}
 	days := func(left float64) health.Report { return health.Report{Store: health.Store{DaysLeft: &left}} }
-	export := func(backlog int64, fault string) health.Report {
-		return health.Report{Exports: []health.Export{{Dir: "usb", Format: "csv", Backlog: backlog, Fault: fault}, {Dir: "usb", Format: "parquet"}}}
-	}
 	hanging := health.Report{Store: health.Store{Waiting: 9, Committed: time.Unix(1, 0)}}
 
 	for _, c := range []struct {
@@ -32,17 +29,10 @@ func TestBuiltInAlarms(t *testing.T) {
 	}{
 		{"edm lost: edm is disconnected: no such port", deviceGrace, device(health.Disconnected), device(health.Connecting), device(health.Connected)},
 		{"edm lost", deviceGrace, device(health.Disconnected), device(health.Disconnected), health.Report{}},
-		{
-			"sync stuck: InfluxDB has taken nothing for 10m, and 7 samples wait on disk: 401", syncGrace,
-			health.Report{Sync: &health.Sync{Backlog: 7, Sent: 5, Fault: "401"}},
-			health.Report{Sync: &health.Sync{Backlog: 7}},
-			health.Report{Sync: &health.Sync{Backlog: 6, Sent: 1}},
-		},
 		{"disk filling: the disk has room for 6.5 more days", fillingGrace, days(6.5), health.Report{}, days(11)},
 		{"disk filling", fillingGrace, days(6.5), days(8), days(11)},
 		{"disk failing: samples are not being stored: EIO", writeGrace, health.Report{Store: health.Store{Fault: "EIO"}}, hanging, health.Report{}},
 		{"disk failing: the disk has taken no commit", commitGrace, hanging, hanging, health.Report{}},
-		{"csv export to usb failing: gone", 0, export(9, "gone"), export(9, ""), export(2, "")},
 	} {
 		synctest.Test(t, func(t *testing.T) {
 			r := watching(t).run()

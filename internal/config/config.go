@@ -9,16 +9,13 @@ import (
 	"os"
 	"time"
 
-	"github.com/daq/daq/export/influx"
 	"github.com/daq/daq/internal/alarm"
 	"github.com/daq/daq/internal/analysis/computed"
 	"github.com/daq/daq/internal/analysis/rainflow"
 	"github.com/daq/daq/internal/analysis/trigger"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/service"
-	"github.com/daq/daq/internal/service/exporter"
 	"github.com/daq/daq/internal/station/pipeline"
-	"github.com/daq/daq/internal/web"
 	"github.com/daq/daq/store"
 )
 
@@ -30,13 +27,10 @@ type Config struct {
 
 	StorePath string
 	Store     store.Options
-	Influx    *influx.Config // nil: local only
-	HTTP      *web.Config    // nil: no web page
 	Alarms    alarm.Config
 
 	Devices []*Device
 	Jobs    []*Job
-	Exports []*exporter.Config
 
 	Channels pipeline.Channels
 	Stages   []pipeline.Spec // each after those whose results it reads
@@ -92,17 +86,18 @@ func Parse(path string, text []byte) (*Config, error) {
 		return nil, root.Fail("device", "missing (add a [[device]] with name, driver and port)")
 	}
 	if len(c.Jobs) == 0 {
-		c.notReady(root.Fail("job", "missing, so nothing would be logged (add a [[job]] with device = %q)", c.Devices[0].Name))
+		root.NotReady(root.Fail("job", "missing, so nothing would be logged (add a [[job]] with device = %q)", c.Devices[0].Name))
 	}
 	c.warnOfTheWhole(root)
+	c.NotReady = root.WhyNotReady()
 	return c, nil
 }
 
 func (c *Config) readTop(root *document.Table) error {
 	keys := struct {
-		Station  string `toml:"station"`
-		Timezone zone   `toml:"timezone"`
-	}{Timezone: zone{time.UTC}}
+		Station  string        `toml:"station"`
+		Timezone document.Zone `toml:"timezone"`
+	}{Timezone: document.Zone{Location: time.UTC}}
 	if err := root.DecodeAll(&keys); err != nil {
 		return err
 	}
@@ -119,12 +114,6 @@ func (c *Config) readTop(root *document.Table) error {
 	c.Station, c.Zone, c.StorePath = keys.Station, keys.Timezone.Location, root.Path("data")
 	c.Alarms.Station, c.Alarms.Zone = c.Station, c.Zone
 	return nil
-}
-
-func (c *Config) notReady(err error) {
-	if c.NotReady == nil {
-		c.NotReady = err
-	}
 }
 
 // Device returns the device of that name.

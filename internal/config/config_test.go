@@ -243,8 +243,9 @@ func TestSecretsComeFromOutsideAndNeverShow(t *testing.T) {
 		t.Fatal(err)
 	}
 	for _, line := range []string{"token = '${DAQ_TEST_TOKEN}'", "token_file = '" + file + "'"} {
-		if c := parse(t, server+line); c.Influx.Token != "hunter2" || c.NotReady != nil {
-			t.Errorf("%s gave %q, %v", line, c.Influx.Token, c.NotReady)
+		// The fingerprint has the token, so that a reload takes up a new one.
+		if c := parse(t, server+line); !strings.Contains(c.Services[0].Fingerprint, `"hunter2"`) || c.NotReady != nil {
+			t.Errorf("%s gave %q, %v", line, c.Services[0].Fingerprint, c.NotReady)
 		}
 	}
 	for _, line := range []string{"token = hunter2", `token = "hunter2`, `token = "hunter2\n"`, "token = ['hunter2']", "hunter2=="} {

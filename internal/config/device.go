@@ -64,7 +64,7 @@ type deviceKeys struct {
 	Terminator  document.Choice `toml:"terminator"`
 	Timeout     time.Duration   `toml:"timeout"`
 	Capture     string          `toml:"capture"`
-	CaptureSize size            `toml:"capture_size"`
+	CaptureSize document.Size   `toml:"capture_size"`
 }
 
 func (c *Config) readDevice(t *document.Table) error {

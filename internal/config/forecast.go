@@ -2,26 +2,22 @@ package config
 
 import (
 	"cmp"
-	"net/url"
 	"slices"
 	"time"
 
-	"github.com/daq/daq/internal/base/loopback"
+	"github.com/daq/daq/internal/service"
 )
 
-// What a sample costs, roughly as in docs/performance.md.
-const (
-	storedCount, storedReading = 1.0, 4.0 // bytes, sealed
-	sentPoint, sentWindow      = 105.0, 170.0
-	gzipRatio                  = 14.0
-	requestOverhead            = 600.0 // headers, answer and packets
-)
+// What a sample costs in bytes once it is sealed, roughly as in docs/performance.md.
+const storedCount, storedReading = 1.0, 4.0
 
 const day = 24 * time.Hour
 
 // Forecast is what a station is likely to need in a day.
 type Forecast struct {
-	Disk, Link float64 // bytes
+	Disk, Link float64  // bytes
+	Linked     bool     // whether any service sends
+	Without    []string // the services' files, which are left out
 	// Unknown names the devices that stream at a rate which the config does not fix. They are left out.
 	Unknown []string
 }
@@ -31,7 +27,7 @@ type steady interface{ StreamRate() float64 }
 
 // Forecast estimates the day after now.
 func (c *Config) Forecast(now time.Time) (f Forecast) {
-	var sent, busy float64 // bytes before gzip; commits that carry samples
+	var load service.Load
 	for _, j := range c.Jobs {
 		runs, rate := j.runsPerDay(now), 0.0
 		samples, stored := runs*float64(max(1, j.Plan.Repeat)), storedReading
@@ -45,7 +41,7 @@ func (c *Config) Forecast(now time.Time) (f Forecast) {
 			streaming := cmp.Or(time.Duration(runs*float64(j.Duration)), day)
 			samples, stored, runs = rate*streaming.Seconds(), storedCount, float64(streaming/cmp.Or(c.Store.Flush, time.Second))
 		}
-		busy += runs
+		load.Commits += runs
 		for _, channel := range c.Channels.Of(j.Device.Name) {
 			n := samples
 			switch {
@@ -57,21 +53,19 @@ func (c *Config) Forecast(now time.Time) (f Forecast) {
 				continue
 			}
 			f.Disk += n * stored
-			if c.Influx != nil && c.Influx.Downsample[channel.Device] > 0 {
-				sent += min(n, float64(day/c.Influx.Downsample[channel.Device])) * sentWindow
-			} else {
-				sent += n * sentPoint
-			}
+			load.Channels = append(load.Channels, service.ChannelLoad{Device: channel.Device, Samples: n})
 		}
 	}
-	if c.Influx != nil {
-		if c.compresses() {
-			sent /= gzipRatio
+	load.Commits = min(load.Commits, float64(day/cmp.Or(c.Store.Flush, time.Second)))
+	for _, spec := range c.Services {
+		if spec.Traffic != nil {
+			f.Link, f.Linked = f.Link+spec.Traffic(load), true
 		}
-		requests := min(busy, float64(day/cmp.Or(c.Store.Flush, time.Second)))
-		f.Link = sent + requests*requestOverhead + float64(c.Influx.TriggerBudget)
+		if spec.Files != "" {
+			f.Without = append(f.Without, spec.Files)
+		}
 	}
-	f.Unknown = slices.Compact(f.Unknown)
+	f.Unknown, f.Without = slices.Compact(f.Unknown), slices.Compact(f.Without)
 	return f
 }
 
@@ -89,12 +83,4 @@ func (j *Job) runsPerDay(now time.Time) float64 {
 		return float64(runs) / 7
 	}
 	return float64(runs) * float64(day) / float64(at.Sub(first))
-}
-
-func (c *Config) compresses() bool {
-	if c.Influx.Gzip != nil {
-		return *c.Influx.Gzip
-	}
-	server, err := url.Parse(c.Influx.URL)
-	return err != nil || !loopback.Is(server.Hostname())
 }

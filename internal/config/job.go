@@ -8,12 +8,10 @@ import (
 	"time"
 
 	"github.com/daq/daq/acquire"
-	"github.com/daq/daq/export"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/service"
 	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/internal/survey"
-	"github.com/daq/daq/schedule"
 )
 
 const maxRepeat = 1000
@@ -46,18 +44,11 @@ func (j *Job) Devices() []string {
 
 func (j *Job) writer() string { return fmt.Sprintf("job %q", j.Name) }
 
-type timingKeys struct {
-	Schedule string `toml:"schedule"`
-	Timezone zone   `toml:"timezone"`
-	First    moment `toml:"first"`
-	Last     moment `toml:"last"`
-}
-
 func (c *Config) readJob(t *document.Table) error {
 	var keys struct {
 		Name   string `toml:"name"`
 		Device string `toml:"device"`
-		timingKeys
+		service.TimingKeys
 		CatchUp   bool          `toml:"catch_up"`
 		Duration  time.Duration `toml:"duration"`
 		Repeat    int           `toml:"repeat"`
@@ -78,7 +69,7 @@ func (c *Config) readJob(t *document.Table) error {
 	if j.Device, err = c.Device(keys.Device); err != nil {
 		return t.Blame("device", err)
 	}
-	if j.Timing, err = c.readTiming(t, keys.timingKeys); err != nil {
+	if j.Timing, err = keys.Timing(t, c.Zone); err != nil {
 		return err
 	}
 	j.CatchUp, j.Fingerprint = keys.CatchUp, t.Fingerprint(j.Zone.String())
@@ -104,37 +95,6 @@ func (c *Config) warnOfOverrun(t *document.Table, j *Job) {
 		c.warn(t.Fail("duration", "lasts until the next run is due, so runs will be missed "+
 			"(shorten it, or leave out schedule and duration to stream all the time)"))
 	}
-}
-
-func (c *Config) readTiming(t *document.Table, keys timingKeys) (timing service.Timing, err error) {
-	timing = service.Timing{Text: keys.Schedule, Zone: cmp.Or(keys.Timezone.Location, c.Zone)}
-	if !t.Has("schedule") {
-		return timing, nil
-	}
-	spec := schedule.Spec{Text: keys.Schedule, Zone: timing.Zone}
-	if keys.First != "" {
-		if spec.First, err = export.ParseTime(string(keys.First), spec.Zone, time.Time{}); err != nil {
-			return timing, t.Blame("first", err)
-		}
-	}
-	if keys.Last != "" {
-		if spec.Last, err = export.ParseTime(string(keys.Last), spec.Zone, time.Time{}); err != nil {
-			return timing, t.Blame("last", err)
-		}
-		if keys.Last.isDate() { // the last day counts whole
-			year, month, day := spec.Last.In(spec.Zone).Date()
-			spec.Last = time.Date(year, month, day, 23, 59, 59, 999_999_999, spec.Zone)
-		}
-	}
-	if timing.Schedule, err = schedule.Parse(spec); err != nil {
-		return timing, t.Blame("schedule", err)
-	}
-	c.warnOfLongStep(t, keys.Schedule)
-	// No error: a station must still start on the day after a campaign has ended.
-	if timing.Schedule.Next(time.Now()).IsZero() {
-		c.warn(t.Fail("last", "has passed, so this will not run again (change or remove it)"))
-	}
-	return timing, nil
 }
 
 // nameJob numbers the second and later unnamed jobs of a device.

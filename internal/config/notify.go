@@ -61,7 +61,7 @@ func (c *Config) readNotify(t *document.Table) error {
 		return t.Fail("heartbeat_every", "is too short (choose 1s or more)")
 	}
 	c.Alarms.HeartbeatEvery = keys.HeartbeatEvery
-	c.Alarms.Heartbeat, err = c.webAddress(t, "heartbeat", keys.Heartbeat, false)
+	c.Alarms.Heartbeat, err = t.WebAddress("heartbeat", keys.Heartbeat, false)
 	return err
 }
 
@@ -71,7 +71,7 @@ func (c *Config) readHooks(t *document.Table, key string, urls []string) error {
 		return t.Fail(key, "has more than %d URLs (post to a room that everyone reads)", maxRecipients)
 	}
 	for i, text := range slices.DeleteFunc(urls, func(text string) bool { return text == "" }) {
-		address, err := c.webAddress(t, key, text, false)
+		address, err := t.WebAddress(key, text, false)
 		if err != nil {
 			return err
 		}
@@ -121,8 +121,8 @@ func (c *Config) readEmail(t *document.Table) error {
 	if keys.CAFile != "" {
 		keys.CAFile = t.Path(keys.CAFile)
 	}
-	server.User, server.CA = keys.User, c.readCertificates(t, "ca_file", keys.CAFile)
-	if server.Password, err = c.secret(t, "password", keys.Password, keys.PasswordFile); err != nil {
+	server.User, server.CA = keys.User, t.Certificates("ca_file", keys.CAFile)
+	if server.Password, err = t.Secret("password", keys.Password, keys.PasswordFile); err != nil {
 		return err
 	}
 	for _, text := range keys.To {

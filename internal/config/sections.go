@@ -4,6 +4,7 @@ import (
 	"github.com/daq/daq/internal/analysis/spectrum"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/service"
+	"github.com/daq/daq/internal/service/services"
 	"github.com/daq/daq/internal/station/pipeline"
 )
 
@@ -14,9 +15,9 @@ type section struct {
 	read func([]*document.Table) error
 }
 
-// sections is where a stage or service is registered. A section may refer to those above it.
+// sections is where a stage is registered. A section may refer to those above it.
 func (c *Config) sections() []section {
-	return []section{
+	sections := []section{
 		{"store", false, each(c.readStore)},
 		{"device", true, each(c.readDevice)},
 		{"job", true, each(c.readJob)},
@@ -24,12 +25,13 @@ func (c *Config) sections() []section {
 		{"fatigue", true, c.stage(c.Fatigue.Read)},
 		{"spectrum", true, c.stage(spectrum.Read)},
 		{"trigger", true, c.stage(c.Triggers.Read)},
-		{"influxdb", false, each(c.readInflux)},
-		{"export", true, each(c.readExport)},
-		{"http", false, each(c.readHTTP)},
 		{"alarm", true, each(c.readAlarm)},
 		{"notify", false, each(c.readNotify)},
 	}
+	for _, kind := range services.Kinds {
+		sections = append(sections, section{kind.Table, kind.List, c.service(kind)})
+	}
+	return sections
 }
 
 func each(read func(*document.Table) error) func([]*document.Table) error {
@@ -60,9 +62,21 @@ func (c *Config) readChannels(tables []*document.Table) error {
 	return err
 }
 
-func (c *Config) addService(spec service.Spec) {
-	c.Services = append(c.Services, spec)
-	if spec.Consumer != "" {
-		c.Store.Consumers = append(c.Store.Consumers, spec.Consumer)
-	}
+func (c *Config) service(kind service.Kind) func([]*document.Table) error {
+	return each(func(t *document.Table) error {
+		rest := service.Config{Zone: c.Zone, StorePath: c.StorePath, Channels: &c.Channels, Stages: c.Stages, Earlier: c.Services}
+		for _, d := range c.Devices {
+			rest.Devices = append(rest.Devices, d.Name)
+		}
+		for _, rule := range c.Triggers {
+			rest.Triggers = append(rest.Triggers, rule.Name)
+		}
+		spec, err := kind.Read(t, rest)
+		spec.Table = kind.Table
+		c.Services = append(c.Services, spec)
+		if spec.Consumer != "" {
+			c.Store.Consumers = append(c.Store.Consumers, spec.Consumer)
+		}
+		return err
+	})
 }

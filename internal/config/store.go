@@ -13,9 +13,9 @@ func (c *Config) readStore(t *document.Table) error {
 	keys := struct {
 		Path     string          `toml:"path"`
 		Flush    time.Duration   `toml:"flush"`
-		MaxSize  size            `toml:"max_size"`
+		MaxSize  document.Size   `toml:"max_size"`
 		Keep     time.Duration   `toml:"keep"`
-		MinFree  size            `toml:"min_free"`
+		MinFree  document.Size   `toml:"min_free"`
 		WhenFull document.Choice `toml:"when_full"`
 	}{Path: "data", Flush: time.Second}
 	if err := t.DecodeAll(&keys); err != nil {

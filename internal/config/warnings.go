@@ -82,34 +82,4 @@ func (c *Config) warnOfShortKeep(t *document.Table, keep time.Duration) {
 	}
 }
 
-var (
-	loneMinutes = regexp.MustCompile(`^[\d.]+\s*m$`)
-	cronStep    = regexp.MustCompile(`/(\d+)`)
-)
-
-// warnOfLongStep is about */90: cron counts within the hour or day, so that fires only at the start of each.
-func (c *Config) warnOfLongStep(t *document.Table, line string) {
-	fields := strings.Fields(line)
-	if len(fields) == 5 {
-		fields = slices.Insert(fields, 0, "0")
-	}
-	if len(fields) != 6 || strings.HasPrefix(line, "@") {
-		return
-	}
-	for i, field := range []struct {
-		size         int
-		unit, within string
-	}{{60, "s", "minute"}, {60, "min", "hour"}, {24, "h", "day"}, {31, "d", "month"}, {12, " months", "year"}, {7, "d", "week"}} {
-		for _, match := range cronStep.FindAllStringSubmatch(fields[i], -1) {
-			if step, _ := strconv.Atoi(match[1]); step > field.size {
-				c.warn(t.Fail("schedule", `%s runs once every %s, since cron counts anew in each (write "@every %d%s")`, fields[i], field.within, step, field.unit))
-			}
-		}
-	}
-}
-
-func (c *Config) warnOfAPIPath(t *document.Table, address string) {
-	if address = strings.TrimSuffix(strings.TrimRight(address, "/"), "/write"); strings.HasSuffix(address, "/api/v2") {
-		c.warn(t.Fail("url", "daq adds /api/v2/write itself, so the server will not know this path (end the URL before /api/v2)"))
-	}
-}
+var loneMinutes = regexp.MustCompile(`^[\d.]+\s*m$`)

@@ -21,11 +21,11 @@ func checkConnection(d Device) Check {
 	switch d.State {
 	case Disconnected:
 		if d.Refused { // that does not pass by itself
-			return c.is(Bad, 0, d.Name+": "+d.Fault).withProblem(d.Name + ": " + d.Fault)
+			return c.Is(Bad, 0, d.Name+": "+d.Fault).WithProblem(d.Name + ": " + d.Fault)
 		}
-		return c.is(Bad, deviceGrace, d.Name+" is disconnected: "+d.Fault).withProblem(d.Name + ": " + d.Fault)
+		return c.Is(Bad, deviceGrace, d.Name+" is disconnected: "+d.Fault).WithProblem(d.Name + ": " + d.Fault)
 	case Connected, Idle:
-		return c.is(Good, 0, d.Name+" is "+string(d.State))
+		return c.Is(Good, 0, d.Name+" is "+string(d.State))
 	default:
 		return c
 	}
@@ -35,16 +35,16 @@ func checkConnection(d Device) Check {
 func checkReplacement(d Device) Check {
 	c := Check{Name: d.Name + " replaced", Kind: "device", Device: d.Name, Advisory: true}
 	if d.ReplacedLately {
-		return c.is(Bad, 0, d.Replacement)
+		return c.Is(Bad, 0, d.Replacement)
 	}
-	return c.is(Good, 0, d.Name+" goes on with its new instrument")
+	return c.Is(Good, 0, d.Name+" goes on with its new instrument")
 }
 
 // checkDelivery judges a device that answers by what arrives from it.
 func checkDelivery(d Device, past []counters) Check {
 	c := Check{Name: d.Name + " losing data", Kind: "device", Device: d.Name}
 	if d.State == Idle {
-		return c.is(Good, 0, d.Name+" is idle")
+		return c.Is(Good, 0, d.Name+" is idle")
 	}
 	trouble := lossOf(d, past)
 	if d.State != Connected && trouble == "" {
@@ -62,9 +62,9 @@ func checkDelivery(d Device, past []counters) Check {
 		trouble = fmt.Sprintf(`no line has given a value: "%s" %s (check the baud rate and the templates)`, u.Line, u.Reason)
 	}
 	if trouble != "" {
-		c = c.is(Bad, deliveryGrace, d.Name+": "+trouble)
+		c = c.Is(Bad, deliveryGrace, d.Name+": "+trouble)
 	} else if d.Samples > 0 && listChannels(d, func(c Channel) bool { return c.Late || c.Outcomes.streak() > 0 }) == "" {
-		c = c.is(Good, deviceGrace, d.Name+" delivers again")
+		c = c.Is(Good, deviceGrace, d.Name+" delivers again")
 	}
 	switch silent := listChannels(d, func(c Channel) bool { return c.Status == daq.Timeout.String() }); {
 	case d.State != Connected: // checkConnection gives the problem
@@ -149,12 +149,12 @@ func checkJob(j Job, deviceTroubled bool) Check {
 	case deviceTroubled:
 	case j.Overrun > longestOverrun:
 		detail := fmt.Sprintf("job %q has a run that does not end (check its instruments, and give those that only send a timeout)", j.Name)
-		return c.is(Bad, 0, detail).withProblem(detail)
+		return c.Is(Bad, 0, detail).WithProblem(detail)
 	case o.failing() || o.unreliable():
 		detail := fmt.Sprintf(`job %q gave no full result in %d of its last %d runs (see "daq events")`, j.Name, bits.OnesCount32(o.failed), o.count)
-		return c.is(Bad, deviceGrace, detail).withProblem(detail)
+		return c.Is(Bad, deviceGrace, detail).WithProblem(detail)
 	case o.count > 0 && o.streak() == 0:
-		return c.is(Good, deviceGrace, fmt.Sprintf("job %q delivers again", j.Name))
+		return c.Is(Good, deviceGrace, fmt.Sprintf("job %q delivers again", j.Name))
 	}
 	return c
 }

@@ -32,12 +32,14 @@ type Check struct {
 	LastValue time.Time
 }
 
-func (c Check) is(v Verdict, after time.Duration, detail string) Check {
+// Is returns c with a verdict.
+func (c Check) Is(v Verdict, after time.Duration, detail string) Check {
 	c.Verdict, c.After, c.Detail = v, after, detail
 	return c
 }
 
-func (c Check) withProblem(problem string) Check {
+// WithProblem returns c with a problem.
+func (c Check) WithProblem(problem string) Check {
 	c.Problem = problem
 	return c
 }
@@ -53,16 +55,12 @@ const ObserveEvery = 5 * time.Second
 type Judge struct {
 	mu sync.Mutex
 	// past holds the last minute's counters, the oldest first.
-	past     []counters
-	backlog  backlogTrend
-	refusals refusals
+	past []counters
 }
 
 // counters are the running totals of one report.
 type counters struct {
 	devices       map[string]deviceCounters
-	exports       map[exportKey]int64 // backlogs
-	sync          *Sync
 	committed, at time.Time
 }
 
@@ -71,15 +69,10 @@ type deviceCounters struct {
 	due           float64 // a second; 0 unless it streams
 }
 
-type exportKey struct{ dir, format string }
-
 func countersOf(r *Report) counters {
-	c := counters{map[string]deviceCounters{}, map[exportKey]int64{}, r.Sync, r.Store.Committed, time.Now()}
+	c := counters{map[string]deviceCounters{}, r.Store.Committed, time.Now()}
 	for _, d := range r.Devices {
 		c.devices[d.Name] = deviceCounters{d.Samples, d.Lost, d.Due}
-	}
-	for _, e := range r.Exports {
-		c.exports[exportKey{e.Dir, e.Format}] = e.Backlog
 	}
 	return c
 }
@@ -90,11 +83,9 @@ func (j *Judge) Observe(r *Report) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	j.past = append(j.past[max(0, len(j.past)-kept):], countersOf(r))
-	j.backlog.observe(r)
-	j.refusals.observe(r.Sync)
 }
 
-// Judge fills in Checks, Problems and Healthy. A limit alarm is about the thing
+// Judge adds to the services' Checks, and fills in Problems and Healthy. A limit alarm is about the thing
 // measured, and says nothing about the logger's health.
 func (j *Judge) Judge(r *Report) {
 	j.mu.Lock()
@@ -102,6 +93,8 @@ func (j *Judge) Judge(r *Report) {
 	past := append(slices.Clip(j.past), countersOf(r))
 	before := past[max(0, len(past)-4)] // from before the alarms' previous report, so that they see all progress
 
+	ofServices := r.Checks
+	r.Checks = nil
 	troubled, lastBeforeLate := map[string]bool{}, map[string]time.Time{}
 	for i := range r.Devices {
 		d := &r.Devices[i]
@@ -124,12 +117,7 @@ func (j *Judge) Judge(r *Report) {
 		}
 	}
 	r.Checks = append(r.Checks, checkWriting(r, before), checkSpace(r.Store))
-	if r.Sync != nil {
-		r.Checks = append(r.Checks, checkSync(r.Sync, before), j.backlog.check(r.Sync), j.refusals.check(r.Sync))
-	}
-	for _, e := range r.Exports {
-		r.Checks = append(r.Checks, checkExport(e, before))
-	}
+	r.Checks = append(r.Checks, ofServices...)
 
 	if !r.Running {
 		r.Problems = append(r.Problems, NotRunning)

@@ -28,8 +28,10 @@ type Report struct {
 	Jobs    []Job    `json:"jobs"`
 	Alarms  []Alarm  `json:"alarms"`
 	Store   Store    `json:"store"`
-	Sync    *Sync    `json:"sync,omitempty"`
-	Exports []Export `json:"exports"`
+
+	// The services add their states, their checks and their metrics.
+	Services States  `json:"-"`
+	Metrics  Metrics `json:"-"`
 
 	Limits   []Limit   `json:"limits,omitempty"`
 	Triggers []Trigger `json:"triggers,omitempty"`
@@ -236,29 +238,6 @@ type Store struct {
 	Fault     string        `json:"fault,omitempty"`
 	Away      time.Time     `json:"away_since,omitzero"` // the store's disk is unmounted, unwritable or frozen
 	Flush     time.Duration `json:"-"`
-}
-
-// Sync is the state of the sync to InfluxDB.
-type Sync struct {
-	Backlog   int64         `json:"backlog"` // samples not yet delivered
-	Sent      int64         `json:"sent"`
-	Refused   int64         `json:"refused"`
-	Delivered time.Time     `json:"delivered,omitzero"` // the last accepted write
-	Failing   time.Time     `json:"failing_since,omitzero"`
-	Fault     string        `json:"fault,omitempty"`
-	Window    time.Duration `json:"-"` // the longest that samples wait to be downsampled
-	// When and why the server last turned down some points.
-	LastRefusal time.Time `json:"-"`
-	Refusal     string    `json:"-"`
-}
-
-// Export is one [[export]] of the config.
-type Export struct {
-	Dir     string    `json:"dir"`
-	Format  string    `json:"format"`
-	Backlog int64     `json:"backlog"`
-	Next    time.Time `json:"next,omitzero"`
-	Fault   string    `json:"fault,omitempty"`
-	// BytesPerDay is how fast the export fills the store's disk; 0 if it is on another.
-	BytesPerDay float64 `json:"-"`
+	// OtherBytesPerDay is how fast services fill the store's disk with files of their own.
+	OtherBytesPerDay float64 `json:"-"`
 }

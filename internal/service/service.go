@@ -1,6 +1,6 @@
-// Package service says what a station runs behind its store: the sync, the
-// exports and the web page, each in a folder below this one. The station
-// starts, stops and judges them all alike, and never waits for one.
+// Package service says what a station runs behind its store. Each kind of service has a folder
+// below this one, with its config table, its health and its metrics, and a line in package services.
+// The station starts and stops them all alike, and never waits for one.
 package service
 
 import (
@@ -19,7 +19,7 @@ import (
 type Service interface {
 	// Run outlasts every fault, until ctx ends.
 	Run(ctx context.Context)
-	// Describe adds the service's state to a report. It never waits for I/O.
+	// Describe adds the service's state, checks and metrics to a report. It never waits for I/O.
 	Describe(report *health.Report)
 }
 
@@ -33,18 +33,21 @@ type Ender interface {
 	Ended() bool
 }
 
-// Spec is a service as the config describes it.
-type Spec struct {
-	// Name is unique and fit for messages. Two services of one name never run at once.
-	Name string
-	// Fingerprint changes when a reload must restart the service.
-	Fingerprint string
-	// Consumer, if set, names its cursor in the store. Retention keeps what it has yet to take.
-	Consumer string
-	// New does no I/O that could hang.
-	New func(Host) (Service, error)
-	// Inspect, if set, is Describe for a station that is not running. backlog counts what Consumer has yet to take.
-	Inspect func(report *health.Report, backlog int64)
+// Observer is a [Service] that judges itself by its past. It is shown a report every [health.ObserveEvery].
+type Observer interface {
+	Observe(report *health.Report)
+}
+
+// Sender is a [Service] that a command can ask to send now.
+type Sender interface {
+	// Send returns how much it has sent.
+	Send(ctx context.Context, request control.Sync) (int64, error)
+}
+
+// Server is a [Service] that people reach at a URL.
+type Server interface {
+	// Address waits for Run's first attempt to listen, and returns the URL or "".
+	Address() string
 }
 
 // Host is what a station offers its services.

@@ -9,14 +9,6 @@ import (
 	"github.com/daq/daq/schedule"
 )
 
-// Timing is when a job or an export runs.
-type Timing struct {
-	Schedule *schedule.Schedule // nil: stream for as long as daq runs
-	Text     string
-	Zone     *time.Location
-	CatchUp  bool
-}
-
 // Timer follows a timing across restarts of the logger.
 type Timer struct {
 	next     atomic.Pointer[time.Time]

@@ -3,12 +3,11 @@ package station
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/health"
-	"github.com/daq/daq/internal/service/influxsync"
+	"github.com/daq/daq/internal/service"
 	"github.com/daq/daq/internal/station/control"
 )
 
@@ -38,14 +37,12 @@ func (s *Station) Command(ctx context.Context, request control.Command) (string,
 // Sync implements [control.Station].
 func (s *Station) Sync(ctx context.Context, request control.Sync) (int64, error) {
 	p := s.parts.Load()
-	sync := findService[*influxsync.Service](p)
-	if sync == nil {
-		return 0, cmp.Or(p.config.NotReady, s.unknown(errors.New("the config has no [influxdb] (add it, with url and bucket)")))
+	for _, r := range p.services {
+		if sender, ok := r.Service.(service.Sender); ok && r.Table == request.Table {
+			return sender.Send(ctx, request)
+		}
 	}
-	if request.Again {
-		return sync.Resend(ctx, request.From, request.To)
-	}
-	return sync.Once(ctx)
+	return 0, cmp.Or(p.config.NotReady, s.unknown(fmt.Errorf(`the config has no [%s] (add it; "daq check" then says which keys it needs)`, request.Table)))
 }
 
 // unknown is the error for something that the station's config lacks.

@@ -2,6 +2,7 @@ package station
 
 import (
 	"context"
+	"errors"
 	"os"
 	"path/filepath"
 	"slices"
@@ -16,6 +17,7 @@ import (
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/instrument/sim"
 	"github.com/daq/daq/internal/service"
+	"github.com/daq/daq/internal/service/exporter"
 	"github.com/daq/daq/store"
 )
 
@@ -159,6 +161,29 @@ func TestAFailedLastExportIsNotTakenForDone(t *testing.T) {
 	})
 }
 
+func TestAFailedExportStaysAProblemOverARestartUntilARunSucceeds(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const config = uvPolls + "[[export]]\nschedule = '@every 1m'\ndir = 'stick'"
+		b := newBench(t)
+		stick := filepath.Join(b.dir, "stick")
+		b.start(config)
+		time.Sleep(70 * time.Second)
+		away := os.Rename(stick, stick+".away")
+		time.Sleep(time.Minute)
+		b.stop()
+		b.start(config)
+		time.Sleep(30 * time.Second)
+		b.expectProblem("stick")
+		b.expectEvents(daq.KindAlarm, "raised: csv export")
+		if err := errors.Join(away, os.Rename(stick+".away", stick)); err != nil {
+			t.Fatal(err)
+		}
+		time.Sleep(30 * time.Second)
+		b.expectProblem("")
+		b.expectEvents(daq.KindAlarm, "raised: csv export", "cleared: csv export")
+	})
+}
+
 // hung is a service that nothing can stop, like an export on a dead disk.
 type hung chan struct{}
 
@@ -204,7 +229,7 @@ func TestRetentionWaitsForAnExportUntilItsLastRun(t *testing.T) {
 			b.changing.Lock()
 			waiting := slices.Contains(b.consumers, "export csv x")
 			b.changing.Unlock()
-			if backlog := b.Report().Exports[0].Backlog; waiting != waits || (backlog > 0) != waits {
+			if backlog := exporter.StatesIn(b.Report())[0].Backlog; waiting != waits || (backlog > 0) != waits {
 				t.Errorf("at %v: retention waits: %v, for %d samples", time.Now(), waiting, backlog)
 			}
 		}
@@ -226,7 +251,7 @@ func TestTheForecastCountsExportsOnTheStoresDisk(t *testing.T) {
 		{store.Options{Keep: 5 * day}, 20, 45},
 	} {
 		stats := store.Stats{Bytes: 100, FreeBytes: 1000, MinFree: 100, BytesPerDay: 10}
-		got := describeStore(&config.Config{Store: c.options}, stats, []health.Export{{BytesPerDay: c.exported}}).DaysLeft
+		got := describeStore(&config.Config{Store: c.options}, stats, c.exported).DaysLeft
 		if (got == nil) != (c.want == 0) || got != nil && *got != c.want {
 			t.Errorf("%+v gives %v", c, got)
 		}

@@ -37,7 +37,7 @@ func Inspect(c *config.Config, version string, reader *store.Reader) (health.Rep
 	if reader == nil {
 		return r, nil
 	}
-	r.Store = describeStore(c, reader.Stats(), nil)
+	r.Store = describeStore(c, reader.Stats(), 0)
 	err := inspectChannels(&r, c, reader)
 	raised, unreadable := alarm.Stored(reader)
 	r.Alarms, r.Problems = raised, append(r.Problems, reader.Damage()...)

@@ -7,6 +7,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/config"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/service/services"
 	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/store"
 )
@@ -41,7 +42,7 @@ func (s *Station) describe() health.Report {
 	for _, runner := range p.services {
 		runner.Describe(&r)
 	}
-	r.Store = describeStore(p.config, s.store.Stats(), r.Exports)
+	r.Store = describeStore(p.config, s.store.Stats(), r.Store.OtherBytesPerDay)
 	if s.doubtful.Load() {
 		r.Problems = append(r.Problems, "the system clock is doubtful: it was never set, or is behind the stored samples")
 	}
@@ -51,7 +52,12 @@ func (s *Station) describe() health.Report {
 func describeConfig(c *config.Config, version string, now time.Time) health.Report {
 	r := health.Report{
 		Station: c.Station, Version: version, Time: now.UTC(), Zone: c.Zone,
-		Problems: []string{}, Devices: []health.Device{}, Jobs: []health.Job{}, Alarms: []health.Alarm{}, Exports: []health.Export{},
+		Problems: []string{}, Devices: []health.Device{}, Jobs: []health.Job{}, Alarms: []health.Alarm{},
+	}
+	for _, kind := range services.Kinds {
+		if kind.List && kind.Field != "" {
+			r.Services.Put(kind.Field, []struct{}{})
+		}
 	}
 	for _, d := range c.Devices {
 		r.Devices = append(r.Devices, health.Device{
@@ -123,26 +129,23 @@ func labelChannel(c *health.Channel, listed pipeline.Channel) {
 	c.Label, c.OnChange, c.Derived = listed.Label, listed.OnChange, listed.Writer != ""
 }
 
-func describeStore(c *config.Config, stats store.Stats, exports []health.Export) health.Store {
+func describeStore(c *config.Config, stats store.Stats, otherBytesPerDay float64) health.Store {
 	out := health.Store{
 		Path: c.StorePath, Bytes: stats.Bytes, MaxBytes: c.Store.MaxSize, FreeBytes: stats.FreeBytes, Samples: stats.Samples,
 		Oldest: optionalTime(stats.Oldest), Newest: optionalTime(stats.Newest), Committed: stats.Committed.UTC(),
 		Waiting: stats.Waiting, Lost: stats.Lost, Fault: text(stats.Fault), Away: stats.Away.UTC(), Flush: c.Store.Flush,
 	}
-	// The store grows until a limit of its own stops it, and exports for ever.
-	room, limit, exported := float64(max(0, stats.FreeBytes-stats.MinFree)), math.Inf(1), 0.0
+	// The store grows until a limit of its own stops it, and the services' files for ever.
+	room, limit := float64(max(0, stats.FreeBytes-stats.MinFree)), math.Inf(1)
 	if c.Store.MaxSize > 0 {
 		limit = float64(c.Store.MaxSize)
 	}
 	if c.Store.Keep > 0 {
 		limit = min(limit, stats.BytesPerDay*c.Store.Keep.Hours()/24)
 	}
-	for _, e := range exports {
-		exported += e.BytesPerDay
-	}
-	growth, days := limit-float64(stats.Bytes), room/(stats.BytesPerDay+exported)
+	growth, days := limit-float64(stats.Bytes), room/(stats.BytesPerDay+otherBytesPerDay)
 	if growth < room {
-		days = max(days, (room-max(0, growth))/exported)
+		days = max(days, (room-max(0, growth))/otherBytesPerDay)
 	}
 	if !math.IsInf(days, 0) && !math.IsNaN(days) {
 		out.DaysLeft = &days

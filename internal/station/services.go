@@ -5,8 +5,8 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/service"
-	"github.com/daq/daq/internal/service/page"
 	"github.com/daq/daq/store"
 )
 
@@ -17,8 +17,8 @@ type runner struct {
 	task *task
 }
 
-// startService lets a service take over from its namesake. That one has been
-// told to stop, but a dead disk can keep it for ever, so only its successor waits.
+// startService lets a service take over from the one of the same name. That one has been
+// told to stop, but may hang on a dead disk, which then holds up only its successor.
 func (s *Station) startService(r *runner) {
 	if s.turns[r.Name] == nil {
 		s.turns[r.Name] = make(chan struct{}, 1)
@@ -74,20 +74,22 @@ func (s *Station) configureStore(options store.Options) {
 	s.store.Reconfigure(options)
 }
 
-// findService returns the service of type T, or nil.
-func findService[T service.Service](p *parts) (found T) {
-	for _, r := range p.services {
-		if found, ok := r.Service.(T); ok {
-			return found
+// observe shows a report to the judge, and to the services that judge themselves.
+func (s *Station) observe(report *health.Report) {
+	s.judge.Observe(report)
+	for _, r := range s.parts.Load().services {
+		if observer, ok := r.Service.(service.Observer); ok {
+			observer.Observe(report)
 		}
 	}
-	return found
 }
 
-// PageAddress returns the URL of a started station's web page, or "" if none is served.
-func (s *Station) PageAddress() string {
-	if server := findService[*page.Service](s.parts.Load()); server != nil {
-		return server.Address()
+// Address returns the URL at which people reach a started station, or "" if nothing is served.
+func (s *Station) Address() string {
+	for _, r := range s.parts.Load().services {
+		if server, ok := r.Service.(service.Server); ok {
+			return server.Address()
+		}
 	}
 	return ""
 }

@@ -133,7 +133,7 @@ func (s *Station) upkeep(ctx context.Context) {
 		s.doubtful.Store(s.pipeline.Upkeep())
 		s.releaseEnded()
 		report := s.describe()
-		s.judge.Observe(&report)
+		s.observe(&report)
 		p := s.parts.Load()
 		for _, d := range p.devices {
 			if _, _, fault := d.State(); fault != nil && p.needs(d) {

@@ -18,6 +18,7 @@ import (
 	"github.com/daq/daq/internal/instrument/sim/gsisim"
 	"github.com/daq/daq/internal/instrument/sim/gsv3sim"
 	"github.com/daq/daq/internal/instrument/sim/plcdsim"
+	"github.com/daq/daq/internal/service/exporter"
 	"github.com/daq/daq/internal/station/control"
 	"github.com/daq/daq/store"
 )
@@ -193,7 +194,7 @@ func TestAnExportToAMissingFolderIsReportedAndCaughtUp(t *testing.T) {
 			t.Fatal(err)
 		}
 		time.Sleep(2 * time.Minute)
-		if report := b.Report(); report.Healthy || report.Exports[0].Backlog < 12 {
+		if report := b.Report(); report.Healthy || exporter.StatesIn(report)[0].Backlog < 12 {
 			t.Errorf("without the stick: %+v", report)
 		}
 		if err := os.Rename(stick+".pulled", stick); err != nil {

@@ -177,7 +177,8 @@ func TestMetrics(t *testing.T) {
 	}
 	s.report.Alarms = []health.Alarm{{Name: "twin"}, {Name: "twin"}}
 	s.report.Store.DaysLeft = new(2.0)
-	s.report.Sync = &health.Sync{Backlog: 7}
+	s.report.Metrics.Add("sync_backlog_samples", "", 7)
+	s.report.Metrics.AddTime("sync_delivery_time_seconds", "", time.Time{})
 	const odd = `device="a\"\\\n` + "\uFFFD" + `"`
 	text := s.expect("/metrics", http.StatusOK,
 		"\ndaq_healthy 1\n", "\ndaq_sync_backlog_samples 7\n", "\ndaq_store_left_seconds 172800\n",

@@ -31,6 +31,7 @@ func (e *Error) Error() string {
 // document is a parsed file that remembers where each key stood.
 type document struct {
 	warnings []string
+	notReady error
 	file     string
 	text     []byte
 	offsets  map[place]int

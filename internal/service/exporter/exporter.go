@@ -22,9 +22,6 @@ const (
 	retryPause = 30 * time.Second
 )
 
-// hungAfter is how long a run may go without progress. A slow stick needs part of it to sync a large file.
-const hungAfter = time.Minute
-
 // Config is one [[export]].
 type Config struct {
 	service.Timing
@@ -32,8 +29,7 @@ type Config struct {
 	Batch export.Batch
 }
 
-// Spec returns the service that runs c.
-func (c *Config) Spec(fingerprint string) service.Spec {
+func (c *Config) spec(fingerprint string) service.Spec {
 	return service.Spec{
 		Name: "the " + c.format() + " export to " + c.Batch.Dir, Fingerprint: fingerprint, Consumer: c.Batch.Consumer,
 		New: func(host service.Host) (service.Service, error) {
@@ -42,12 +38,9 @@ func (c *Config) Spec(fingerprint string) service.Spec {
 			e.progress() // its predecessor may hang, and keep it from starting
 			return e, nil
 		},
-		Inspect: func(r *health.Report, backlog int64) { r.Exports = append(r.Exports, c.describe(backlog)) },
+		Inspect: func(r *health.Report, backlog int64) { r.Services.Put(field, c.state(backlog)) },
+		Plan:    "export to " + c.Batch.Dir + " as " + string(c.Batch.Options.Format), Timing: &c.Timing, Files: "the exports",
 	}
-}
-
-func (c *Config) describe(backlog int64) health.Export {
-	return health.Export{Dir: c.Batch.Dir, Format: c.format(), Backlog: backlog}
 }
 
 // format tells apart the exports that may share a folder.
@@ -61,10 +54,11 @@ func (c *Config) format() string {
 type exporter struct {
 	*Config
 	service.Timer
-	host   service.Host
-	fault  atomic.Pointer[string]
-	busy   atomic.Pointer[time.Time] // the last sign of life; nil between runs
-	growth growth
+	host      service.Host
+	fault     atomic.Pointer[string]
+	busy      atomic.Pointer[time.Time] // the last sign of life; nil between runs
+	growth    growth
+	succeeded atomic.Bool // a run since the start
 }
 
 func (e *exporter) backlog() int64 { return service.Backlog(e.host.Store.Pending(e.Batch.Consumer)) }
@@ -72,20 +66,6 @@ func (e *exporter) backlog() int64 { return service.Backlog(e.host.Store.Pending
 func (e *exporter) progress() {
 	now := time.Now()
 	e.busy.Store(&now)
-}
-
-func (e *exporter) Describe(r *health.Report) {
-	described := e.describe(e.backlog())
-	described.Next, described.BytesPerDay = e.Next(r.Time), e.growth.perDay(described.Backlog)
-	if e.Ended() && e.fault.Load() == nil {
-		described.Backlog, described.BytesPerDay = 0, 0 // nothing more is due
-	}
-	if busy := e.busy.Load(); r.Running && busy != nil && time.Since(*busy) > hungAfter {
-		described.Fault = fmt.Sprintf("it has hung for %v (check the disk or the network share)", time.Since(*busy).Round(time.Second))
-	} else if fault := e.fault.Load(); fault != nil {
-		described.Fault = *fault
-	}
-	r.Exports = append(r.Exports, described)
 }
 
 func (e *exporter) Run(ctx context.Context) {
@@ -113,6 +93,7 @@ func (e *exporter) export(ctx context.Context) bool {
 		var result export.Result
 		due := service.Backlog(reader.Pending(batch.Consumer))
 		if result, err = batch.Run(ctx, reader); err == nil {
+			e.succeeded.Store(true)
 			e.growth.add(due, result.StoreDiskBytes)
 		}
 		for _, warning := range append(result.Warnings, reader.Damage()...) {

@@ -3,47 +3,34 @@ package influxsync
 
 import (
 	"context"
-	"time"
 
 	"github.com/daq/daq/export/influx"
-	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/service"
+	"github.com/daq/daq/internal/station/control"
 )
-
-// Spec returns the service that sends the store to a server.
-func Spec(config influx.Config, fingerprint string) service.Spec {
-	return service.Spec{
-		Name: "the sync to InfluxDB", Fingerprint: fingerprint, Consumer: influx.Consumer,
-		New: func(host service.Host) (service.Service, error) {
-			config.Log = host.Log
-			sync, err := influx.New(config, host.Store)
-			s := &Service{Sync: sync}
-			for _, window := range config.Downsample {
-				s.window = max(s.window, window)
-			}
-			return s, err
-		},
-		Inspect: func(r *health.Report, backlog int64) { r.Sync = &health.Sync{Backlog: backlog} },
-	}
-}
 
 // Service is a running sync.
 type Service struct {
 	*influx.Sync
-	window time.Duration
+	judge judge
 }
 
-// Describe implements [service.Service].
-func (s *Service) Describe(r *health.Report) {
-	status := s.Status()
-	r.Sync = &health.Sync{
-		Backlog: status.Backlog, Sent: status.Sent, Refused: status.Refused,
-		Delivered: status.Delivered.UTC(), Failing: status.FailingSince.UTC(), Window: s.window,
-		LastRefusal: status.LastRefusal, Refusal: status.Refusal,
+func newService(config influx.Config, host service.Host) (service.Service, error) {
+	config.Log = host.Log
+	sync, err := influx.New(config, host.Store)
+	s := &Service{Sync: sync}
+	for _, window := range config.Downsample {
+		s.judge.backlog.window = max(s.judge.backlog.window, window)
 	}
-	if status.Fault != nil {
-		r.Sync.Fault = status.Fault.Error()
+	return s, err
+}
+
+// Send implements [service.Sender]. It counts points.
+func (s *Service) Send(ctx context.Context, request control.Sync) (int64, error) {
+	if request.Again {
+		return s.Resend(ctx, request.From, request.To)
 	}
+	return s.Once(ctx)
 }
 
 // Finish gives a working server the last commit. What it does not get waits for the next start.

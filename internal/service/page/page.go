@@ -15,16 +15,6 @@ import (
 	"github.com/daq/daq/internal/web"
 )
 
-// Spec returns the service that serves the web page.
-func Spec(config web.Config, fingerprint string) service.Spec {
-	return service.Spec{
-		Name: "the web page", Fingerprint: fingerprint,
-		New: func(host service.Host) (service.Service, error) {
-			return &Service{config: config, host: host, tried: make(chan struct{})}, nil
-		},
-	}
-}
-
 // Service is the web server. Its trouble never stops the logging: at boot, for
 // one, its address may not exist yet.
 type Service struct {
@@ -35,7 +25,7 @@ type Service struct {
 	fault   atomic.Pointer[string]
 }
 
-// Address waits for Run's first attempt to listen, and returns the page's URL or "".
+// Address implements [service.Server].
 func (s *Service) Address() string {
 	<-s.tried
 	if address := s.address.Load(); address != nil {

@@ -68,8 +68,9 @@ type Diagnosis struct {
 	Report, Transcript string
 }
 
-// Sync asks for the backlog to be sent, or with Again for a span of time.
+// Sync asks a service to send its backlog, or with Again a span of time.
 type Sync struct {
+	Table    string // the service's, in the config
 	Again    bool
 	From, To daq.Time
 }

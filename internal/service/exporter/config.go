@@ -1,4 +1,4 @@
-package config
+package exporter
 
 import (
 	"cmp"
@@ -10,12 +10,27 @@ import (
 	"github.com/daq/daq/export"
 	"github.com/daq/daq/internal/base/glob"
 	"github.com/daq/daq/internal/config/document"
-	"github.com/daq/daq/internal/service/exporter"
+	"github.com/daq/daq/internal/service"
 )
 
-func (c *Config) readExport(t *document.Table) error {
+// Kind is [[export]].
+var Kind = service.Kind{Table: "export", List: true, Read: read, Field: field, Status: status}
+
+func read(t *document.Table, c service.Config) (service.Spec, error) {
+	settings, err := readConfig(t, c)
+	if err != nil {
+		return service.Spec{}, err
+	}
+	spec := settings.spec(t.Fingerprint(settings.Zone.String()))
+	if slices.ContainsFunc(c.Earlier, func(other service.Spec) bool { return other.Name == spec.Name }) {
+		err = t.Fail("dir", "another export writes %s files there (give each a folder)", settings.Batch.Options.Format)
+	}
+	return spec, err
+}
+
+func readConfig(t *document.Table, c service.Config) (*Config, error) {
 	var keys struct {
-		timingKeys
+		service.TimingKeys
 		Format       document.Choice `toml:"format"`
 		Dir          string          `toml:"dir"`
 		Devices      []string        `toml:"devices"`
@@ -27,18 +42,18 @@ func (c *Config) readExport(t *document.Table) error {
 		DecimalComma bool            `toml:"decimal_comma"`
 	}
 	if err := cmp.Or(t.DecodeAll(&keys), t.Require("schedule", `"@hourly"`), t.Require("dir", `"exports"`)); err != nil {
-		return err
+		return nil, err
 	}
 	format, err := document.Choose(t, "format", export.CSV, map[string]export.Format{"csv": export.CSV, "parquet": export.Parquet})
 	if err != nil {
-		return err
+		return nil, err
 	}
-	timing, err := c.readTiming(t, keys.timingKeys)
+	timing, err := keys.Timing(t, c.Zone)
 	if err != nil {
-		return err
+		return nil, err
 	}
-	if err := c.checkSelection(t, keys.Devices, keys.Channels); err != nil {
-		return err
+	if err := checkSelection(t, c, keys.Devices, keys.Channels); err != nil {
+		return nil, err
 	}
 	batch := export.Batch{
 		Dir: t.Path(keys.Dir),
@@ -49,29 +64,21 @@ func (c *Config) readExport(t *document.Table) error {
 		// As written, so that progress survives moving the whole station to another folder.
 		Consumer: fmt.Sprintf("export %s %s", format, filepath.ToSlash(filepath.Clean(keys.Dir))),
 	}
-	if err := c.checkTable(t, batch.Options); err != nil {
-		return err
+	if err := checkTable(t, c.Triggers, batch.Options); err != nil {
+		return nil, err
 	}
 	if keys.Every > 0 {
 		batch.Daily, batch.Options.Zone = true, timing.Zone
 		batch.Consumer += " every " + keys.Every.String()
 	}
-	if slices.ContainsFunc(c.Exports, func(e *exporter.Config) bool {
-		return e.Batch.Dir == batch.Dir && e.Batch.Options.Format == format && e.Batch.Options.Every == keys.Every
-	}) {
-		return t.Fail("dir", "another export writes %s files there (give each a folder)", format)
-	}
 	if batch.Dir == c.StorePath {
-		return t.Fail("dir", "is the store's own folder (choose another)")
+		return nil, t.Fail("dir", "is the store's own folder (choose another)")
 	}
 	timing.CatchUp = true
-	settings := &exporter.Config{Timing: timing, Batch: batch}
-	c.Exports = append(c.Exports, settings)
-	c.addService(settings.Spec(t.Fingerprint(timing.Zone.String())))
-	return nil
+	return &Config{Timing: timing, Batch: batch}, nil
 }
 
-func (c *Config) checkTable(t *document.Table, o export.Options) error {
+func checkTable(t *document.Table, triggers []string, o export.Options) error {
 	switch {
 	case o.Wide && o.Every == 0:
 		return t.Fail("wide", `needs windows to line the channels up (add every = "1min", or another length)`)
@@ -82,41 +89,33 @@ func (c *Config) checkTable(t *document.Table, o export.Options) error {
 	case o.DecimalComma && o.Format != export.CSV:
 		return t.Fail("decimal_comma", "is a dialect of CSV (remove it, or format)")
 	}
-	names := c.triggerNames()
 	for _, name := range o.Triggers {
-		if !slices.Contains(names, name) {
-			return t.Fail("trigger", "no [[trigger]] is named %q (%s)", name, document.Suggest(name, names))
+		if !slices.Contains(triggers, name) {
+			return t.Fail("trigger", "no [[trigger]] is named %q (%s)", name, document.Suggest(name, triggers))
 		}
 	}
 	return nil
 }
 
-func (c *Config) triggerNames() (names []string) {
-	for _, rule := range c.Triggers {
-		names = append(names, rule.Name)
-	}
-	return names
-}
-
-func (c *Config) checkSelection(t *document.Table, deviceGlobs, channelGlobs []string) error {
-	var devices, channels []string
+func checkSelection(t *document.Table, c service.Config, deviceGlobs, channelGlobs []string) error {
+	var channels []string
 	unmatched := slices.Clone(channelGlobs)
-	for _, d := range c.Devices {
-		if devices = append(devices, d.Name); len(channelGlobs) > 0 && glob.Selects(deviceGlobs, d.Name) {
-			for _, name := range c.Channels.Names(d.Name) {
+	for _, device := range c.Devices {
+		if len(channelGlobs) > 0 && glob.Selects(deviceGlobs, device) {
+			for _, name := range c.Channels.Names(device) {
 				channels = append(channels, name)
-				unmatched = slices.DeleteFunc(unmatched, func(pattern string) bool { return glob.SelectsChannel([]string{pattern}, d.Name, name) })
+				unmatched = slices.DeleteFunc(unmatched, func(pattern string) bool { return glob.SelectsChannel([]string{pattern}, device, name) })
 			}
 		}
 	}
-	if pattern, found := glob.Unmatched(deviceGlobs, devices); found {
-		return t.Fail("devices", "no device %q (%s)", pattern, document.Suggest(pattern, devices))
+	if pattern, found := glob.Unmatched(deviceGlobs, c.Devices); found {
+		return t.Fail("devices", "no device %q (%s)", pattern, document.Suggest(pattern, c.Devices))
 	}
 	slices.Sort(channels)
 	channels = slices.Compact(channels)
 	// No error: the store may hold channels that the config does not foresee.
 	for _, pattern := range unmatched {
-		c.warn(t.Fail("channels", "%q matches no channel, so it exports nothing (%s)", pattern, document.Suggest(pattern, channels)))
+		t.Warn("channels", "%q matches no channel, so it exports nothing (%s)", pattern, document.Suggest(pattern, channels))
 	}
 	return nil
 }

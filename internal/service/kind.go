@@ -1,0 +1,73 @@
+package service
+
+import (
+	"time"
+
+	"github.com/daq/daq/internal/config/document"
+	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/station/pipeline"
+)
+
+// Kind is a kind of service, as it is registered.
+type Kind struct {
+	// Table is its heading in the config. With List it is [[Table]], and there may be many.
+	Table string
+	List  bool
+	// Read makes the spec of one table.
+	Read func(t *document.Table, c Config) (Spec, error)
+
+	// Field, if set, names its state in the report's JSON. With List that is a list, also when it is empty.
+	Field string
+	// Status, if set, gives its lines of "daq status" from a report that may have been through JSON.
+	Status func(r health.Report, formatTime func(time.Time) string) []Line
+}
+
+// Line is a line of "daq status". One without a label goes on from the line before.
+type Line struct{ Label, Text string }
+
+// Config is what a service's table may refer to in the rest of the config.
+type Config struct {
+	Zone      *time.Location
+	StorePath string
+	Devices   []string
+	Channels  *pipeline.Channels
+	Stages    []pipeline.Spec
+	Triggers  []string
+	Earlier   []Spec // of the tables before this one
+}
+
+// Spec is a service as the config describes it.
+type Spec struct {
+	// Table is that of its kind, which the config fills in.
+	Table string
+	// Name is unique and fit for messages. Two services of one name never run at once.
+	Name string
+	// Fingerprint changes when a reload must restart the service.
+	Fingerprint string
+	// Consumer, if set, names its cursor in the store. Retention keeps what it has yet to take.
+	Consumer string
+	// New does no I/O that could hang.
+	New func(Host) (Service, error)
+	// Inspect, if set, is Describe for a station that is not running. backlog counts what Consumer has yet to take.
+	Inspect func(report *health.Report, backlog int64)
+
+	// Plan is its line in "daq check". With a Timing, its coming runs are listed below that.
+	Plan   string
+	Timing *Timing
+	// Traffic, if set, estimates the bytes that it sends in a day.
+	Traffic func(Load) float64
+	// Files, if set, names what it writes besides the store, such as "the exports". No forecast counts that.
+	Files string
+}
+
+// Load is what a station is likely to store in a day.
+type Load struct {
+	Channels []ChannelLoad
+	Commits  float64 // that carry samples
+}
+
+// ChannelLoad is the samples of one channel in a day.
+type ChannelLoad struct {
+	Device  string
+	Samples float64
+}

@@ -1,0 +1,16 @@
+// Package services is where each kind of service is registered.
+package services
+
+import (
+	"github.com/daq/daq/internal/service"
+	"github.com/daq/daq/internal/service/exporter"
+	"github.com/daq/daq/internal/service/influxsync"
+	"github.com/daq/daq/internal/service/page"
+)
+
+// Kinds are in the order in which the config is read and the status is shown.
+var Kinds = []service.Kind{
+	influxsync.Kind,
+	exporter.Kind,
+	page.Kind,
+}
