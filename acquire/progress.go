@@ -143,7 +143,7 @@ func (t *tracker) addLoss(lost int64) {
 	t.reported += lost
 }
 
-// interrupt notes that the driver's Stream has returned.
+// interrupt records that the driver's Stream has returned.
 func (t *tracker) interrupt(why string) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -152,7 +152,7 @@ func (t *tracker) interrupt(why string) {
 	}
 }
 
-// begin notes that a stream starts afresh, unless it is to resume an earlier device's.
+// begin records that a stream starts afresh, unless it is to resume an earlier device's.
 func (t *tracker) begin() {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -161,7 +161,7 @@ func (t *tracker) begin() {
 	}
 }
 
-// finish notes that a stream has run its length, and returns the gap that it ends in, if any.
+// finish records that a stream has run its length, and returns the gap that it ends in, if any.
 func (t *tracker) finish(now time.Time) gap {
 	t.mu.Lock()
 	defer t.mu.Unlock()
@@ -176,7 +176,7 @@ func (t *tracker) forget() {
 	}
 }
 
-// gap is the arguments of [Sink.Gap]. Without a reason it is none.
+// gap holds the arguments of [Sink.Gap]. An empty why means that there is no gap.
 type gap struct {
 	at   time.Time
 	lost int64
@@ -197,7 +197,7 @@ func (t *tracker) endOutage(until time.Time, usualPeriod time.Duration) gap {
 	for _, track := range t.tracks {
 		p := track.Progress
 		if t.outage.noticed.IsZero() && usualPeriod > 0 {
-			p.Period = usualPeriod // a stream's first period is truer than its last, which the sample clock bends
+			p.Period = usualPeriod // a stream's first period is the exact one: the sample clock adjusts later ones
 		}
 		if p.Period = cmp.Or(p.Period, usualPeriod); !p.Last.IsZero() && p.Period > 0 && newest.Sub(p.Last) < time.Second+3*p.Period {
 			steady, shortest = append(steady, p), min(shortest, p.Period)
@@ -213,7 +213,7 @@ func (t *tracker) endOutage(until time.Time, usualPeriod time.Duration) gap {
 		}
 	}
 	switch {
-	case hertz == 0 && !newest.IsZero() && g.why != byCommand: // a command's pause is no news unless it cost a sample
+	case hertz == 0 && !newest.IsZero() && g.why != byCommand: // a command's pause is a gap only if a sample was lost
 		return gap{at: cmp.Or(t.outage.noticed, newest), why: g.why}
 	case g.lost <= 0:
 		return gap{}

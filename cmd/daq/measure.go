@@ -42,7 +42,7 @@ func (a *app) printMeasurement(m control.Measurement) error {
 	out.row("TIME", "DEVICE", "CHANNEL", "VALUE", "UNIT", "STATUS", "NOTE")
 	for _, row := range m.Rows {
 		c := row.Channel
-		out.row(daq.TimeOf(c.Time).String(), row.Device, c.Name, readableValue(c.Value), c.Unit, c.Status, cmp.Or(row.Note, " "))
+		out.row(daq.TimeOf(c.Time).String(), row.Device, c.Name, readableValue(c.Value), c.Unit, c.Status, cmp.Or(row.Reason, " "))
 	}
 	return out.Flush()
 }

@@ -101,7 +101,7 @@ func (s *Station) recordGaps(ctx context.Context, p *parts, d *device) bool {
 		if err != nil {
 			return false
 		}
-		if next = restart; len(before) > 0 && len(after) > 0 { // a run without samples is within the next one's gap
+		if next = restart; len(before) > 0 && len(after) > 0 { // else the next start's gap covers this run too
 			gaps = append(gaps, p.gapBetween(reader, before, after))
 		}
 	}

@@ -41,7 +41,7 @@ func (s *Station) Measure(ctx context.Context, name string) (control.Measurement
 	for _, row := range round.Rows {
 		sample := daq.Sample{Time: s.pipeline.Time(row.Time), Value: row.Value, Status: row.Status}
 		result.Rows = append(result.Rows, control.Row{
-			Device: cmp.Or(row.Device, settings.Device.Name), Channel: health.ChannelOf(row.Channel, row.Unit, sample), Note: row.Note,
+			Device: cmp.Or(row.Device, settings.Device.Name), Channel: health.ChannelOf(row.Channel, row.Unit, sample), Reason: row.Note,
 		})
 	}
 	if _, _, fault := j.device.State(); fault != nil {

@@ -10,7 +10,7 @@ import (
 	"github.com/daq/daq/internal/station/pipeline"
 )
 
-// lookBack is how far before the newest sample a channel's last one is sought. It outlasts a monthly job.
+// lookBack is how far before the newest sample a channel's last one is sought: longer than a monthly job's interval.
 const lookBack = daq.Time(35 * 24 * time.Hour / time.Microsecond)
 
 // resume lets d go on from an earlier device or run: its errors keep their
@@ -29,7 +29,7 @@ func (d *device) resume(from []acquire.Progress, why string) {
 	d.Resume(kept, why)
 }
 
-// resumeAfterReload hands over from the devices that a reload has replaced or stopped streaming.
+// resumeAfterReload passes on the progress of each device that a reload has replaced, or whose stream it has stopped.
 func resumeAfterReload(old, fresh *parts) {
 	for name, d := range fresh.devices {
 		before := old.devices[name]

@@ -58,7 +58,7 @@ func (s *Station) storeOptions(p *parts) store.Options {
 	return options
 }
 
-// releaseEnded tells the store of services that have ended, unless a reload is about to.
+// releaseEnded lets retention stop waiting for services that have ended. During a reload it does nothing, as that does the same.
 func (s *Station) releaseEnded() {
 	if !s.changing.TryLock() {
 		return

@@ -71,7 +71,7 @@ func open(c *config.Config, version string, log *slog.Logger, env environment) (
 		return nil, err
 	}
 	s.pipeline = pipeline.New(s.store, env.TimeSource, func(block *daq.Block) { s.alarms.Observe(block) }, log)
-	s.roster = &roster.Roster{Notes: s.store, IdentityNote: pipeline.IdentityNote}
+	s.roster = &roster.Roster{Store: s.store, IdentityKey: pipeline.IdentityNote}
 	s.alarms = alarm.New(c.Alarms, s.pipeline.Host(), log)
 	s.parts.Store(&parts{config: &config.Config{}})
 	fresh, err := s.assemble(c, s.parts.Load())

@@ -15,7 +15,7 @@ const (
 	servicesFinished   = 3500 * time.Millisecond
 	storeClosed        = 4700 * time.Millisecond
 
-	// serviceGrace is all that a service gets to stop, and again to finish. Its data stays in the store.
+	// serviceGrace is how long a service may take to stop, and again to finish. Its data stays in the store.
 	serviceGrace = time.Second
 )
 

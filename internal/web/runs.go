@@ -143,8 +143,8 @@ func failedReadings(rows []control.Row) string {
 	var causes, consequences []string
 	for _, row := range rows {
 		text := fmt.Sprintf("%s.%s: %s", row.Device, row.Channel.Name, row.Channel.Status)
-		if row.Channel.Status == daq.NoWeather.String() && row.Note != "" {
-			text += " (" + row.Note + ")"
+		if row.Channel.Status == daq.NoWeather.String() && row.Reason != "" {
+			text += " (" + row.Reason + ")"
 		}
 		switch {
 		case row.Channel.Value != nil || slices.Contains(causes, text):

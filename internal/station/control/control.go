@@ -53,7 +53,7 @@ type Measurement struct {
 type Row struct {
 	Device  string
 	Channel health.Channel
-	Note    string
+	Reason  string // why it does not count, or has no value
 }
 
 // Command is a call of "daq ctl".

@@ -54,12 +54,12 @@ func (t thinner) WithGroup(name string) slog.Handler {
 func (t thinner) WithAttrs(attrs []slog.Attr) slog.Handler {
 	t.next = t.next.WithAttrs(attrs)
 	for _, attr := range attrs {
-		t.noteDevice(attr)
+		t.takeDevice(attr)
 	}
 	return t
 }
 
-func (t *thinner) noteDevice(attr slog.Attr) bool {
+func (t *thinner) takeDevice(attr slog.Attr) bool {
 	if attr.Key == "device" {
 		t.device = attr.Value.String()
 	}
@@ -67,7 +67,7 @@ func (t *thinner) noteDevice(attr slog.Attr) bool {
 }
 
 func (t thinner) Handle(ctx context.Context, record slog.Record) error {
-	record.Attrs(t.noteDevice)
+	record.Attrs(t.takeDevice)
 	if record.Level < slog.LevelWarn {
 		t.faults.end(t.device)
 		return t.next.Handle(ctx, record)

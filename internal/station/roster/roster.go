@@ -11,16 +11,12 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/daq/daq/internal/base/notelist"
 )
 
 // ErrWrongInstrument is returned, wrapped, for an instrument that belongs to another device.
 var ErrWrongInstrument = errors.New("wrong instrument")
-
-// Notes is where the roster outlives the process.
-type Notes interface {
-	Note(key string) string
-	SetNote(key, value string)
-}
 
 // Device is what the roster must know of a configured device.
 type Device struct {
@@ -30,16 +26,16 @@ type Device struct {
 
 // Roster is safe for concurrent use.
 type Roster struct {
-	Notes Notes
-	// IdentityNote names the note with a device's last identity. It is all that
+	Store notelist.Notes
+	// IdentityKey gives the key of a device's last identity. It is all that
 	// a store holds from before there was a roster.
-	IdentityNote func(device string) string
+	IdentityKey func(device string) string
 
 	mu      sync.Mutex
 	entries map[string]*entry
 }
 
-// entry is a device's note. A device has several numbers if it is several meters on one line.
+// entry is what the store keeps of a device. A device has several numbers if it is several meters on one line.
 type entry struct {
 	Current []string `json:"current"`
 	// Former lists earlier instruments, until they turn up at another device.
@@ -55,7 +51,7 @@ type Replacement struct {
 	Since time.Time `json:"since,omitzero"` // when a running logger first knew of it
 }
 
-func note(device string) string { return "station/serial/" + device }
+func entryKey(device string) string { return "station/serial/" + device }
 
 var serialInIdentity = regexp.MustCompile(`, (?:address \d+ )?serial ([^,]+)`)
 
@@ -64,8 +60,8 @@ func (r *Roster) entry(device string) *entry {
 		return e
 	}
 	e := &entry{}
-	if json.Unmarshal([]byte(r.Notes.Note(note(device))), e) != nil {
-		for _, match := range serialInIdentity.FindAllStringSubmatch(r.Notes.Note(r.IdentityNote(device)), -1) {
+	if json.Unmarshal([]byte(r.Store.Note(entryKey(device))), e) != nil {
+		for _, match := range serialInIdentity.FindAllStringSubmatch(r.Store.Note(r.IdentityKey(device)), -1) {
 			e.Current = append(e.Current, match[1])
 		}
 	}
@@ -78,7 +74,7 @@ func (r *Roster) entry(device string) *entry {
 
 func (r *Roster) save(device string) {
 	text, _ := json.Marshal(r.entries[device]) // it has only strings and a time
-	r.Notes.SetNote(note(device), string(text))
+	r.Store.SetNote(entryKey(device), string(text))
 }
 
 // Admit decides whether the instrument that tells these numbers may be logged

@@ -31,7 +31,7 @@ func TestWhoIsAdmitted(t *testing.T) {
 		all := []Device{{Name: "a"}, {Name: "b"}, {Name: "old"}, {Name: "uv", Driver: "plcd"}}
 		store := notes{"old": "GSV-3, serial 2, firmware 1.5 revision 4"}
 		for i, step := range strings.Fields(steps) {
-			r := &Roster{Notes: store, IdentityNote: func(device string) string { return device }} // a restart each time
+			r := &Roster{Store: store, IdentityKey: func(device string) string { return device }} // a restart each time
 			who, numbers, _ := strings.Cut(step[:len(step)-1], ":")
 			var d Device
 			if d.Name, d.SerialNumber, _ = strings.Cut(who, "="); d.Name == "uv" {
@@ -55,7 +55,7 @@ func TestWhoIsAdmitted(t *testing.T) {
 }
 
 func TestAConfiguredNumberMustBeTold(t *testing.T) {
-	r := &Roster{Notes: notes{}, IdentityNote: strings.ToUpper}
+	r := &Roster{Store: notes{}, IdentityKey: strings.ToUpper}
 	if err := r.Admit(Device{Name: "a", SerialNumber: "1"}, nil, nil); err == nil || errors.Is(err, ErrWrongInstrument) {
 		t.Errorf("got %v", err)
 	}
