@@ -38,7 +38,7 @@ func (r Route) Send(ctx context.Context, msg Message) (answer string, err error)
 		ctx, cancel = context.WithTimeoutCause(ctx, r.timeout, tooSlow(r.timeout))
 		defer cancel()
 	}
-	if answer, err = r.send(ctx, msg); err != nil && context.Cause(ctx) == tooSlow(r.timeout) {
+	if answer, err = r.send(ctx, msg); err != nil && errors.Is(context.Cause(ctx), tooSlow(r.timeout)) {
 		err = unconfirmed(err)
 	}
 	return answer, err
