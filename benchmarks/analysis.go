@@ -3,6 +3,7 @@
 package main
 
 import (
+	"bytes"
 	"cmp"
 	"errors"
 	"fmt"
@@ -24,7 +25,8 @@ func (l *lab) analyse() error {
 		signal signal
 	}{{"reference", reference()}, {"vibrating", vibrating()}} {
 		s := l.newStation(noPort, false)
-		if err := s.load(input.signal.frames(hour), 24); err != nil {
+		frames := input.signal.frames(hour)
+		if err := s.load(frames, 24); err != nil {
 			return err
 		}
 		for _, c := range []struct {
@@ -37,6 +39,7 @@ func (l *lab) analyse() error {
 			{"`rainflow --gate --spike`, a day", 24 * hour, []string{"rainflow", "--category", "1", "--gate", "0.001", "--spike", "0.5"}},
 			{"`spectrum`, a day", 24 * hour, []string{"spectrum"}},
 			{"`spectrum`, a tenth of it", 24 * hour / 10, []string{"spectrum", "--to", tenth}},
+			{"`spectrum --points " + welchPoints + "`, a day", 24 * hour, []string{"spectrum", "--points", welchPoints}},
 		} {
 			took, cpu, peak, err := l.medianTimes(s, append(c.args, "--channel", s.device(0)+".bridge"))
 			if err != nil {
@@ -45,10 +48,35 @@ func (l *lab) analyse() error {
 			millions := float64(c.samples) / 1e6
 			row("%s | %s | %.1f | %.0f | %.0f | %.1f", input.name, c.name, millions, millions/took.Seconds(), millions/cpu.Seconds(), peak)
 		}
-		if err := os.RemoveAll(s.dir); err != nil {
+		if err := cmp.Or(l.sciPy(input.name, frames, 24*hour/10), os.RemoveAll(s.dir)); err != nil {
 			return err
 		}
 	}
+	return nil
+}
+
+const welchPoints = "8192"
+
+// sciPy times the baseline for spectra. A whole day would take it gigabytes.
+func (l *lab) sciPy(name string, frames []byte, samples int64) error {
+	python := pythonWith("scipy")
+	if python == "" {
+		row("%s | SciPy is not installed | | | |", name)
+		return nil
+	}
+	p := command(python, "benchmarks/scipy_welch.py", welchPoints, fmt.Sprint(samples), fmt.Sprint(l.rounds))
+	p.Stdin = bytes.NewReader(frames)
+	_, peak, err := p.timed()
+	if err != nil {
+		return err
+	}
+	var version string
+	var took, cpu float64
+	if _, err := fmt.Sscan(p.stdout.String(), &version, &took, &cpu); err != nil {
+		return p.explain(err)
+	}
+	millions := float64(samples) / 1e6
+	row("%s | SciPy %s `welch` from memory, %s points | %.1f | %.0f | %.0f | %.1f", name, version, welchPoints, millions, millions/took, millions/cpu, peak)
 	return nil
 }
 

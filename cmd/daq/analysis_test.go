@@ -146,7 +146,7 @@ for hz, density in zip(*scipy.signal.welch(values, 1220.703125, nperseg=4096)): 
 		t.Fatalf("%d rows, want %d", len(rows), len(want)/2)
 	}
 	for i, text := range want {
-		if got, want := parseNumber(t, rows[i/2][i%2]), parseNumber(t, text); !(math.Abs(got-want) <= 1e-6*want) {
+		if got, want := parseNumber(t, rows[i/2][i%2]), parseNumber(t, text); !(math.Abs(got-want) <= 1e-9*want) {
 			t.Fatalf("row %d has %v, want %v", i/2, got, want)
 		}
 	}

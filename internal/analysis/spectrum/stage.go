@@ -156,8 +156,8 @@ func (s *tracker) estimate() (spectrum Spectrum, sound bool) {
 	if !s.begun || s.skipped {
 		return spectrum, false
 	}
-	first, last := &s.averages[0], &s.averages[len(s.averages)-1]
-	w := &s.averages[bits.Len(uint(first.points()/first.fittingPoints(last.points(), first.points())))-1]
+	most, least := s.averages[0].segments.points, s.averages[len(s.averages)-1].segments.points
+	w := &s.averages[bits.Len(uint(most/s.averages[0].fittingPoints(least, most)))-1]
 	if w.all().segments == 0 {
 		return Spectrum{Values: w.values}, false
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/analysis"
@@ -11,6 +12,9 @@ import (
 
 // ErrTooShort is returned, wrapped, by [Estimate] when not one segment fits between the gaps.
 var ErrTooShort = errors.New("too few evenly spaced values in a row")
+
+// maxWorkers transform faster than one core reads the store.
+const maxWorkers = 4
 
 // Estimate returns the spectrum of stored samples. If points is 0, it chooses a length of segment that fits between the gaps.
 func Estimate(ctx context.Context, samples analysis.Selection, points int) (Spectrum, analysis.Scanned, error) {
@@ -22,7 +26,7 @@ func Estimate(ctx context.Context, samples analysis.Selection, points int) (Spec
 		}
 		chosen = choosePoints(float64(size))
 	}
-	var w welch
+	w := welch{segments: segments{workers: min(runtime.GOMAXPROCS(0), maxWorkers)}}
 	w.reset(chosen)
 	scanned, err := samples.Scan(ctx, &w)
 	fitting := w.fittingPoints(minPoints, chosen)

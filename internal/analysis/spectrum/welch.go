@@ -4,10 +4,7 @@ package spectrum
 import (
 	"math"
 	"math/bits"
-	"sync"
 	"time"
-
-	"gonum.org/v1/gonum/dsp/fourier"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/analysis"
@@ -39,13 +36,12 @@ func (s stretch) mean() float64 { return s.seconds / float64(s.segments) }
 type welch struct {
 	timeline analysis.Timeline
 
-	segment []float64 // being filled; its capacity is the number of points
-	// The times of the segment's first and middle sample, in nanoseconds.
+	segments segments
+	// The times of the unfinished segment's first and middle sample, in nanoseconds.
 	first, middle int64
 	// The worst status in each half of the segment.
 	halves [2]daq.Status
 
-	power           []float64 // summed over the segments
 	earlier, recent stretch
 	status          daq.Status // the worst in them
 	rateChange      rateChange
@@ -57,11 +53,8 @@ type welch struct {
 
 // reset begins a new average.
 func (w *welch) reset(points int) {
-	if cap(w.segment) != points {
-		w.segment, w.power = make([]float64, points), make([]float64, points/2+1)
-	}
-	clear(w.power)
-	*w = welch{segment: w.segment[:0], power: w.power}
+	*w = welch{segments: w.segments}
+	w.segments.reset(points)
 }
 
 // Recalibrate drops the unfinished segment, which the step would spoil.
@@ -69,7 +62,8 @@ func (w *welch) Recalibrate() {
 	for points := minPoints; points <= int(min(w.unbroken, maxPoints)); points *= 2 {
 		w.fitted[bits.TrailingZeros(uint(points))] = w.usable(points)
 	}
-	w.segment, w.halves, w.unbroken = w.segment[:0], [2]daq.Status{}, 0
+	w.segments.abandon()
+	w.halves, w.unbroken = [2]daq.Status{}, 0
 }
 
 // usable returns how many of the values so far segments of some length could hold.
@@ -104,9 +98,9 @@ func (w *welch) addRun(block *daq.Block, run analysis.Run, interval time.Duratio
 	w.unbroken += int64(run.To - run.From)
 	w.values += int64(run.To - run.From)
 	w.longest = max(w.longest, w.unbroken)
-	half := cap(w.segment) / 2
+	half := w.segments.points / 2
 	for from := run.From; from < run.To; {
-		filled := len(w.segment)
+		filled := w.segments.filled()
 		switch filled {
 		case 0:
 			w.first = analysis.Nanos(block, from)
@@ -114,11 +108,10 @@ func (w *welch) addRun(block *daq.Block, run analysis.Run, interval time.Duratio
 			w.middle = analysis.Nanos(block, from)
 		}
 		n := min(run.To-from, half-filled%half)
-		w.segment = w.segment[:filled+n]
-		w.halves[filled/half] = max(w.halves[filled/half], readValues(w.segment[filled:], block, from))
-		if from += n; len(w.segment) == 2*half {
-			w.addSegment(time.Duration(analysis.Nanos(block, from-1)-w.first), interval)
-			w.segment = w.segment[:copy(w.segment, w.segment[half:])]
+		w.halves[filled/half] = max(w.halves[filled/half], readValues(w.segments.extend(n), block, from))
+		if from += n; filled+n == 2*half {
+			w.noteSegment(time.Duration(analysis.Nanos(block, from-1)-w.first), interval)
+			w.segments.next()
 			w.first, w.halves = w.middle, [2]daq.Status{w.halves[1]}
 		}
 	}
@@ -139,74 +132,32 @@ func readValues(values []float64, block *daq.Block, from int) daq.Status {
 	return status
 }
 
-// addSegment adds the full segment, whose first and last sample are length apart.
-func (w *welch) addSegment(length, interval time.Duration) {
+// noteSegment takes the status and rate of the full segment, whose first and last sample are length apart.
+func (w *welch) noteSegment(length, interval time.Duration) {
 	w.recent, w.status = w.recent.plus(stretch{1, length.Seconds()}), max(w.status, w.halves[0], w.halves[1])
 	jitter := (jitterSeconds + interval.Seconds()) / w.recent.seconds
 	if w.rateChange.by == 0 && w.earlier.segments > 0 && math.Abs(w.recent.mean()/w.earlier.mean()-1) > rateTolerance+jitter {
-		steps := float64(len(w.segment) - 1)
+		steps := float64(w.segments.points - 1)
 		w.rateChange = rateChange{daq.Time((w.first + int64(length)) / 1000), w.earlier.mean() / steps, w.recent.mean() / steps}
 	}
 	if w.recent.seconds >= stretchSeconds {
 		w.earlier, w.recent = w.all(), stretch{}
 	}
-	pool := &transforms[bits.Len(uint(len(w.segment)))]
-	t, ok := pool.Get().(*transform)
-	if !ok {
-		t = newTransform(len(w.segment))
-	}
-	t.addPower(w.power, w.segment)
-	pool.Put(t)
 }
 
-func (w *welch) points() int  { return cap(w.segment) }
 func (w *welch) all() stretch { return w.earlier.plus(w.recent) }
 
 // spectrum returns the average so far. There must be a segment.
 func (w *welch) spectrum() Spectrum {
-	points, all := float64(cap(w.segment)), w.all()
-	s := Spectrum{Rate: (points - 1) / all.mean(), Density: make([]float64, len(w.power)), Segments: all.segments, Status: w.status}
-	s.Used, s.Values = w.usable(cap(w.segment)), w.values
+	points, all, sum := float64(w.segments.points), w.all(), w.segments.sum()
+	s := Spectrum{Rate: (points - 1) / all.mean(), Density: make([]float64, len(sum)), Segments: all.segments, Status: w.status}
+	s.Used, s.Values = w.usable(w.segments.points), w.values
 	windowPower := points * 3 / 8 // the sum of the squares of a periodic Hann window
-	for i, power := range w.power {
+	for i, power := range sum {
 		s.Density[i] = 2 * power / (float64(all.segments) * s.Rate * windowPower)
 	}
 	// The other bins also stand for their negative frequencies.
 	s.Density[0] /= 2
 	s.Density[len(s.Density)-1] /= 2
 	return s
-}
-
-// transform is what it takes to transform segments of one length. Gonum's
-// radix-4 functions are twice as fast, but too inexact beside a strong tone.
-type transform struct {
-	fft              *fourier.FFT
-	window, windowed []float64
-	coefficients     []complex128
-}
-
-// transforms has a pool for each power of two, so that many channels share the memory of a few.
-var transforms [bits.UintSize]sync.Pool
-
-func newTransform(points int) *transform {
-	t := &transform{fourier.NewFFT(points), make([]float64, points), make([]float64, points), make([]complex128, points/2+1)}
-	for i := range t.window {
-		t.window[i] = 0.5 - 0.5*math.Cos(2*math.Pi*float64(i)/float64(points))
-	}
-	return t
-}
-
-func (t *transform) addPower(power, segment []float64) {
-	// Summing the differences from one sample keeps the digits that a large offset would take.
-	var sum float64
-	for _, x := range segment {
-		sum += x - segment[0]
-	}
-	mean := segment[0] + sum/float64(len(segment))
-	for i, x := range segment {
-		t.windowed[i] = (x - mean) * t.window[i]
-	}
-	for i, c := range t.fft.Coefficients(t.coefficients, t.windowed) {
-		power[i] += real(c)*real(c) + imag(c)*imag(c)
-	}
 }

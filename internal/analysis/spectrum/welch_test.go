@@ -4,6 +4,7 @@ import (
 	"math"
 	"math/cmplx"
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -89,6 +90,39 @@ func TestDensity(t *testing.T) {
 	}
 }
 
+// Lengths of odd and even powers take different last steps, and long ones are split first.
+func TestEveryLengthEqualsTheDefinition(t *testing.T) {
+	b := tone(87, 4096)
+	for _, points := range []int{16, 32, 128, 2048} {
+		got := average(points, b.Slice(0, 2*points)).spectrum()
+		for k, want := range byDefinition(b, points, 0, points/2, points) {
+			if !(math.Abs(got.Density[k]/want-1) < 1e-8) {
+				t.Fatalf("%d points: density %d is %v, want %v", points, k, got.Density[k], want)
+			}
+		}
+	}
+}
+
+func TestTheNumberOfCoresChangesNothing(t *testing.T) {
+	b := tone(12, 6*batchValues)
+	pieces := []daq.Block{b.Slice(0, 300_000), b.Slice(300_001, 300_500), b.Slice(300_501, b.Len())}
+	live, first := average(1024, pieces...).spectrum(), []float64(nil)
+	for workers := 1; workers <= maxWorkers; workers++ {
+		w := welch{segments: segments{workers: workers}}
+		w.reset(1024)
+		for _, piece := range pieces {
+			w.Add(&piece)
+		}
+		got := w.spectrum().Density
+		if workers == 1 {
+			first = got
+		}
+		if !slices.Equal(got, first) || !slices.EqualFunc(got, live.Density, func(a, b float64) bool { return math.Abs(a/b-1) < 1e-10 }) {
+			t.Errorf("%d workers give another spectrum", workers)
+		}
+	}
+}
+
 func TestBands(t *testing.T) {
 	s := average(16384, *tone(12, 50000)).spectrum()
 	if hertz, ok := s.Peak(Band{Low: 10, High: 14}); !ok || math.Abs(hertz-12) > 0.002 {
@@ -135,7 +169,7 @@ func TestClippingMarksOnlyWhatWasAveraged(t *testing.T) {
 }
 
 func BenchmarkWelch(b *testing.B) {
-	block, w := tone(12, 1<<20), average(autoPoints)
+	block, w := tone(12, 1<<20), average(8192)
 	for b.Loop() {
 		w.Add(block)
 	}
