@@ -101,6 +101,22 @@ func (m *Monitor) Observe(block *daq.Block) {
 	}
 }
 
+// Preview judges one sample that is not final, and can only rise further or only fall. So it can raise an alarm, but not clear one.
+func (m *Monitor) Preview(block *daq.Block, rising bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	w := m.rules.Load().byChannel[channelKey{block.Device, block.Channel}]
+	if w == nil {
+		return
+	}
+	sample := block.At(0)
+	for _, l := range w.limits {
+		if !sample.Status.HasValue() || rising && sample.Value > l.above || !rising && sample.Value < l.below {
+			l.observe(block, time.Now())
+		}
+	}
+}
+
 // Run watches for silences and for trouble in the reports, delivers messages
 // and sends the heartbeat, until ctx ends.
 func (m *Monitor) Run(ctx context.Context, report func() health.Report) {

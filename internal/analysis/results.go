@@ -11,7 +11,7 @@ import (
 
 // Results stores an analyzer's results as channels of its input's device.
 type Results struct {
-	host            pipeline.Host
+	host            pipeline.StageHost
 	station, device string
 	// stored has the time of the latest result that an earlier run left in the
 	// store. Reading samples again after a kill yields such results again.
@@ -28,6 +28,16 @@ func (r *Results) Put(channel, unit string, epoch uint32, sample daq.Sample) boo
 	if sample.Time <= r.stored[resultKey{channel, epoch}] {
 		return false
 	}
+	r.host.Append(r.block(channel, unit, epoch, sample))
+	return true
+}
+
+// Preview shows the alarms a result as it stands so far: see [pipeline.StageHost].
+func (r *Results) Preview(channel, unit string, epoch uint32, sample daq.Sample, rising bool) {
+	r.host.Preview(r.block(channel, unit, epoch, sample), rising)
+}
+
+func (r *Results) block(channel, unit string, epoch uint32, sample daq.Sample) *daq.Block {
 	if math.IsNaN(sample.Value) || math.IsInf(sample.Value, 0) {
 		sample.Status = daq.Missing
 	}
@@ -35,8 +45,7 @@ func (r *Results) Put(channel, unit string, epoch uint32, sample daq.Sample) boo
 		sample.Value = 0
 	}
 	series := daq.Series{Station: r.station, Device: r.device, Channel: channel, Unit: unit}
-	r.host.Append(&daq.Block{Series: series, Epoch: epoch, Samples: []daq.Sample{sample}})
-	return true
+	return &daq.Block{Series: series, Epoch: epoch, Samples: []daq.Sample{sample}}
 }
 
 // Record stores an event.

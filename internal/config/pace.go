@@ -10,13 +10,8 @@ import (
 
 // Origin returns the channel of a device or job from which stages derive the given one, or else that itself.
 func (c *Config) Origin(channel pipeline.Channel) pipeline.Channel {
-	for _, stage := range slices.Backward(c.Stages) {
-		isOutput := func(output pipeline.Channel) bool {
-			return output.Device == channel.Device && output.Name == channel.Name
-		}
-		if channel.Writer != "" && len(stage.Inputs) > 0 && slices.ContainsFunc(stage.Outputs, isOutput) {
-			channel, _ = c.Channels.Lookup(stage.Inputs[0].Device, stage.Inputs[0].Name)
-		}
+	if input, derived := c.Channels.Lookup(channel.Device, channel.Input); derived {
+		return c.Origin(input)
 	}
 	return channel
 }

@@ -72,7 +72,8 @@ func (e *evaluator) lookUp(t daq.Time, epoch uint32) (until daq.Time) {
 	until, e.status = never, daq.OK
 	for i := range e.others {
 		o := &e.others[i]
-		sample, changes := daq.Sample{}, t+1
+		var sample daq.Sample
+		changes := t + 1
 		if o.inputs != nil {
 			sample, _ = o.ofPoll(t, epoch)
 		} else {

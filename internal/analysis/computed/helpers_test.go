@@ -33,12 +33,14 @@ func check(err error) {
 	}
 }
 
-// parse reads channels over the devices a and b, which stream "raw", and meteo, which has "t".
+// parse reads channels over the devices a and b, which stream "raw", meteo, which has "t", and the polled meter.
 func parse(text string) (Channels, error) {
 	var known pipeline.Channels
 	known.AddDevice("a", []acquire.Channel{{Name: "raw"}})
 	known.AddDevice("b", []acquire.Channel{{Name: "raw"}})
 	known.AddDevice("meteo", []acquire.Channel{{Name: "t"}})
+	known.AddDevice("meter", []acquire.Channel{{Name: "x"}, {Name: "k"}})
+	known.Of("meter")[0].Polled, known.Of("meter")[1].Polled = true, true
 	var channels Channels
 	_, err := channels.Read(must(must(document.Parse("daq.toml", []byte(text))).Tables("channel", true)), &known)
 	return channels, err
@@ -113,9 +115,14 @@ type logger struct {
 }
 
 func newLogger(t testing.TB, config string) *logger {
-	l := &logger{Writer: must(store.Open(t.TempDir(), store.Options{Flush: time.Hour}))}
-	t.Cleanup(func() { check(l.Close()) })
+	l := openLogger(t, t.TempDir())
 	l.start(config)
+	return l
+}
+
+func openLogger(t testing.TB, dir string) *logger {
+	l := &logger{Writer: must(store.Open(dir, store.Options{Flush: time.Hour}))}
+	t.Cleanup(func() { check(l.Close()) })
 	return l
 }
 

@@ -55,22 +55,23 @@ func randomStretch(random *rand.Rand, from, to daq.Time) (arrivals []arrival) {
 
 func TestLiveResultsEqualThoseFromStoredData(t *testing.T) {
 	for seed := range uint64(8) {
-		random, l, now := rand.New(rand.NewPCG(seed, 1)), newLogger(t, bridge), noon
-		for run := range 4 {
+		random, l, now := rand.New(rand.NewPCG(seed, 1)), newLogger(t, ""), noon
+		l.measure(temperature(noon-3600*second, 20, daq.OK)) // so that a start takes its time from the store
+		l.start(bridge)
+		for range 4 {
 			for _, a := range randomStretch(random, now, now+daq.Time(5e6+random.IntN(50e6))) {
 				for ; now < a.at; now += second / 2 {
 					l.chain.Tick(now)
 				}
 				l.measure(a.block)
 			}
-			// Else it is killed. What a kill leaves undone is made up for once a formula has had a result.
-			if random.IntN(2) == 0 || run == 0 {
+			if random.IntN(2) == 0 { // else it is killed
 				l.chain.Suspend()
 			}
 			l.start(bridge)
 		}
 		for _, c := range l.channels {
-			stored, recomputed := l.read(c.name.String(), 0)
+			stored, recomputed := l.read(c.name.String(), noon)
 			if len(stored) == 0 || !slices.Equal(stored, recomputed) {
 				t.Fatalf("seed %d, %v: %d samples are stored, and differ from the %d recomputed", seed, c.name, len(stored), len(recomputed))
 			}

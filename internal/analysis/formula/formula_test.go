@@ -2,6 +2,7 @@ package formula
 
 import (
 	"math"
+	"os"
 	"strings"
 	"testing"
 
@@ -65,6 +66,26 @@ func TestPublishedCalibrations(t *testing.T) {
 	for ohms, want := range map[float64]float64{32650: 0, 10000: 25, 678.6: 100} {
 		if got, _ := eval(t, thermistor, ohms); math.Abs(got-want) > 0.003 {
 			t.Errorf("%v Ω give %v °C, want %v", ohms, got, want)
+		}
+	}
+}
+
+// The resistances are from the tables of thermistors with 3 kΩ and 10 kΩ at 25 °C.
+func TestTheManualsThermistors(t *testing.T) {
+	manual, err := os.ReadFile("../../../docs/channels.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	for row, table := range map[string]map[float64]float64{
+		"Its thermistor of 3 kΩ": {9796: 0, 3000: 25, 1081: 50},
+		"A thermistor of 10 kΩ":  {32650: 0, 10000: 25, 678.6: 100},
+	} {
+		_, rest, _ := strings.Cut(string(manual), row+", Ω to °C | `")
+		text, _, _ := strings.Cut(rest, "`")
+		for ohms, want := range table {
+			if got, _ := eval(t, text, ohms); math.Abs(got-want) > 0.1 {
+				t.Errorf("%s: %v Ω give %v °C, want %v", row, ohms, got, want)
+			}
 		}
 	}
 }

@@ -139,6 +139,20 @@ func (r *recorder) put(f Firing, peak, length daq.Sample) bool {
 	return r.results.Put(r.rule.Name+triggered.DurationSuffix, triggered.DurationUnit, f.Epoch, length)
 }
 
+// Advance also shows the peak so far. A range may last for minutes, and an alarm must not wait for its end.
+func (r *recorder) Advance(to daq.Time) {
+	r.detector.Advance(to)
+	if f := &r.Firing; r.Open {
+		rising := f.Peak.Value > r.rule.Above
+		if !f.Peak.Status.HasValue() {
+			rising = f.Peak.Status == daq.Overrange
+		} else if r.rule.Baseline > 0 {
+			rising = f.Peak.Value > r.Baseline
+		}
+		r.results.Preview(r.rule.Name+triggered.PeakSuffix, f.Unit, f.Epoch, f.Peak, rising)
+	}
+}
+
 // Skip marks the place where ranges may be lacking.
 func (r *recorder) Skip(at daq.Time, epoch uint32) {
 	r.Finish()

@@ -190,3 +190,9 @@ func (h chainHost) Change(c change.Change) {
 	change.Add(h.Host, c)
 	h.chain.Changed(c)
 }
+
+func (h chainHost) Preview(block *daq.Block, rising bool) {
+	if alarms, live := h.Host.(interface{ Preview(*daq.Block, bool) }); live {
+		alarms.Preview(block, rising)
+	}
+}

@@ -19,6 +19,8 @@ type liveHost struct {
 func (h liveHost) Append(block *daq.Block) { h.pipeline.Sink(block.Device).derived(block) }
 func (h liveHost) Record(event daq.Event)  { h.pipeline.Record(event) }
 
+func (h liveHost) Preview(block *daq.Block, rising bool) { h.pipeline.Preview(block, rising) }
+
 // Reader commits first, or a stage that a reload starts would neither read nor
 // observe the last second's samples. It does not wait long for a disk that hangs.
 func (h liveHost) Reader() (*store.Reader, error) {

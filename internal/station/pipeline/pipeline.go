@@ -19,6 +19,9 @@ const KindStage daq.Kind = "analysis"
 
 // Pipeline is safe for concurrent use, and never waits for a disk.
 type Pipeline struct {
+	// Preview takes what stages pass to [StageHost.Preview]. Set it before Configure.
+	Preview func(block *daq.Block, rising bool)
+
 	store   *store.Writer
 	log     *slog.Logger
 	clock   *clock

@@ -165,3 +165,38 @@ func TestAStageThatFallsBehindHoldsUpNoRawSample(t *testing.T) {
 		}
 	})
 }
+
+// waiting is a stage that holds its inputs from some time on, and keeps its last tick.
+type waiting struct {
+	doubler
+	oldest, tick daq.Time
+}
+
+func (w *waiting) Oldest() daq.Time  { return w.oldest }
+func (w *waiting) Tick(now daq.Time) { w.tick = now }
+
+func TestTimeWaitsForAStagesResults(t *testing.T) {
+	specs, stages := []Spec{doubling("x", "y", calm), doubling("y", "z", calm), doubling("z", "a", calm), doubling("x", "b", calm)}, make([]waiting, 4)
+	for i := range specs {
+		stages[i].oldest = []daq.Time{70, 200, 200, 200}[i]
+		specs[i].New = func(StageHost) Stage { return &stages[i] }
+	}
+	NewChain(specs, nil).Tick(100)
+	for i, want := range []daq.Time{100, 70, 70, 100} {
+		if stages[i].tick != want {
+			t.Errorf("%s is at %d, want %d", specs[i].Name, stages[i].tick, want)
+		}
+	}
+}
+
+func TestAChannelThatAPollReadsTwiceKeepsBoth(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newBench(t)
+		poll := b.Sink("d").BeginPoll()
+		for value := range 3 {
+			poll.Reading(acquire.Reading{Channel: "x", Time: time.Now(), Value: float64(value)})
+			time.Sleep(time.Millisecond)
+		}
+		b.expect("x", 0, 1, 2)
+	})
+}

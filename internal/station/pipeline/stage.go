@@ -67,6 +67,8 @@ type StageHost interface {
 	Host
 	// Change keeps a change of one of the stage's outputs, and tells the stages that read it.
 	Change(c change.Change)
+	// Preview shows the alarms a result that is not final, and stores nothing. It can only rise further, or only fall.
+	Preview(block *daq.Block, rising bool)
 }
 
 // ErrOffline says that a stage runs over stored or imported data, and has no past.
