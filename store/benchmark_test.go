@@ -75,6 +75,55 @@ func BenchmarkBlocks(b *testing.B) {
 	b.ReportMetric(float64(b.Elapsed())/float64(b.N*s.n), "ns/sample")
 }
 
+// BenchmarkPolledBlocks reads an hour of 100 channels.
+func BenchmarkPolledBlocks(b *testing.B) {
+	w, m := open(b, b.TempDir(), Options{}), newMeters(5)
+	for range 3600 / 5 {
+		m.poll(w, 5)
+		check(w.Flush())
+	}
+	check(w.Seal())
+	r := view(b, w)
+	for name, query := range map[string]Query{"all": {}, "one": only(must(r.Series(Query{}))[9].Series)} {
+		b.Run(name, func(b *testing.B) {
+			var n int64
+			for b.Loop() {
+				n += countOf(r, query)
+			}
+			b.ReportMetric(float64(b.Elapsed())/float64(n), "ns/sample")
+		})
+	}
+}
+
+// BenchmarkOverview opens a store whose live file is nearly full, lists its series and reads the last sample of each.
+func BenchmarkOverview(b *testing.B) {
+	for _, c := range []struct {
+		name    string
+		devices int
+		commits int
+	}{{"a stream", 0, 3000}, {"20 channels", 1, 3000}, {"2000 channels", 100, 500}} {
+		dir := b.TempDir()
+		if w := open(b, dir, Options{}); c.devices == 0 {
+			logSeconds(w, newStream(bridge), c.commits)
+		} else {
+			newMeters(c.devices).commit(w, c.commits)
+		}
+		b.Run(c.name, func(b *testing.B) {
+			b.ReportAllocs()
+			for b.Loop() {
+				r := must(OpenReader(dir))
+				for _, series := range must(r.Series(Query{})) {
+					last := only(series.Series)
+					if last.From = series.Last; countOf(r, last) != 1 {
+						b.Fatal("no last sample")
+					}
+				}
+				check(r.Close())
+			}
+		})
+	}
+}
+
 // BenchmarkMonth works on 30 days of a 1220 Hz stream: 3.2 billion samples in 1.6 GB.
 func BenchmarkMonth(b *testing.B) {
 	const month = 30 * 24 * time.Hour
@@ -83,6 +132,14 @@ func BenchmarkMonth(b *testing.B) {
 	b.Run("Open", func(b *testing.B) {
 		for b.Loop() {
 			check(open(b, dir, Options{}).Close())
+		}
+	})
+	b.Run("Series", func(b *testing.B) {
+		check(open(b, dir, Options{}).Close()) // which counts the totals
+		for b.Loop() {
+			r := must(OpenReader(dir))
+			must(r.Series(Query{}))
+			check(r.Close())
 		}
 	})
 	for _, span := range []time.Duration{month, 24 * time.Hour, time.Hour, time.Minute} {

@@ -171,7 +171,7 @@ func (r *Reader) runs(within ranges.Range) (runs []buffer.Run, err error) {
 		if s.To <= within.From || s.From >= within.To {
 			continue
 		}
-		entries, err := r.entries(s, func(e *segment.Entry) bool { return e.To > within.From && e.From < within.To })
+		entries, err := r.entries(s, within.From, math.MinInt64, func(e *segment.Entry) bool { return e.To > within.From && e.From < within.To })
 		if err != nil {
 			return nil, err
 		}

@@ -87,7 +87,7 @@ func (r *Reader) selected(s *segment.Segment, q *selection) ([]*segment.Entry, e
 		return nil, nil
 	}
 	clear(q.matches)
-	return r.entries(s, q.wantsEntry)
+	return r.entries(s, q.positions[0].From, q.From, q.wantsEntry)
 }
 
 // Events yields the events from from (inclusive) to to (exclusive), 0 being unbounded, in order of arrival.
@@ -110,7 +110,7 @@ func (r *Reader) Events(from, to daq.Time) iter.Seq2[daq.Event, error] {
 }
 
 func (r *Reader) segmentEvents(s *segment.Segment, q *selection, yield func(daq.Event) bool) (more bool, err error) {
-	entries, err := r.entries(s, func(e *segment.Entry) bool {
+	entries, err := r.entries(s, 0, math.MinInt64, func(e *segment.Entry) bool {
 		return e.Head.Kind == wire.Events && q.touches(e.First, e.Last, s.Range)
 	})
 	var rec segment.Loaded

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"syscall"
 
+	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/store/internal/catalog"
 	"github.com/daq/daq/store/internal/copies"
@@ -274,14 +275,15 @@ func (r *Reader) skip(l *segment.Loss) error {
 	return nil
 }
 
-// entries returns the records of s that wanted picks; none if the file is damaged beyond use.
-func (r *Reader) entries(s *segment.Segment, wanted func(*segment.Entry) bool) ([]*segment.Entry, error) {
+// entries returns the records of s that wanted picks, which has no use for samples
+// before a position or a time. There are none if the file is damaged beyond use.
+func (r *Reader) entries(s *segment.Segment, position uint64, at daq.Time, wanted func(*segment.Entry) bool) ([]*segment.Entry, error) {
 	c, err := r.open(s)
 	if err != nil {
 		return nil, r.skip(&segment.Loss{Segment: s, Flaw: err})
 	}
 	var entries []*segment.Entry
-	for e := range c.All() {
+	for e := range c.Since(position, at) {
 		if wanted(e) {
 			entries = append(entries, e)
 		}

@@ -28,3 +28,11 @@ func CacheByPage(file *os.File) {
 		_ = unix.Fadvise(int(file.Fd()), 0, 0, advice) // only advice
 	}
 }
+
+// ReadAhead begins to bring a file into the cache.
+func ReadAhead(file *os.File, size int64) {
+	const step = 128 << 10 // the kernel may take no more at a time
+	for offset := int64(0); offset < size; offset += step {
+		_ = unix.Fadvise(int(file.Fd()), offset, step, unix.FADV_WILLNEED) // only advice
+	}
+}

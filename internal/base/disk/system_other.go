@@ -3,6 +3,7 @@
 package disk
 
 import (
+	"io"
 	"os"
 	"path/filepath"
 )
@@ -15,3 +16,8 @@ func CacheByPage(*os.File) {}
 
 // ReleasePages leaves a mapping to the system, which drops clean pages when it needs the room.
 func ReleasePages(uintptr, int64) {}
+
+// ReadAhead brings a file into the cache.
+func ReadAhead(file *os.File, size int64) {
+	_, _ = io.Copy(io.Discard, io.NewSectionReader(file, 0, size)) // the read that follows meets any fault
+}

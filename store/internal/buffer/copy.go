@@ -51,7 +51,7 @@ func (o *Outbox) AddRuns(runs []Run, renumber func(uint32) uint32, has func(*daq
 			Counts: r.Counts, StartNanos: r.StartNanos, Period: r.Period, Scale: r.Head.Scale, Doubtful: r.Head.Doubtful,
 		}
 		block = block.Slice(has(&block), block.Len())
-		o.addBlock(&block, r.Head.Fast)
+		o.addBlock(&block, r.Head.Fast, o.coverage.Of(block.Series))
 	}
 	o.builder.Flush()
 }

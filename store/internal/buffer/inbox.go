@@ -10,6 +10,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/wait"
+	"github.com/daq/daq/store/internal/catalog"
 	"github.com/daq/daq/store/internal/record"
 	"github.com/daq/daq/store/internal/segment"
 	"github.com/daq/daq/store/internal/wire"
@@ -30,7 +31,8 @@ type Inbox struct {
 	mu        sync.Mutex
 	trays     map[daq.Series]*tray
 	devices   map[string]uint64 // numbers them in order of first arrival
-	filled    []*tray           // in order of arrival
+	latest    *tray
+	filled    []*tray // in order of arrival
 	events    []daq.Event
 	eventSize int
 	samples   int64
@@ -42,8 +44,13 @@ type Inbox struct {
 type tray struct {
 	series         daq.Series
 	rank           uint64 // orders by device, and within that as the channels first came
+	next           *tray
 	filling, Taken appended
-	pace           pace // the outbox's
+
+	// The outbox's.
+	pace     pace
+	timeline *catalog.Timeline
+	coverage *catalog.Coverage // that the timeline is from
 }
 
 type appended struct {
@@ -82,15 +89,7 @@ func (in *Inbox) Append(block *daq.Block) {
 	}
 	in.mu.Lock()
 	defer in.mu.Unlock()
-	t := in.trays[block.Series]
-	if t == nil {
-		if in.trays == nil {
-			in.trays, in.devices = map[daq.Series]*tray{}, map[string]uint64{}
-		}
-		in.devices[block.Device] = cmp.Or(in.devices[block.Device], uint64(len(in.devices)+1))
-		t = &tray{series: block.Series, rank: in.devices[block.Device]<<32 | uint64(len(in.trays))}
-		in.trays[block.Series] = t
-	}
+	t := in.trayOf(&block.Series)
 	b := &t.filling
 	if b.Len() >= maxTraySamples || in.closed {
 		in.dropped.add(block.Device, segment.Tally{N: int64(p.Len), First: block.Time(0), Last: block.Time(p.Len - 1)}, errNoMemory)
@@ -111,6 +110,24 @@ func (in *Inbox) Append(block *daq.Block) {
 		b.Samples = append(b.Samples, block.Samples...)
 	}
 	in.samples += int64(p.Len)
+}
+
+// trayOf first tries the tray that followed the latest one last time, since polls repeat their order.
+func (in *Inbox) trayOf(series *daq.Series) *tray {
+	if in.trays == nil {
+		in.trays, in.devices, in.latest = map[daq.Series]*tray{}, map[string]uint64{}, &tray{}
+	}
+	t := in.latest.next
+	if t == nil || t.series != *series {
+		t = in.trays[*series]
+	}
+	if t == nil {
+		in.devices[series.Device] = cmp.Or(in.devices[series.Device], uint64(len(in.devices)+1))
+		t = &tray{series: *series, rank: in.devices[series.Device]<<32 | uint64(len(in.trays))}
+		in.trays[*series] = t
+	}
+	in.latest.next, in.latest = t, t
+	return t
 }
 
 // Record keeps an event, or counts it as dropped.

@@ -123,6 +123,9 @@ func (o *Outbox) Add(d *Delivery, refused []segment.Class) {
 	}
 	for _, t := range d.Trays {
 		streamFits := len(t.Taken.Counts) > 0 && o.fullness(share{kind: wire.Counts, stream: t.series}) < 1
+		if t.coverage != o.coverage {
+			t.coverage, t.timeline = o.coverage, o.coverage.Of(t.series)
+		}
 		rest := t.Taken.Items
 		for _, p := range t.Taken.parts {
 			block := p.cut(t.series, &rest)
@@ -137,7 +140,7 @@ func (o *Outbox) Add(d *Delivery, refused []segment.Class) {
 				if o.Renumber != nil {
 					block.Epoch = o.Renumber(block.Epoch)
 				}
-				o.addBlock(&block, fast)
+				o.addBlock(&block, fast, t.timeline)
 			}
 		}
 		t.Taken.Recycle()
@@ -168,8 +171,7 @@ func (p *part) cut(series daq.Series, items *record.Items) daq.Block {
 }
 
 // addBlock makes times rise and keeps out what is not a number.
-func (o *Outbox) addBlock(block *daq.Block, fast bool) {
-	timeline := o.coverage.Of(block.Series)
+func (o *Outbox) addBlock(block *daq.Block, fast bool, timeline *catalog.Timeline) {
 	last := timeline.Last(block.Epoch)
 	if len(block.Counts) > 0 && !wire.Finite(block.Scale.Gain) {
 		for i := range block.Counts {

@@ -114,5 +114,5 @@ func (r *Record) decodeBatch(d *wire.Decoder) {
 		r.Runs = append(r.Runs, Run{Head: head, Position: position, Len: int(layout.Counts[i])})
 		position += uint64(layout.Counts[i])
 	}
-	r.decodeRows(d, summary.First, (*wire.Decoder).Decimal)
+	r.decodeRows(d, summary.First)
 }

@@ -25,7 +25,7 @@ func (r *Record) Decode(frame wire.Frame) error {
 		r.decodeColumns(&d)
 	case r.Kind == wire.Samples:
 		r.decodeRuns(&d, runs)
-		r.decodeRows(&d, 0, (*wire.Decoder).Float)
+		r.decodeRows(&d, 0)
 	default:
 		r.decodeRuns(&d, runs)
 		r.decodeEvents(&d)
@@ -87,13 +87,17 @@ func (r *Record) decodeCounts(d *wire.Decoder) {
 	}
 }
 
-func (r *Record) decodeRows(d *wire.Decoder, at daq.Time, value func(*wire.Decoder) float64) {
+func (r *Record) decodeRows(d *wire.Decoder, at daq.Time) {
 	r.Samples = slices.Grow(r.Samples, r.size)
 	for range r.size {
 		at += daq.Time(d.Int())
 		sample := daq.Sample{Time: at, Status: daq.Status(d.Uint())}
-		if sample.Status.HasValue() {
-			sample.Value = value(d)
+		switch {
+		case !sample.Status.HasValue():
+		case r.Kind == wire.Batch:
+			sample.Value = d.Decimal()
+		default:
+			sample.Value = d.Float()
 		}
 		r.Samples = append(r.Samples, sample)
 	}

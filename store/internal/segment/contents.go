@@ -6,11 +6,13 @@ import (
 	"hash/crc32"
 	"io"
 	"iter"
+	"math"
 	"os"
 	"slices"
 	"sort"
 	"sync/atomic"
 
+	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/store/internal/pages"
 	"github.com/daq/daq/store/internal/ranges"
@@ -22,6 +24,7 @@ import (
 type Entry struct {
 	Head *record.Head
 	record.Summary
+	latest daq.Time // in a live segment, of all samples up to these
 	offset int64
 	size   int32
 	member uint8 // its number in a table
@@ -57,6 +60,7 @@ type Contents struct {
 	// The newest records of a live segment move with each commit, so they are kept in memory.
 	Tail      []Entry
 	tailBytes []byte
+	ordered   bool // the entries follow each other, and know the latest time
 	// IndexSize is the memory that a live segment's entries and layouts take, counted in entries.
 	IndexSize int
 	// Replaced means that the file is a later one, which has taken over the segment.
@@ -66,9 +70,17 @@ type Contents struct {
 }
 
 // All yields the entries in order.
-func (c *Contents) All() iter.Seq[*Entry] {
+func (c *Contents) All() iter.Seq[*Entry] { return c.Since(0, math.MinInt64) }
+
+// Since is All, but may leave out entries that have no sample from a position and a time on.
+// That spares the reads of the newest data, which are most, a look at all of a live segment.
+func (c *Contents) Since(position uint64, at daq.Time) iter.Seq[*Entry] {
 	return func(yield func(*Entry) bool) {
-		for _, entries := range [...][]Entry{c.Entries, c.Tail} {
+		first := 0
+		if c.ordered {
+			first = sort.Search(len(c.Entries), func(i int) bool { return c.Entries[i].To > position && c.Entries[i].latest >= at })
+		}
+		for _, entries := range [...][]Entry{c.Entries[first:], c.Tail} {
 			for i := range entries {
 				if !yield(&entries[i]) {
 					return
@@ -90,8 +102,17 @@ func (c *Contents) Find(from uint64) *Entry {
 
 // Keep drops the entries that are not wanted. The contents must not be shared yet.
 func (c *Contents) Keep(wanted func(*Entry) bool) {
-	unwanted := func(e Entry) bool { return !wanted(&e) }
-	c.Entries, c.Tail = slices.DeleteFunc(c.Entries, unwanted), slices.DeleteFunc(c.Tail, unwanted)
+	for _, list := range [...]*[]Entry{&c.Entries, &c.Tail} {
+		kept := 0
+		for i := range *list {
+			if e := &(*list)[i]; wanted(e) {
+				if kept++; kept <= i {
+					(*list)[kept-1] = *e
+				}
+			}
+		}
+		*list = (*list)[:kept]
+	}
 }
 
 // Loaded is a checked record with its frame.

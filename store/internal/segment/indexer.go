@@ -14,6 +14,7 @@ const seriesPerEntry = 8
 // indexer makes entries from frames, and lets them share their heads.
 type indexer struct {
 	heads      map[record.Head]*record.Head
+	latest     *record.Head
 	layouts    map[string]*record.Head
 	layoutSize int           // of all, counted in entries
 	record     record.Record // the one last indexed
@@ -49,12 +50,14 @@ func (x *indexer) index(frame wire.Frame, offset int64, add func(Entry)) error {
 }
 
 func (x *indexer) share(head record.Head) *record.Head {
-	shared := x.heads[head]
-	if shared == nil {
-		shared = new(head)
-		x.heads[head] = shared
+	if x.latest != nil && *x.latest == head {
+		return x.latest
 	}
-	return shared
+	if x.latest = x.heads[head]; x.latest == nil {
+		x.latest = new(head)
+		x.heads[head] = x.latest
+	}
+	return x.latest
 }
 
 // SkipRepeats keeps, of the eligible batches of each layout, the first and the last, and counts the others.

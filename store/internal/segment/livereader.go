@@ -3,7 +3,6 @@ package segment
 import (
 	"encoding/binary"
 	"errors"
-	"io"
 	"slices"
 
 	"github.com/daq/daq/internal/base/disk"
@@ -35,7 +34,7 @@ func newLiveReader(file *sharedFile, store uint64, s *Segment) *liveReader {
 // refresh reads what was committed since the last call, feeds st its state, and
 // describes the whole segment. After an error the reader is as it was.
 func (r *liveReader) refresh(st *State) (*Segment, error) {
-	c := &Contents{File: r.file, store: r.store, Entries: r.entries}
+	c := &Contents{File: r.file, store: r.store, Entries: r.entries, ordered: true}
 	settledKeys, err := r.walk(c, st)
 	if err != nil {
 		return nil, err
@@ -108,7 +107,7 @@ func (s *Segment) extend(entries []Entry) bool {
 			return false
 		}
 		s.Count(&entries[i])
-		s.To = entries[i].To
+		s.To, entries[i].latest = entries[i].To, s.Samples.Last
 	}
 	return true
 }
@@ -120,8 +119,9 @@ func ReadLive(dir *disk.Folder, store uint64, s *Segment, st *State) (*Contents,
 		return nil, err
 	}
 	// The walk goes backwards, which a memory card would serve page by page.
-	_, _ = io.Copy(io.Discard, io.NewSectionReader(file, 0, file.Size()))
+	disk.ReadAhead(file.File, file.Size())
 	r := newLiveReader(file, store, s)
+	r.entries = make([]Entry, 0, min(file.Size()/512, 8192)) // a guess that spares most of the growing
 	read, flaw := r.refresh(st)
 	// A meta page that is being written looks damaged, so any failure gets a second look.
 	for try := 0; flaw != nil && try < 1 || errors.Is(flaw, pages.ErrChanged) && try < 1000; try++ {

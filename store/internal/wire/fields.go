@@ -63,15 +63,18 @@ func (e *Encoder) Decimal(v float64) {
 // Decoder reads what an Encoder wrote. After a failure it returns zeros, so
 // callers check once, with End.
 type Decoder struct {
-	rest   []byte
+	data   []byte
+	at     int
 	failed bool
 }
 
 // NewDecoder reads fields that were nested in others.
-func NewDecoder(data []byte) Decoder { return Decoder{rest: data} }
+func NewDecoder(data []byte) Decoder { return Decoder{data: data} }
+
+func (d *Decoder) left() int { return len(d.data) - d.at }
 
 // More reports whether anything is left to read.
-func (d *Decoder) More() bool { return len(d.rest) > 0 }
+func (d *Decoder) More() bool { return d.left() > 0 }
 
 // Err reports whether all that was read so far was well-formed.
 func (d *Decoder) Err() error {
@@ -84,7 +87,7 @@ func (d *Decoder) Err() error {
 // Require fails the decoder unless ok.
 func (d *Decoder) Require(ok bool) {
 	if !ok {
-		d.rest, d.failed = nil, true
+		d.at, d.failed = len(d.data), true
 	}
 }
 
@@ -96,12 +99,12 @@ func (d *Decoder) End() error {
 
 // Uint reads a varint.
 func (d *Decoder) Uint() uint64 {
-	v, n := binary.Uvarint(d.rest)
+	v, n := binary.Uvarint(d.data[d.at:])
 	if n <= 0 {
 		d.Require(false)
 		return 0
 	}
-	d.rest = d.rest[n:]
+	d.at += n
 	return v
 }
 
@@ -122,15 +125,15 @@ func (d *Decoder) Below(limit int) int {
 }
 
 // Len reads the length of a list, which cannot have more items than bytes remain.
-func (d *Decoder) Len() int { return d.Below(len(d.rest)) }
+func (d *Decoder) Len() int { return d.Below(d.left()) }
 
 // Float reads eight bytes, which must be a finite number.
 func (d *Decoder) Float() float64 {
-	if d.Require(len(d.rest) >= 8); d.failed {
+	if d.Require(d.left() >= 8); d.failed {
 		return 0
 	}
-	v := math.Float64frombits(binary.LittleEndian.Uint64(d.rest))
-	d.rest = d.rest[8:]
+	v := math.Float64frombits(binary.LittleEndian.Uint64(d.data[d.at:]))
+	d.at += 8
 	d.Require(Finite(v))
 	return v
 }
@@ -138,12 +141,11 @@ func (d *Decoder) Float() float64 {
 // Bytes reads a length and that many bytes, without copying them.
 func (d *Decoder) Bytes() []byte {
 	n := d.Len()
-	if d.Require(n <= len(d.rest)); d.failed {
+	if d.Require(n <= d.left()); d.failed {
 		return nil
 	}
-	b := d.rest[:n]
-	d.rest = d.rest[n:]
-	return b
+	d.at += n
+	return d.data[d.at-n : d.at]
 }
 
 // Text reads a string.

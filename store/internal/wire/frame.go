@@ -59,7 +59,7 @@ type Frame struct {
 }
 
 // Body returns a decoder for what follows the header.
-func (f Frame) Body() Decoder { return Decoder{rest: f.Bytes[HeaderSize:]} }
+func (f Frame) Body() Decoder { return Decoder{data: f.Bytes[HeaderSize:]} }
 
 // Version returns the format that the frame was written in.
 func (f Frame) Version() int { return int(f.Bytes[12]) }
