@@ -93,7 +93,6 @@ type Record struct {
 	packs   [][]byte
 	columns columns
 	shared  [sharedColumns]sharedColumn
-	term    []int64
 }
 
 func (r *Record) reset() {

@@ -1,6 +1,7 @@
 package record
 
 import (
+	"bytes"
 	"slices"
 
 	"github.com/daq/daq"
@@ -143,6 +144,10 @@ func (r *Record) DecodeEach(frame wire.Frame, visit func(member int)) error {
 type sharedColumn struct {
 	terms [][]byte
 	shift int64
+
+	// The terms' sum as it was last unpacked, which the next member mostly has too.
+	unpacked  []int64
+	from, key wire.Encoder
 }
 
 // DecodeMember reads one record of a table, whose head the caller knows. The runs point to that.
@@ -186,15 +191,26 @@ func (r *Record) readShared(d *wire.Decoder) {
 
 func (r *Record) sum(d *wire.Decoder, column int, buffer *[]int64) []int64 {
 	c := &r.shared[column]
-	sum := unpackColumn(d, c.terms[0], buffer, r.size)
-	for _, term := range c.terms[1:] {
-		for i, number := range unpackColumn(d, term, &r.term, r.size) {
-			sum[i] += number
+	c.key = c.key[:0]
+	for _, term := range c.terms {
+		c.key.Bytes(term)
+	}
+	if len(c.unpacked) != r.size || !bytes.Equal(c.key, c.from) {
+		unpackColumn(d, c.terms[0], &c.unpacked, r.size)
+		for _, term := range c.terms[1:] {
+			for i, number := range unpackColumn(d, term, buffer, r.size) {
+				c.unpacked[i] += number
+			}
+		}
+		if c.from, c.key = c.key, c.from; d.Err() != nil {
+			c.from = nil
 		}
 	}
+	sum := append((*buffer)[:0], c.unpacked...)
 	for i := range sum {
 		sum[i] += c.shift
 	}
+	*buffer = sum
 	return sum
 }
 
