@@ -9,6 +9,7 @@ import (
 	"path/filepath"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/disk"
@@ -28,7 +29,12 @@ func accepting(t *testing.T, w *Writer) (reach func()) {
 	}()
 	return func() {
 		check(must(Dial(t.Context(), w.path)).Close())
-		check(<-accepted)
+		select {
+		case err := <-accepted:
+			check(err)
+		case <-time.After(time.Minute):
+			t.Fatal("the command was not accepted")
+		}
 	}
 }
 

@@ -101,6 +101,8 @@ func TestReadersBesideABusyWriterSeeAWholePrefix(t *testing.T) {
 		case <-done:
 			running = false
 		case <-w.Committed():
+		case <-time.After(time.Minute):
+			t.Fatal("the writer has stalled")
 		}
 		committed := w.Stats().Samples
 		r := must(OpenReader(dir))

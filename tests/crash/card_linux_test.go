@@ -11,6 +11,7 @@ import (
 	"sync"
 	"syscall"
 	"testing"
+	"time"
 
 	"github.com/hanwen/go-fuse/v2/fs"
 	"github.com/hanwen/go-fuse/v2/fuse"
@@ -84,16 +85,16 @@ func (c *card) Fsync(context.Context, fs.FileHandle, uint32) syscall.Errno {
 
 // cut waits for the next flush, and calls powerOff before that can return. It returns
 // the image that is left, and how many of the unflushed sectors that has and lacks.
-func (c *card) cut(powerOff func()) (image []byte, kept, lost int) {
+func (c *card) cut(t *testing.T, random *rand.Rand, powerOff func()) (image []byte, kept, lost int) {
 	done := make(chan struct{})
 	c.mu.Lock()
 	c.atFlush = func() {
 		defer close(done)
 		powerOff()
 		image = bytes.Clone(c.flushed)
-		share := rand.Float64()
+		share := random.Float64()
 		for _, s := range c.unflushed {
-			if rand.Float64() < share {
+			if random.Float64() < share {
 				copy(image[s.offset:], s.data)
 				kept++
 			}
@@ -101,7 +102,11 @@ func (c *card) cut(powerOff func()) (image []byte, kept, lost int) {
 		lost = len(c.unflushed) - kept
 	}
 	c.mu.Unlock()
-	<-done
+	select {
+	case <-done:
+	case <-time.After(patience):
+		t.Fatal("the logger flushes nothing")
+	}
 	return image, kept, lost
 }
 
@@ -146,8 +151,9 @@ func TestPowerCutWithTornAndReorderedSectors(t *testing.T) {
 	check(t, err)
 	reboot(image)
 	var allKept, allLost int
+	random := rand.New(rand.NewPCG(*seed, 3))
 	crashRepeatedly(t, d.Dir, *cuts, func(l *logger) {
-		image, kept, lost := slot.card.cut(func() { _ = l.Process.Kill() }) // l.kill notices a failure
+		image, kept, lost := slot.card.cut(t, random, func() { _ = l.Process.Kill() }) // l.kill notices a failure
 		l.kill(t)
 		check(t, d.Unmount())
 		reboot(image)

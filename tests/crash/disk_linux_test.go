@@ -22,7 +22,7 @@ func newDisk(t *testing.T) *disk { return &disk{newDiskAt(t, t.TempDir())} }
 
 // blocks returns what has reached the disk. All else is only in the page cache.
 func (d *disk) blocks(t *testing.T) (image []byte) {
-	for {
+	for pause := waiting(t, "the disk to rest"); ; pause() {
 		again, err := os.ReadFile(d.Image)
 		if check(t, err); bytes.Equal(image, again) {
 			return image // no write was under way

@@ -2,6 +2,7 @@ package crash
 
 import (
 	"flag"
+	"math/rand/v2"
 	"os"
 	"path/filepath"
 	"strconv"
@@ -20,12 +21,12 @@ func crashRepeatedly(t *testing.T, root string, rounds int, crash func(*logger))
 	// A fresh store now and then keeps the slow data within the share that retention spares.
 	const roundsPerStore = 40
 	var samples int64
-	halfMade := 0
+	halfMade, random := 0, rand.New(rand.NewPCG(*seed, 2))
 	for done := 0; done < rounds; done += roundsPerStore {
 		dir := filepath.Join(root, strconv.Itoa(done))
 		var committed progress
 		for range min(roundsPerStore, rounds-done) {
-			crash(startLogger(t, dir, &committed))
+			crash(startLogger(t, storeVariable, dir, &committed, random))
 			halfMade += inspect(t, dir, committed)
 		}
 		samples += committed.counts + committed.polls
@@ -50,8 +51,10 @@ func inspect(t *testing.T, dir string, committed progress) (halfMade int) {
 	if first, end := readRun(t, r, bridge); end < committed.counts || first > max(end-lag, 0) {
 		t.Fatalf("the store has counts %d to %d after %+v", first, end, committed)
 	}
-	if first, end := readRun(t, r, polled); end < committed.polls || first > 0 {
-		t.Fatalf("the store has polls %d to %d after %+v", first, end, committed)
+	for _, channel := range append([]string{polled.Channel}, morePolled...) {
+		if first, end := readRun(t, r, polledChannel(channel)); end < committed.polls || first > 0 {
+			t.Fatalf("the store has polls %d to %d of %s after %+v", first, end, channel, committed)
+		}
 	}
 	note, _ := strconv.ParseInt(r.Note("counts"), 10, 64)
 	if pending := r.Pending(consumer); int64(pending[0].From) < committed.finished || int64(pending[0].From) > max(note-lag, 0) || note < committed.note {

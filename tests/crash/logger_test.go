@@ -3,7 +3,9 @@ package crash
 
 import (
 	"bufio"
+	"context"
 	"errors"
+	"flag"
 	"fmt"
 	"log"
 	"log/slog"
@@ -21,17 +23,24 @@ import (
 const (
 	storeVariable   = "CRASH_TEST_STORE"
 	standbyVariable = "CRASH_TEST_STANDBY"
+	upgradeVariable = "CRASH_TEST_UPGRADE"
 	consumer        = "sync"
 	// lag is how many positions the consumer stays behind, which retention must leave alone.
 	lag = 60_000
 
 	start = daq.Time(1772359200_000000)
 	tick  = 1000 // µs between samples
+
+	// patience ends every wait.
+	patience = 2 * time.Minute
 )
 
 var (
 	bridge = daq.Series{Station: "pier", Device: "strain", Channel: "bridge"}
 	polled = daq.Series{Station: "pier", Device: "meteo", Channel: "temperature"}
+	// The logger polls these too, so that a frame holds several series.
+	morePolled = []string{"pressure", "humidity", "wind", "rain"}
+	seed       = flag.Uint64("seed", 1, "of the moments of kills and cuts, and of what a cut keeps")
 	// The segments are tiny, so that a cut often meets one being created, sealed, merged or removed.
 	options = store.Options{Flush: time.Hour, MaxSize: 768 << 10, Consumers: []string{consumer}, Log: slog.New(slog.DiscardHandler)}
 )
@@ -45,6 +54,9 @@ func TestMain(m *testing.M) {
 	}
 	if dir := os.Getenv(storeVariable); dir != "" {
 		log.Fatal(logForEver(dir))
+	}
+	if dir := os.Getenv(upgradeVariable); dir != "" {
+		log.Fatal(sealForEver(dir))
 	}
 	m.Run()
 }
@@ -65,8 +77,18 @@ func (p *progress) appendNext(w *store.Writer, epoch uint32, n int) {
 		p.counts++
 	}
 	w.Append(&block)
-	w.Append(&daq.Block{Series: polled, Epoch: epoch, Samples: []daq.Sample{{Time: start + daq.Time(p.polls*tick), Value: float64(count(p.polls))}}})
+	p.appendPoll(w, epoch, polled)
 	p.polls++
+}
+
+func (p *progress) appendPoll(w *store.Writer, epoch uint32, series daq.Series) {
+	w.Append(&daq.Block{Series: series, Epoch: epoch, Samples: []daq.Sample{{Time: start + daq.Time(p.polls*tick), Value: float64(count(p.polls))}}})
+}
+
+func polledChannel(name string) daq.Series {
+	series := polled
+	series.Channel = name
+	return series
 }
 
 // logForEver goes on where the store ends, and prints its progress after each commit.
@@ -90,12 +112,16 @@ func logForEver(dir string) error {
 		}
 	}
 	err = errors.Join(err, r.Close())
+	random := rand.New(rand.NewPCG(uint64(p.counts), 1))
 	for epoch := w.NewEpoch(); err == nil; {
 		p.note = p.counts
 		w.SetNote("counts", strconv.FormatInt(p.note, 10))
 		p.finished = max(p.counts-lag, 0)
 		w.Finish(consumer, store.Range{To: uint64(p.finished)})
-		p.appendNext(w, epoch, 1+rand.IntN(6000))
+		for _, channel := range morePolled {
+			p.appendPoll(w, epoch, polledChannel(channel))
+		}
+		p.appendNext(w, epoch, 1+random.IntN(6000))
 		if err = w.Flush(); err == nil {
 			_, err = fmt.Println(p.counts, p.polls, p.finished, p.note)
 		}
@@ -111,19 +137,21 @@ type logger struct {
 }
 
 // startLogger returns at a random moment of the logger's work, which may still be opening the store.
-func startLogger(t *testing.T, dir string, committed *progress) *logger {
-	l := &logger{Cmd: exec.CommandContext(t.Context(), os.Args[0]), committed: committed}
-	l.Env, l.Stderr = append(os.Environ(), storeVariable+"="+dir), os.Stderr
+func startLogger(t *testing.T, variable, dir string, committed *progress, random *rand.Rand) *logger {
+	ctx, cancel := context.WithTimeout(t.Context(), patience)
+	t.Cleanup(cancel)
+	l := &logger{Cmd: exec.CommandContext(ctx, os.Args[0]), committed: committed}
+	l.Env, l.Stderr = append(os.Environ(), variable+"="+dir), os.Stderr
 	out, err := l.StdoutPipe()
 	check(t, err)
 	check(t, l.Start())
 	l.lines = bufio.NewScanner(out)
-	for range 1 + max(rand.IntN(16)-3, 0) {
+	for range 1 + max(random.IntN(16)-3, 0) {
 		if !l.read(t) {
 			t.Fatalf("the logger ended: %v", l.Wait())
 		}
 	}
-	time.Sleep(rand.N(20 * time.Millisecond))
+	time.Sleep(time.Duration(random.Int64N(int64(20 * time.Millisecond))))
 	return l
 }
 
@@ -147,6 +175,17 @@ func (l *logger) kill(t *testing.T) {
 	}
 	if err := l.Wait(); l.ProcessState.Exited() {
 		t.Fatalf("the logger ended by itself: %v", err)
+	}
+}
+
+// waiting returns a function that pauses in a loop, and fails the test once patience has run out.
+func waiting(t *testing.T, what string) func() {
+	deadline := time.Now().Add(patience)
+	return func() {
+		if t.Helper(); time.Now().After(deadline) {
+			t.Fatalf("gave up waiting for %s", what)
+		}
+		time.Sleep(5 * time.Millisecond)
 	}
 }
 

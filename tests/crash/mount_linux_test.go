@@ -184,7 +184,7 @@ func TestALongAbsenceIsCopiedAcrossRestartsAndKills(t *testing.T) {
 		copier := exec.CommandContext(t.Context(), os.Args[0])
 		copier.Env = append(os.Environ(), storeVariable+"="+s.dir, standbyVariable+"="+s.options.Standby)
 		check(t, copier.Start())
-		for ; stored == before; time.Sleep(5 * time.Millisecond) {
+		for pause := waiting(t, "the copying"); stored == before; pause() {
 			r, err := store.OpenReader(s.dir)
 			check(t, err)
 			stored = r.Stats().Samples
@@ -197,7 +197,7 @@ func TestALongAbsenceIsCopiedAcrossRestartsAndKills(t *testing.T) {
 	if s.Note("total") != "2" || s.Note("running") != "" {
 		t.Errorf("notes %q and %q", s.Note("total"), s.Note("running"))
 	}
-	for s.Stats().Samples < s.counts+s.polls {
+	for pause := waiting(t, "the copying"); s.Stats().Samples < s.counts+s.polls; pause() {
 		s.stop()
 		s.start()
 	}
@@ -356,10 +356,10 @@ func TestAFrozenDiskHoldsUpNothingButCommits(t *testing.T) {
 	thaw := time.AfterFunc(time.Minute, func() { _ = disk.Thaw() }) // ends a test that hangs
 	defer func() { _ = disk.Thaw() }()
 	s.appendNext(s.Writer, s.epoch, 1000)
-	flushed := make(chan error)
+	flushed := make(chan error, 1)
 	go func() { flushed <- s.Flush() }()
-	for s.Stats().Away.IsZero() {
-		time.Sleep(100 * time.Millisecond)
+	for pause := waiting(t, "the disk to count as away"); s.Stats().Away.IsZero(); {
+		pause()
 	}
 
 	s.appendNext(s.Writer, s.NewEpoch(), 500)
@@ -387,14 +387,17 @@ func TestAFrozenDiskHoldsUpNothingButCommits(t *testing.T) {
 
 	// Unlike a process that exits, this one lives to finish the commit.
 	check(t, disk.Thaw())
+	for pause := waiting(t, "the flush"); len(flushed) == 0; {
+		pause()
+	}
 	check(t, <-flushed)
 	s.awaitDisk()
 	s.expectAll()
 }
 
 func (s *site) awaitDisk() {
-	for stats := s.Stats(); !stats.Away.IsZero() || stats.Copying; stats = s.Stats() {
-		time.Sleep(10 * time.Millisecond)
+	for pause := waiting(s.T, "the disk and the copying"); !s.Stats().Away.IsZero() || s.Stats().Copying; {
+		pause()
 		check(s.T, s.Flush())
 	}
 }
