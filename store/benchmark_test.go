@@ -95,6 +95,33 @@ func BenchmarkPolledBlocks(b *testing.B) {
 	}
 }
 
+// BenchmarkYear reads a year of hourly rounds of 1800 channels, in files as long as merging makes them.
+func BenchmarkYear(b *testing.B) {
+	dir, m := b.TempDir(), newMeters(90)
+	w := open(b, dir, Options{Keep: 1, Consumers: []string{"sync"}}) // so short a keep lets nothing merge
+	for range 23 {
+		for range 16 {
+			m.poll(w, 24)
+			check(w.Flush())
+			clear(m.logged)
+		}
+		check(w.Seal())
+	}
+	check(w.Close())
+	for name, match := range map[string]func(daq.Series) bool{
+		"one channel":  func(s daq.Series) bool { return s.Device == "meter-7" && s.Channel == "voltage_7" },
+		"630 channels": func(s daq.Series) bool { return s.Channel < "voltage_15" },
+	} {
+		b.Run(name, func(b *testing.B) {
+			for b.Loop() {
+				r := must(OpenReader(dir))
+				countOf(r, Query{Match: match})
+				check(r.Close())
+			}
+		})
+	}
+}
+
 // BenchmarkOverview opens a store whose live file is nearly full, lists its series and reads the last sample of each.
 func BenchmarkOverview(b *testing.B) {
 	for _, c := range []struct {

@@ -84,8 +84,9 @@ func rowsOf(r *Reader, query Query) bySeries {
 }
 
 func wantRows(t *testing.T, got, want bySeries) {
+	same := func(a, b row) bool { return a == b && math.Signbit(a.Value) == math.Signbit(b.Value) }
 	t.Helper()
-	if !maps.EqualFunc(got, want, slices.Equal) {
+	if !maps.EqualFunc(got, want, func(a, b []row) bool { return slices.EqualFunc(a, b, same) }) {
 		t.Fatalf("got %d series, want %d; or their samples differ", len(got), len(want))
 	}
 }

@@ -63,6 +63,9 @@ func (w *rewrite) copy(ctx context.Context, r *Reader, parts []*segment.Segment)
 	}
 	builder.Flush()
 	err := singles.Gather(builder, func() error { return cmp.Or(w.err, ctx.Err()) })
+	if w.err == nil && r.isGone(err) {
+		return r.gone()
+	}
 	builder.Flush()
 	return cmp.Or(err, w.err)
 }

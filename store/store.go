@@ -40,7 +40,7 @@ var (
 )
 
 // Range is the positions From (inclusive) to To (exclusive). Every sample and
-// every event takes one position, in order of arrival; positions survive
+// every event takes one position, commit by commit; positions survive
 // sealing and are never used twice. After damage they jump ahead.
 type Range struct{ From, To uint64 }
 

@@ -90,8 +90,9 @@ func (t *Totals) Remove(s *segment.Segment, rest []*segment.Segment, open func(*
 		return latest
 	}
 	before := latestFirst()
+	onlyCounts := !slices.ContainsFunc(gone.List, func(part Total) bool { return part.Kind != wire.Counts })
 	for _, other := range rest {
-		if other.Samples.N == 0 || other.Samples.First >= before {
+		if other.Samples.N == 0 || other.Samples.First >= before || onlyCounts && other.Class == segment.Slow {
 			continue
 		}
 		if c = open(other); c == nil {

@@ -63,13 +63,9 @@ func (r *Record) addRun(run Run) {
 	r.Runs = append(r.Runs, run)
 }
 
-// Gather appends a run of single samples to the record that the caller keeps for their series, which may span
-// epochs while time rises. It ends that record whenever it takes no more. The run's head must stay unchanged.
-func (b *Builder) Gather(r *Record, run Run, samples []daq.Sample) {
-	limit := maxSlow
-	if run.Head.Fast {
-		limit = MaxSingles
-	}
+// Gather appends a run of single samples to the record that the caller keeps for their series, which may span epochs
+// while time rises. It ends that record at limit samples, or where it must. The run's head must stay unchanged.
+func (b *Builder) Gather(r *Record, run Run, samples []daq.Sample, limit int) {
 	for done := 0; done < run.Len; {
 		if n := len(r.Samples); n == limit || n > 0 && (samples[done].Time <= r.Samples[n-1].Time || run.Head.Overlaps != r.Runs[0].Head.Overlaps) {
 			b.End(r)

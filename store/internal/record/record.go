@@ -16,8 +16,6 @@ const (
 	MaxCounts = 8 * pack.MaxCounts
 	// MaxSingles is the most single samples or events in a record.
 	MaxSingles = 1024
-	// maxSlow is the most slow samples that are gathered in a record. A read of thousands of series holds one of each.
-	maxSlow = 512
 	// PeakSize is the number of counts that a Peak covers.
 	PeakSize = 1024
 )

@@ -119,6 +119,16 @@ func (c *Contents) Keep(wanted func(*Entry) bool) {
 type Loaded struct {
 	record.Record
 	Frame []byte
+
+	// The frame as it was checked, and its place. The next record of a table needs no second read.
+	checked wire.Frame
+	place   place
+}
+
+type place struct {
+	contents *Contents
+	offset   int64
+	inTail   bool
 }
 
 // Read loads a record, and makes sure that it is the one that e describes. The heads of its runs never change.
@@ -137,21 +147,29 @@ func (c *Contents) Read(e *Entry, into *Loaded, cache *PageCache) error {
 	return nil
 }
 
-func (c *Contents) decode(e *Entry, into *Loaded, cache *PageCache) error {
+func (c *Contents) readFrame(e *Entry, into *Loaded, cache *PageCache) (wire.Frame, error) {
 	into.Frame = slices.Grow(into.Frame[:0], int(e.size))[:e.size]
 	if e.inTail {
 		copy(into.Frame, c.tailBytes[e.offset:])
 	} else if !cache.read(c, into.Frame, e.offset) {
 		if _, err := c.File.ReadAt(into.Frame, e.offset); errors.Is(err, io.EOF) {
-			return pages.ErrCutShort
+			return wire.Frame{}, pages.ErrCutShort
 		} else if err != nil {
-			return err
+			return wire.Frame{}, err
 		}
 	}
-	frame, err := parseOwn(into.Frame, c.store)
-	if err != nil {
-		return err
+	return parseOwn(into.Frame, c.store)
+}
+
+func (c *Contents) decode(e *Entry, into *Loaded, cache *PageCache) (err error) {
+	if at := (place{c, e.offset, e.inTail}); into.place != at {
+		into.place = place{}
+		if into.checked, err = c.readFrame(e, into, cache); err != nil {
+			return err
+		}
+		into.place = at
 	}
+	frame := into.checked
 	if frame.Kind == wire.Table {
 		return into.DecodeMember(frame, int(e.member), e.Head)
 	}

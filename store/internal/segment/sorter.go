@@ -55,6 +55,10 @@ func (s *Sorter) Gather(b *record.Builder, halt func() error) error {
 	var rec Loaded
 	var cache PageCache
 	making := make([]record.Record, min(len(s.tracks), tracksPerPass))
+	limit := record.MaxSingles
+	if len(s.tracks) > tracksPerPass {
+		limit /= 2 // a read of all series holds a record of each
+	}
 	for pass, sources := range s.plan() {
 		for _, from := range sources {
 			if err := cmp.Or(halt(), from.contents.Read(from.entry, &rec, &cache)); err != nil {
@@ -67,7 +71,7 @@ func (s *Sorter) Gather(b *record.Builder, halt func() error) error {
 					if run.Head.Resumes && (rec.Kind == wire.Batch || run.Position == from.entry.From) {
 						b.End(into)
 					}
-					b.Gather(into, run, samples)
+					b.Gather(into, run, samples, limit)
 				}
 				if rec.Kind == wire.Batch {
 					tracks = tracks[1:]
