@@ -1,6 +1,7 @@
 package history
 
 import (
+	"iter"
 	"slices"
 	"strings"
 
@@ -101,4 +102,29 @@ func (r *Reader) SplitNames(patterns []string) []string {
 		}
 	}
 	return split
+}
+
+// Matching returns a Reader of only some series.
+func (r *Reader) Matching(match func(daq.Series) bool) *Reader {
+	narrowed, _ := r.Through(func(station *Reader) (Source, error) { return matching{station.Source, match}, nil }) // the layer cannot fail
+	return narrowed
+}
+
+type matching struct {
+	Source
+	match func(daq.Series) bool
+}
+
+func (m matching) narrow(query store.Query) store.Query {
+	asked := query.Match
+	query.Match = func(s daq.Series) bool { return m.match(s) && (asked == nil || asked(s)) }
+	return query
+}
+
+func (m matching) Series(query store.Query) ([]store.Summary, error) {
+	return m.Source.Series(m.narrow(query))
+}
+
+func (m matching) Blocks(query store.Query) iter.Seq2[*daq.Block, error] {
+	return m.Source.Blocks(m.narrow(query))
 }

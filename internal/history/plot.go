@@ -49,3 +49,69 @@ func (r *Reader) Envelope(ctx context.Context, query store.Query, n int) ([]stor
 	}
 	return all, nil
 }
+
+// Failed counts the selected samples that have no value, from the stores' summaries where it can.
+func (r *Reader) Failed(ctx context.Context, query store.Query) (failed int64, _ error) {
+	series, err := r.stored.Series(query)
+	if err != nil || len(series) == 0 {
+		return 0, err
+	}
+	// A summary counts whole records, which may reach beyond the query.
+	whole := store.Query{Match: query.Match, From: series[0].First}
+	for _, s := range series {
+		whole.From, whole.To, failed = min(whole.From, s.First), max(whole.To, s.Last+1), failed+s.Samples
+	}
+	values, err := r.Envelope(ctx, whole, 1)
+	if err != nil {
+		return 0, err
+	}
+	failed -= values[0].Count
+	for _, beyond := range []store.Query{{From: whole.From, To: query.From}, {From: query.To, To: whole.To}} {
+		if beyond.Match = query.Match; failed <= 0 || beyond.From >= beyond.To {
+			continue
+		}
+		for block, err := range r.stored.Blocks(beyond) {
+			if err = cmp.Or(err, ctx.Err()); err != nil {
+				return 0, err
+			}
+			for _, sample := range block.Samples {
+				if !sample.Status.HasValue() {
+					failed--
+				}
+			}
+		}
+	}
+	return max(failed, 0), nil
+}
+
+// Before returns the last n selected samples before a time, in time order. It reads little more than those, however old they are.
+func (r *Reader) Before(ctx context.Context, match func(daq.Series) bool, to daq.Time, n int) (found []daq.Sample, _ error) {
+	const second, growth = daq.Time(1e6), 16
+	for back := second; len(found) < n && to > 1; back *= growth {
+		query := store.Query{Match: match, From: max(to-back, 1), To: to}
+		series, err := r.Series(query)
+		if err = cmp.Or(err, ctx.Err()); err != nil {
+			return nil, err
+		}
+		var last daq.Time
+		for _, s := range series {
+			last = max(last, s.Last)
+		}
+		if last > 0 && last+1 < to { // begin anew where the samples end
+			to, back = last+1, second/growth
+			continue
+		}
+		var more []daq.Sample
+		for block, err := range r.Blocks(query) {
+			if err = cmp.Or(err, ctx.Err()); err != nil {
+				return nil, err
+			}
+			more = more[max(len(more)-n, 0):]
+			for i := max(block.Len()-n, 0); i < block.Len(); i++ {
+				more = append(more, block.At(i))
+			}
+		}
+		found, to = append(more, found...), query.From
+	}
+	return found[max(len(found)-n, 0):], nil
+}

@@ -4,11 +4,13 @@ import (
 	"context"
 	"math"
 	"net/http"
+	"os"
 	"slices"
 	"testing"
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/history"
 )
 
 const ofBridge = "?device=strain&channel=bridge&" + tenSeconds
@@ -88,4 +90,38 @@ func TestSteppingThroughTriggers(t *testing.T) {
 	s.expect(truck+"&earliest&from=2026-03-01T10:00:00.000001Z", http.StatusOK, `"peak":11`, `"more":true`)
 	s.expect(truck+"&to=2026-03-01T10:01:00Z", http.StatusOK, `"peak":10`, `"more":false`)
 	s.expect("/api/triggers?name=bus", http.StatusOK, `{"ranges":[],"more":false}`)
+}
+
+// pulled is a station whose card is pulled as a read begins.
+type pulled struct{ *station }
+
+func (p pulled) History() (*history.Reader, error) {
+	reader, err := history.Open(p.dir)
+	check(p.t, os.Rename(p.dir, p.dir+"-away"))
+	return reader, err
+}
+
+func TestAPulledCardIsNotTheCallersMistake(t *testing.T) {
+	s := newStation(t)
+	s.stream(0, make([]int32, 1000))
+	check(t, s.Seal())
+	s.handler = Handler(Config{}, pulled{s}, quiet)
+	for _, route := range []string{"/api/statistics", "/api/spectrum", "/api/rainflow", "/api/history"} {
+		s.expect(route+ofBridge, http.StatusServiceUnavailable, "put its disk back")
+		check(t, os.Rename(s.dir+"-away", s.dir))
+	}
+}
+
+func TestAHistoryTellsOfFailuresAndOfWhatCameBefore(t *testing.T) {
+	s := newStation(t)
+	s.poll(bridge, 1, -400*24*time.Hour, 1, daq.OK)
+	s.stream(-time.Hour, []int32{2, 3})
+	failing := daq.Block{Series: bridge, Epoch: 1}
+	for i := range 40 { // one record, which reaches beyond both ends of the range
+		failing.Samples = append(failing.Samples, daq.Sample{Time: daq.TimeOf(start.Add(time.Duration(i-1) * time.Second / 2)), Status: daq.Timeout * daq.Status(1-i%2)})
+	}
+	s.Append(&failing)
+	s.poll(daq.Series{Station: "pier", Device: "strain", Channel: "bridge"}, 1, time.Second, 0, daq.Timeout) // before it told its unit
+	s.expect("/api/history"+ofBridge+"&unit=kg&slices=2&before=4", http.StatusOK,
+		`"count":[5,5]`, `"failed":11`, `"value":[1,2,3,null],"status":["ok","ok","ok","timeout"]`)
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/export"
+	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/internal/history"
 )
 
@@ -40,7 +41,7 @@ func (s *shared) api(serve endpoint) http.Handler {
 			status = refused.status
 		case badOption || badCall:
 			status = http.StatusBadRequest
-		case errors.Is(err, errBusy) || r.Context().Err() != nil:
+		case errors.Is(err, errBusy) || errors.Is(err, disk.ErrGone) || r.Context().Err() != nil:
 			status = http.StatusServiceUnavailable
 			w.Header().Set("Retry-After", "5")
 		case errors.Is(err, context.DeadlineExceeded):

@@ -12,7 +12,10 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/daq/daq"
 	"github.com/daq/daq/export"
+	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/store"
 )
 
 const downloadTimeout = time.Hour
@@ -27,7 +30,9 @@ var (
 )
 
 func (s *server) download(w http.ResponseWriter, r *http.Request) error {
-	options, err := exportOptions(s.paramsOf(r))
+	p := s.paramsOf(r)
+	exact := p.exactSeries()
+	options, err := exportOptions(p)
 	if err != nil {
 		return err
 	}
@@ -38,7 +43,7 @@ func (s *server) download(w http.ResponseWriter, r *http.Request) error {
 		return errBusy
 	}
 	file := &attachment{response: w, options: options, headOnly: r.Method == http.MethodHead}
-	err = s.export(r.Context(), file)
+	err = s.export(r.Context(), file, exact)
 	switch {
 	case err == nil || errors.Is(err, errHeadSent):
 		file.begin() // an empty range of line protocol has not a byte
@@ -64,7 +69,7 @@ func reset(w http.ResponseWriter) {
 	}
 }
 
-func (s *server) export(ctx context.Context, file *attachment) (err error) {
+func (s *server) export(ctx context.Context, file *attachment, exact []daq.Series) (err error) {
 	ctx, cancel := context.WithTimeout(ctx, downloadTimeout)
 	defer cancel()
 	reader, err := s.source.History()
@@ -73,12 +78,47 @@ func (s *server) export(ctx context.Context, file *attachment) (err error) {
 	}
 	defer func() { err = errors.Join(err, reader.Close()) }()
 	o := file.options
-	o.Devices, o.Channels, o.View = reader.SplitNames(o.Devices), reader.SplitNames(o.Channels), reader
+	if exact == nil {
+		o.Devices, o.Channels, o.View = reader.SplitNames(o.Devices), reader.SplitNames(o.Channels), reader
+	} else {
+		o.Devices, o.Channels = nil, nil
+		if o.View, err = only(reader, exact, o); err != nil {
+			return err
+		}
+	}
 	_, err = export.Write(ctx, file, nil, o)
 	if damage := reader.Damage(); err == nil && len(damage) > 0 {
 		err = errors.New(damage[0] + " (daq export writes what is left)")
 	}
 	return err
+}
+
+// exactSeries returns nil unless units are given. With them, each device, channel and unit name one series, letter for letter.
+func (p *params) exactSeries() (exact []daq.Series) {
+	devices, channels, units := p.values["device"], p.values["channel"], p.values["unit"]
+	if len(units) > 0 && (len(devices) != len(units) || len(channels) != len(units)) {
+		p.fail("unit", "%d for %d devices and %d channels (give a device, a channel and a unit for each series)", len(units), len(devices), len(channels))
+		return nil
+	}
+	for i, unit := range units {
+		exact = append(exact, daq.Series{Device: devices[i], Channel: channels[i], Unit: unit})
+	}
+	return exact
+}
+
+// only returns a view of some series, unless none of them was ever stored.
+func only(reader *history.Reader, exact []daq.Series, o export.Options) (*history.Reader, error) {
+	view := reader.Matching(func(s daq.Series) bool {
+		s.Station = ""
+		return slices.Contains(exact, s)
+	})
+	// The range usually settles that, which spares reading every index.
+	for _, query := range []store.Query{{From: daq.TimeOf(o.From), To: daq.TimeOf(o.To)}, {}} {
+		if found, err := view.Series(query); len(found) > 0 || err != nil {
+			return view, err
+		}
+	}
+	return nil, wrongCall("channel", "the store has no %s.%s in %q (/api/series lists what there is)", exact[0].Device, exact[0].Channel, exact[0].Unit)
 }
 
 func exportOptions(p *params) (export.Options, error) {
@@ -94,7 +134,7 @@ func exportOptions(p *params) (export.Options, error) {
 	if to != 0 {
 		o.To = to.UTC()
 	}
-	return o, p.check("device", "channel", "from", "to", "format", "every", "tz", "wide", "excel", "decimal_comma")
+	return o, p.check("device", "channel", "unit", "from", "to", "format", "every", "tz", "wide", "excel", "decimal_comma")
 }
 
 // attachment sends its headers with the first byte, so that a mistake found before can still be answered.
@@ -133,8 +173,8 @@ func (a *attachment) Write(p []byte) (int, error) {
 func fileName(o export.Options) string {
 	const longest = 48 // letters, which take up to four bytes each
 	words := []string{"daq"}
-	if len(o.Devices) < 2 || len(o.Channels) == 0 { // else the channels are likely to name their devices
-		words = append(words, o.Devices...)
+	if devices := slices.Compact(slices.Clone(o.Devices)); len(devices) < 2 || len(o.Channels) == 0 { // else the channels are likely to name their devices
+		words = append(words, devices...)
 	}
 	letters := []rune(strings.Join(append(words, o.Channels...), "-"))
 	letters = letters[:min(len(letters), longest)]

@@ -35,7 +35,7 @@ type eventQuery struct {
 }
 
 func listEvents(ctx context.Context, reader *history.Reader, p *params) (list eventList, err error) {
-	q := eventQuery{devices: p.values["device"], kinds: p.values["kind"], limit: p.number("limit", usualEvents, maxEvents)}
+	q := eventQuery{devices: reader.SplitNames(p.values["device"]), kinds: strings.FieldsFunc(strings.Join(p.values["kind"], ","), isComma), limit: p.number("limit", usualEvents, maxEvents)}
 	q.from, q.to = p.period()
 	q.text = strings.ToLower(p.values.Get("text"))
 	if err := p.check("from", "to", "device", "kind", "text", "limit"); err != nil {
@@ -82,9 +82,7 @@ func (q eventQuery) read(ctx context.Context, reader *history.Reader) (eventList
 	return list, nil
 }
 
-// among reports whether name is one of names, or in a list such as "a,b" among them. None stands for all.
-func among(names []string, name string) bool {
-	return len(names) == 0 || slices.ContainsFunc(names, func(list string) bool {
-		return list == name || slices.Contains(strings.Split(list, ","), name)
-	})
-}
+// among reports whether name is one of names. None stands for all.
+func among(names []string, name string) bool { return len(names) == 0 || slices.Contains(names, name) }
+
+func isComma(r rune) bool { return r == ',' }

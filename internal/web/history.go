@@ -13,6 +13,7 @@ const (
 	usualSlices, maxSlices = 1000, 4000
 	// samplesPerSlice is the density up to which single samples cost no more than an envelope.
 	samplesPerSlice = 2
+	maxBefore       = 100
 )
 
 // historyAnswer holds either Samples or Envelope. Both are columns, which keeps a live plot's traffic small.
@@ -24,6 +25,8 @@ type historyAnswer struct {
 	To       string         `json:"to"`
 	Samples  *sampleColumns `json:"samples,omitempty"`
 	Envelope *envelope      `json:"envelope,omitempty"`
+	Failed   int64          `json:"failed,omitempty"` // the channel's samples without a value
+	Before   *sampleColumns `json:"before,omitempty"`
 	Damage   []string       `json:"damage,omitempty"`
 }
 
@@ -64,9 +67,9 @@ func (p *plotted) matches(s daq.Series) bool {
 
 func readHistory(ctx context.Context, reader *history.Reader, p *params) (historyAnswer, error) {
 	wanted := p.series()
-	n := p.number("slices", usualSlices, maxSlices)
+	n, before := p.number("slices", usualSlices, maxSlices), p.number("before", 0, maxBefore)
 	from, to := p.recentPeriod()
-	if err := p.check("device", "channel", "unit", "from", "to", "slices"); err != nil {
+	if err := p.check("device", "channel", "unit", "from", "to", "slices", "before"); err != nil {
 		return historyAnswer{}, err
 	}
 
@@ -91,6 +94,19 @@ func readHistory(ctx context.Context, reader *history.Reader, p *params) (histor
 	case len(units) == 1:
 		h.Unit = units[0]
 	}
+	if err != nil {
+		return historyAnswer{}, err
+	}
+	if before > 0 {
+		samples, err := reader.Before(ctx, wanted.matches, from, before)
+		if err != nil {
+			return historyAnswer{}, err
+		}
+		h.Before = columnsOf(samples)
+	}
+	// A reading that fails may not even have told its unit.
+	wanted.anyUnit = true
+	h.Failed, err = reader.Failed(ctx, q)
 	h.Damage = reader.Damage()
 	return h, err
 }
@@ -101,6 +117,10 @@ func readSamples(ctx context.Context, reader *history.Reader, q store.Query, mos
 	if !all {
 		return nil, err
 	}
+	return columnsOf(samples), nil
+}
+
+func columnsOf(samples []daq.Sample) *sampleColumns {
 	n := len(samples)
 	columns := &sampleColumns{make([]daq.Time, n), make([]*float64, n), make([]string, n)}
 	for i, sample := range samples {
@@ -109,7 +129,7 @@ func readSamples(ctx context.Context, reader *history.Reader, q store.Query, mos
 			columns.Value[i] = &samples[i].Value
 		}
 	}
-	return columns, nil
+	return columns
 }
 
 func readEnvelope(ctx context.Context, reader *history.Reader, q store.Query, n int) (*envelope, error) {

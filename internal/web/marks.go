@@ -23,7 +23,7 @@ type mark struct {
 
 // listMarks thins out the events of a range, so that a month of triggers hides no note.
 func listMarks(ctx context.Context, reader *history.Reader, p *params) (markList, error) {
-	list, devices, n := markList{Marks: []mark{}}, p.values["device"], p.number("slices", usualMarkSlices, maxMarkSlices)
+	list, devices, n := markList{Marks: []mark{}}, reader.SplitNames(p.values["device"]), p.number("slices", usualMarkSlices, maxMarkSlices)
 	from, to := p.recentPeriod()
 	if err := p.check("from", "to", "device", "slices"); err != nil {
 		return list, err

@@ -150,3 +150,13 @@ func (p *params) time(name string) daq.Time {
 	}
 	return max(daq.TimeOf(t), 1)
 }
+
+// timeText writes a time so that it can be given back, exactly, with the same tz.
+func (p *params) timeText(t daq.Time) string {
+	local := t.UTC().In(p.zone)
+	text := local.Format("2006-01-02 15:04:05.999999")
+	if _, err := export.ParseTime(text, p.zone, p.now); err != nil || !p.values.Has("tz") { // the clocks show some times twice
+		return local.Format(time.RFC3339Nano)
+	}
+	return text
+}
