@@ -2,7 +2,9 @@ package web
 
 import (
 	"bytes"
+	"crypto/sha256"
 	"embed"
+	"encoding/base64"
 	"fmt"
 	"hash/crc32"
 	"net/http"
@@ -19,6 +21,15 @@ var contentTypes = map[string]string{
 	".css":  "text/css; charset=utf-8",
 	".js":   "text/javascript; charset=utf-8",
 	".svg":  "image/svg+xml",
+}
+
+// inlineScriptHash lets the content policy allow the one script inside index.html.
+func inlineScriptHash() string {
+	page, _ := assets.ReadFile("assets/index.html") // it is embedded
+	_, script, _ := bytes.Cut(page, []byte("<script>"))
+	script, _, _ = bytes.Cut(script, []byte("</script>"))
+	sum := sha256.Sum256(script)
+	return "sha256-" + base64.StdEncoding.EncodeToString(sum[:])
 }
 
 func addAssets(routes *http.ServeMux) {

@@ -1,10 +1,13 @@
 package browser_test
 
 import (
+	"errors"
+	"fmt"
+	"strings"
 	"testing"
 	"time"
 
-	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/chromedp/kb"
 
 	"github.com/daq/daq/internal/health"
@@ -12,6 +15,7 @@ import (
 )
 
 func TestActionsAreOfferedOnlyIfAllowed(t *testing.T) {
+	t.Parallel()
 	s := newPier(t)
 	s.change(func(r *health.Report) {
 		r.Healthy, r.Problems = false, []string{"edm: no such port"}
@@ -31,7 +35,7 @@ func TestActionsAreOfferedOnlyIfAllowed(t *testing.T) {
 	p.press("#station .row:nth-child(1)", "Run now")
 	p.shows("#toast", "meteo has run.")
 	p.press("#station .row:nth-child(2)", "Run now")
-	p.shows("#toast", "pier-3 gave no result: edm: no answer")
+	p.shows("#toast", "pier-3 gave no result: edm.slope_distance: error-255")
 
 	const text = `<img src=x> & "prism"`
 	p.press("#explorer", "Add note")
@@ -40,12 +44,13 @@ func TestActionsAreOfferedOnlyIfAllowed(t *testing.T) {
 	p.fill("#note-time", "soon"+kb.Enter)
 	p.shows("#note-fault", `"soon"`)
 	p.photograph("note")
-	p.fill("#note-time", "2026-02-28 14:30"+kb.Enter)
-	p.shows("#events li:first-child", "28 Feb, 14:30:00 note edm"+text)
+	p.fill("#note-time", "2026-02-27 14:30"+kb.Enter)
+	p.shows("#events li:nth-child(3)", "27 Feb, 14:30:00 note edm"+text) // in order of time, though it came last
 	p.until(`document.images.length === 1 && !document.querySelector("#note").open`)
 }
 
 func TestAnAlarmsBannerFollowsItsValue(t *testing.T) {
+	t.Parallel()
 	s := newPier(t)
 	p := open(t, s.address, desktop)
 	for _, detail := range []string{"is 9 °C (limit 5); the extreme was 9 °C", "is 8 °C (limit 5); the extreme was 13 °C"} {
@@ -59,6 +64,7 @@ func TestAnAlarmsBannerFollowsItsValue(t *testing.T) {
 }
 
 func TestFilteringEventsAndGoingToOne(t *testing.T) {
+	t.Parallel()
 	p := open(t, newPier(t).address, desktop)
 	listed := func(n int) { p.until(`document.querySelectorAll("#events li").length === %d`, n) }
 	listed(10)
@@ -79,6 +85,7 @@ func TestFilteringEventsAndGoingToOne(t *testing.T) {
 }
 
 func TestDerivedChannelsComeAfterContactsAndMeasuredOnes(t *testing.T) {
+	t.Parallel()
 	s := newPier(t)
 	s.change(func(r *health.Report) {
 		track := &r.Devices[3]
@@ -97,10 +104,86 @@ func TestDerivedChannelsComeAfterContactsAndMeasuredOnes(t *testing.T) {
 }
 
 func TestThePageDoesNotGlideForThoseWhoPreferLessMotion(t *testing.T) {
+	t.Parallel()
 	p := open(t, newPier(t).address, phone)
-	call(p, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-reduced-motion", Value: "reduce"}}})
+	p.prefer("reduced-motion", "reduce")
 	p.shows("#extent", "strain · bridge")
 	eval[bool](p, `document.querySelector("#plot").scrollIntoView = how => globalThis.behavior = how.behavior, true`)
 	p.press("#devices", "temperature")
 	p.until(`globalThis.behavior === "instant"`)
+}
+
+func TestNoAlarmCanHide(t *testing.T) {
+	t.Parallel()
+	s := newPier(t)
+	s.stop()
+	s.serve(web.Config{Actions: true})
+	s.change(func(r *health.Report) {
+		for i := range 199 {
+			alarm := health.Alarm{Name: fmt.Sprintf("crack-%d", i), Kind: "limit", Device: "meteo", Channel: "temperature", Since: now, Detail: "is 8 °C"}
+			if i < 190 {
+				alarm.Acknowledged = now
+			}
+			r.Alarms = append(r.Alarms, alarm)
+		}
+		r.Healthy, r.Problems = false, []string{"edm: no such port"}
+		r.Alarms = append(r.Alarms, health.Alarm{Name: "edm lost", Kind: "device", Device: "edm", Since: now, Problem: r.Problems[0]})
+	})
+	p := open(t, s.address, phone)
+	listed := func(names string) {
+		t.Helper()
+		p.until(`[...document.querySelectorAll("#notices strong")].map(e => e.innerText.slice(7)).join().startsWith(%q)`, names)
+	}
+	listed("edm lost,crack-190,crack-191,crack-192")
+	p.shows("#notices", "Show 196 more 6 not acknowledged")
+	p.photograph("alarms")
+
+	p.press("#notices", "Acknowledge")
+	listed("crack-190,crack-191,crack-192,crack-193")
+	p.shows("#notices", "5 not acknowledged, 1 fault of the logging")
+
+	p.press("#notices", "Show 196 more")
+	listed("crack-190,crack-191,crack-192,crack-193,crack-194,crack-195,crack-196,crack-197,crack-198,edm lost,crack-0")
+	p.until(`document.querySelectorAll("#notices .notice").length === 200`)
+	p.fitsTheScreen()
+	p.photographScreen("alarms-open")
+	p.press("#notices", "Acknowledge all 9")
+	p.shows("#notices", "All acknowledged")
+	listed("edm lost,crack-0")
+}
+
+func TestEachNoteIsSavedOrSaidNotToBe(t *testing.T) {
+	t.Parallel()
+	s := newPier(t)
+	s.stop()
+	s.notesWait = make(chan error, 4)
+	s.serve(web.Config{Actions: true})
+	p := open(t, s.address, desktop)
+
+	// The logger is stalled, and the user gives up on the first note.
+	p.press("#explorer", "Add note")
+	p.choose("#note-device", "edm")
+	p.fill("#note-text", "first"+kb.Enter)
+	p.press("#note", "Close")
+	p.press("#explorer", "Add note")
+	p.holds("#note-device", "")
+	p.fill("#note-text", "second")
+	s.notesWait <- nil
+	p.shows("#toast", "“first” is saved")
+	p.holds("#note-text", "second")
+	p.press("#note", "Save")
+	p.press("#note", "Close")
+	s.notesWait <- errors.New("the disk is full")
+	p.shows("#toast", "“second”: the disk is full")
+
+	p.press("#explorer", "Add note")
+	p.holds("#note-text", "second")
+	s.notesWait <- nil
+	p.press("#note", "Save")
+	p.shows("#events", "note second", "note edmfirst")
+
+	p.press("#explorer", "Add note")
+	p.fill("#note-text", "x")
+	call(p, input.InsertText, input.InsertTextParams{Text: strings.Repeat("🌉", 600)})
+	p.shows("#note-fault", "601 characters (shorten it to 500)")
 }

@@ -1,54 +1,36 @@
-// Package browser_test uses the web page in headless Chromium, as a person would.
+// Package browser_test uses the web page in headless browsers, as a person would.
 package browser_test
 
 import (
-	"context"
+	"encoding/json"
 	"flag"
 	"fmt"
 	"net/url"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"strconv"
 	"strings"
-	"sync"
+	"syscall"
 	"testing"
 	"time"
-
-	"github.com/chromedp/cdproto/cdp"
-	"github.com/chromedp/cdproto/emulation"
-	"github.com/chromedp/chromedp"
 )
 
-// patience is reached only by a test that fails.
-const patience = 90 * time.Second
-
-var (
-	screenshots = flag.String("screenshots", "", "save screenshots in this `folder`")
-	browser     context.Context
+const (
+	// patience is reached only by a test that fails.
+	patience = 50 * time.Second
+	zone     = "Europe/Berlin" // the browsers'
 )
+
+var screenshots = flag.String("screenshots", "", "save screenshots in this `folder`")
 
 func TestMain(m *testing.M) {
-	stop, err := startBrowser()
+	stop, err := startChromium()
 	if err != nil {
 		fmt.Fprintln(os.Stderr, "start Chromium:", err, "(install the package chromium)")
 		os.Exit(1)
 	}
 	defer stop()
 	m.Run()
-}
-
-func startBrowser() (stop func(), err error) {
-	path, err := exec.LookPath("chromium")
-	if err != nil {
-		return nil, err
-	}
-	browser, stop = chromedp.NewContext(context.Background(), chromedp.WithAllocatorOptions(
-		chromedp.ExecPath(path), chromedp.DisableGPU, chromedp.Flag("no-sandbox", os.Geteuid() == 0),
-		chromedp.Flag("disable-quic", true), chromedp.Flag("disable-component-update", true),
-		chromedp.Flag("host-resolver-rules", "MAP * ~NOTFOUND, EXCLUDE 127.0.0.1"), chromedp.Flag("no-proxy-server", true),
-	))
-	return stop, chromedp.Do(browser)
 }
 
 func check(t *testing.T, err error) {
@@ -58,73 +40,96 @@ func check(t *testing.T, err error) {
 	}
 }
 
-var (
-	desktop = chromedp.EmulateViewport(1280, 900)
-	phone   = chromedp.EmulateViewport(360, 740, chromedp.EmulateMobile, chromedp.EmulateTouch, chromedp.EmulateScale(2))
-)
-
-// tab is the page, open in the browser.
-type tab struct {
-	t   *testing.T
-	ctx context.Context
+func eventually(holds func() bool) bool {
+	for start := time.Now(); !holds(); time.Sleep(100 * time.Millisecond) {
+		if time.Since(start) > patience {
+			return false
+		}
+	}
+	return true
 }
 
-// open fails the test if the page ever throws or breaks its content policy.
-func open(t *testing.T, address string, screen chromedp.Action[chromedp.Void]) tab {
-	ctx, cancel := chromedp.NewContext(browser)
-	p := tab{t, ctx}
-	p.do(screen)
-	call(p, emulation.SetTimezoneOverride, emulation.SetTimezoneOverrideParams{TimezoneID: "Europe/Berlin"})
+func await(t *testing.T, what string, holds func() bool) {
+	t.Helper()
+	if !eventually(holds) {
+		t.Fatal("never true:", what)
+	}
+}
 
-	var console sync.WaitGroup
-	messages := chromedp.Console(ctx)
-	console.Go(func() {
-		for message, err := range messages {
-			if err == nil && message.Source != "network" && (message.IsException() || message.Type == chromedp.ConsoleError) {
-				t.Errorf("in the console: %v", message)
-			}
+// start runs a program, with its children, for no longer than the test.
+func start(t *testing.T, command *exec.Cmd) {
+	t.Helper()
+	command.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pdeathsig: syscall.SIGKILL}
+	if err := command.Start(); err != nil {
+		t.Fatal(err, "(scripts/test installs it)")
+	}
+	t.Cleanup(func() {
+		if command.ProcessState == nil {
+			check(t, syscall.Kill(-command.Process.Pid, syscall.SIGKILL))
+			_ = command.Wait() // it reports the signal
 		}
 	})
-	t.Cleanup(func() {
-		cancel()
-		console.Wait()
-	})
-	p.do(chromedp.Navigate("http://" + address))
-	return p
 }
 
-func call[P, R any](p tab, command cdp.Command[P, R], params P) {
+// driver works a browser's tab.
+type driver interface {
+	// evaluate returns an expression's value, or what that promises, as JSON.
+	evaluate(expression string) ([]byte, error)
+	navigate(url string) error
+	reload() error
+	click(x, y float64) error
+	drag(fromX, toX, y float64) error
+	keys(text string) error
+}
+
+// tab is the page, open in a browser.
+type tab struct {
+	t *testing.T
+	driver
+}
+
+// run is a subtest in the same tab.
+func (p tab) run(name string, test func(tab)) {
+	p.t.Run(name, func(t *testing.T) { test(tab{t, p.driver}) })
+}
+
+func eval[T any](p tab, format string, args ...any) (value T) {
 	p.t.Helper()
-	_, err := chromedp.Call(p.ctx, command, params)
+	text, err := p.evaluate(fmt.Sprintf(format, args...))
 	check(p.t, err)
-}
-
-func (p tab) do(steps ...chromedp.Action[chromedp.Void]) {
-	p.t.Helper()
-	check(p.t, chromedp.Do(p.ctx, steps...))
-}
-
-func eval[T any](p tab, format string, args ...any) T {
-	p.t.Helper()
-	value, err := chromedp.Run(p.ctx, chromedp.Evaluate[T](fmt.Sprintf(format, args...), chromedp.EvalAwaitPromise))
-	check(p.t, err)
+	check(p.t, json.Unmarshal(text, &value))
 	return value
 }
 
 func (p tab) retry(what string, holds func() bool) {
 	p.t.Helper()
-	for start := time.Now(); !holds(); time.Sleep(50 * time.Millisecond) {
-		if time.Since(start) > patience {
-			p.t.Fatalf("never true: %s\nthe page says: %.3000q", what, eval[string](p, "document.body.innerText"))
-		}
+	if !eventually(holds) {
+		p.t.Fatalf("never true: %s\nthe page says: %.3000q", what, eval[string](p, "document.body.innerText"))
 	}
 }
 
-// until waits for a JavaScript expression to become true.
+// visit follows a link to a view.
+func (p tab) visit(hash string) {
+	p.t.Helper()
+	eval[bool](p, `new Promise(done => (addEventListener("hashchange", () => done(true), {once: true}), location.hash = %q))`, hash)
+}
+
+func (p tab) back() { eval[bool](p, "history.back(), true") }
+
+// fetchDownload returns the file that a link of the download sheet leads to.
+func (p tab) fetchDownload(format string) string {
+	p.t.Helper()
+	return eval[string](p, `fetch(document.querySelector("[data-format=%s]").href).then(response => response.text())`, format)
+}
+
+// until waits for a JavaScript expression to become true. It may throw meanwhile, as when the page is loading.
 func (p tab) until(format string, args ...any) {
 	p.t.Helper()
 	condition := fmt.Sprintf(format, args...)
-	p.retry(condition, func() bool { return eval[bool](p, "Boolean(%s)", condition) })
+	p.retry(condition, func() bool {
+		value, _ := p.evaluate("Boolean(" + condition + ")")
+		return string(value) == "true"
+	})
 }
 
 // shows waits until the visible text of an element holds each of texts.
@@ -135,11 +140,23 @@ func (p tab) shows(selector string, texts ...string) {
 	}
 }
 
+// lacks waits until no visible text of an element holds text.
+func (p tab) lacks(selector, text string) {
+	p.t.Helper()
+	p.until(`!document.querySelector(%q).innerText.replace(/\s+/g, " ").includes(%q)`, selector, text)
+}
+
+// holds waits until a field has a value.
+func (p tab) holds(selector, value string) {
+	p.t.Helper()
+	p.until(`document.querySelector(%q).value === %q`, selector, value)
+}
+
 // press clicks, once, the button in an element whose text begins with label.
 // The page may scroll or grow under the mouse, so a click that misses is kept from the page and made again.
 func (p tab) press(selector, label string) {
 	p.t.Helper()
-	button := fmt.Sprintf(`[...document.querySelectorAll(%q)].find(b => b.checkVisibility() && b.innerText.startsWith(%q))`, selector+" button", label)
+	button := fmt.Sprintf(`[...document.querySelectorAll(%q)].find(b => b.checkVisibility() && b.innerText.startsWith(%q))`, selector+" :is(button, .button)", label)
 	eval[bool](p, `globalThis.guard = new AbortController(), ["pointerdown", "pointerup", "click"].forEach(type => addEventListener(type, event => {
 		if (!%s?.contains(event.target)) event.preventDefault(), event.stopPropagation();
 		else if (type === "click") guard.abort();
@@ -150,7 +167,7 @@ func (p tab) press(selector, label string) {
 			return [...b?.getClientRects() ?? []].flatMap(r => [r.x + r.width/2, r.y + r.height/2]);
 		})(%s)`, button)
 		if len(at) > 0 {
-			p.do(chromedp.MouseClickXY(at[0], at[1]))
+			check(p.t, p.click(at[0], at[1]))
 		}
 		return eval[bool](p, "guard.signal.aborted")
 	})
@@ -171,7 +188,7 @@ func (p tab) choose(selector, label string) {
 func (p tab) fill(selector, text string) {
 	p.t.Helper()
 	p.until(`(field => (field.focus(), field.select(), field === document.activeElement))(document.querySelector(%q))`, selector)
-	p.do(chromedp.KeyEvent(text))
+	check(p.t, p.keys(text))
 }
 
 // period returns what the plot shows, which is what its download would hold.
@@ -215,24 +232,16 @@ func (p tab) draws(pattern string) {
 func (p tab) fitsTheScreen() {
 	p.t.Helper()
 	outside := eval[[]string](p, `[...document.querySelectorAll("body *")]
-		.filter(e => e.checkVisibility() && e.getBoundingClientRect().right > document.documentElement.clientWidth + 0.5).map(e => e.outerHTML.slice(0, 80))`)
+		.filter(e => e.checkVisibility() && (r => r.left < 0 || r.right > document.documentElement.clientWidth + 0.5)(e.getBoundingClientRect())).map(e => e.outerHTML.slice(0, 80))`)
 	if len(outside) > 0 {
-		p.t.Errorf("past the right edge:\n%s", strings.Join(outside, "\n"))
+		p.t.Errorf("past the edge:\n%s", strings.Join(outside, "\n"))
 	}
 }
 
-func (p tab) useScheme(scheme string) {
-	call(p, emulation.SetEmulatedMedia, emulation.SetEmulatedMediaParams{Features: []*emulation.MediaFeature{{Name: "prefers-color-scheme", Value: scheme}}})
-}
-
-func (p tab) photograph(name string) {
-	if *screenshots == "" {
-		return
-	}
-	eval[float64](p, "new Promise(done => requestAnimationFrame(() => requestAnimationFrame(done)))")
-	picture, err := chromedp.Run(p.ctx, chromedp.FullScreenshot(100))
-	check(p.t, err)
-	check(p.t, os.WriteFile(filepath.Join(*screenshots, name+".png"), picture, 0o600))
+// hasInSight waits until all of an element is on the screen.
+func (p tab) hasInSight(selector string) {
+	p.t.Helper()
+	p.until(`(r => r.height > 0 && r.top >= -0.5 && r.left >= 0 && r.bottom <= innerHeight + 0.5 && r.right <= innerWidth)(document.querySelector(%q).getBoundingClientRect())`, selector)
 }
 
 func contactNames(n int) (names []string) {

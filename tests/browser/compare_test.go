@@ -29,6 +29,7 @@ func (p tab) watchCanvases() {
 }
 
 func TestComparingChannelsOverATypedRange(t *testing.T) {
+	t.Parallel()
 	s := newPier(t)
 	s.change(func(r *health.Report) {
 		r.Limits = []health.Limit{{Device: "edm", Channel: "displacement", Above: new(0.005), Below: new(-0.1)}}
@@ -58,13 +59,13 @@ func TestComparingChannelsOverATypedRange(t *testing.T) {
 
 	eval[bool](p, `document.querySelector("#download").open = true, ["wide", "comma"].forEach(id => document.getElementById(id).click()), true`)
 	p.choose("#every", "Per hour")
-	file := eval[string](p, `fetch(document.querySelector("[data-format=excel]").href).then(response => response.text())`)
+	file := p.fetchDownload("excel")
 	if !strings.Contains(file, "\r\n2026-02-28 12:00:00") || !strings.Contains(file, ";0,0021;") || strings.Contains(file, ";666;") || strings.Count(file, "\n") != 23 {
 		t.Errorf("want 22 hours of the three channels, in local time:\n%s", file)
 	}
 
 	p.until(`location.hash.includes("to=")`)
-	p.do(chromedp.Reload())
+	check(t, p.reload())
 	p.shows("#extent", "1 320 samples", "132 samples", "11 samples")
 	p.press("#latest", "×")
 	p.until(`document.querySelector("#latest .name").innerText === "meteo · temperature"`)
@@ -75,11 +76,12 @@ func TestComparingChannelsOverATypedRange(t *testing.T) {
 }
 
 func TestTheSpectrumAndCyclesOfWhatIsVisible(t *testing.T) {
+	t.Parallel()
 	p := open(t, newPier(t).address+"/#device=strain&channel=bridge&unit=kg&seconds=10&panel=spectrum", desktop)
 	p.shows("#findings", "in steps of 1.19 Hz")
 	at := eval[[2]float64](p, `(g => { g.scrollIntoView(); const r = g.getBoundingClientRect(); return [r.x + 52 + (r.width - 58) * Math.log(3) / Math.log(512), r.y + 50] })(document.querySelector("#graph"))`)
 	p.do(chromedp.MouseEvent(input.DispatchMouseEventTypeMouseMoved, at[0], at[1]))
-	p.shows("#graph .tip", "4 Hz", "kg²/Hz") // the stream swings at 3.7 Hz
+	p.shows("#graph .tip", "3.6 Hz", "kg²/Hz") // the stream swings at 3.7 Hz
 	p.photograph("spectrum")
 
 	p.press("#panels", "Rainflow")
@@ -94,6 +96,7 @@ func TestTheSpectrumAndCyclesOfWhatIsVisible(t *testing.T) {
 }
 
 func TestALongComputationWaitsToBeAskedAndCanBeCancelled(t *testing.T) {
+	t.Parallel()
 	s := newStation(t, "long")
 	s.log(s.addDevice("strain", "gsv3"), "bridge", "kg", daq.Block{
 		StartNanos: now.Add(-20 * time.Minute).UnixNano(), Period: time.Millisecond, Scale: daq.NewScale(-3, 1, -9, 9), Counts: make([]int32, 1_200_000),
@@ -101,7 +104,7 @@ func TestALongComputationWaitsToBeAskedAndCanBeCancelled(t *testing.T) {
 	s.stall = make(chan struct{}, 8)
 	s.serve(web.Config{})
 	p := open(t, s.address+"/#device=strain&channel=bridge&unit=kg&seconds=3600", desktop)
-	p.shows("#extent", "1.2 M samples as an envelope min 3 kg max 3 kg Compute mean and deviation")
+	p.shows("#extent", "1 200 000 samples as an envelope min 3 kg max 3 kg Compute mean and deviation")
 	if len(s.stall) > 0 {
 		t.Error("the page has asked by itself")
 	}
@@ -119,16 +122,19 @@ func TestALongComputationWaitsToBeAskedAndCanBeCancelled(t *testing.T) {
 }
 
 func TestSteppingThroughTriggers(t *testing.T) {
+	t.Parallel()
 	s := newPier(t)
 	s.change(func(r *health.Report) {
-		r.Triggers = []health.Trigger{{Name: "truck", Device: "strain", Channel: "bridge"}}
+		r.Triggers = []health.Trigger{{Name: "storm", Device: "meteo", Channel: "pressure"}, {Name: "truck", Device: "strain", Channel: "bridge"}}
 		for i, start := range []time.Time{now.Add(-3 * day), now.Add(-90 * time.Second), spikeAt.Add(-2 * time.Second)} {
 			s.log(&r.Devices[0], "truck_peak", "kg", reading(start, float64(70+10*i)))
 			s.log(&r.Devices[0], "truck_duration", "s", reading(start, 7))
 		}
 	})
 	p := open(t, s.address+"/#device=meteo&channel=pressure&unit=hPa", phone)
+	p.prefer("reduced-motion", "reduce")
 	p.press("#panels", "Triggers")
+	p.choose("#trigger", "truck")
 	p.shows("#ranges", "1 Mar, 10:59:43 90kg· 7.0 s", "26 Feb, 11:00:00 70kg")
 	p.press("#triggers", "← Earlier")
 	p.shows("#extent", "10:59:41.9 – 10:59:51.0", "strain · bridge", "max 90 kg")
@@ -137,12 +143,19 @@ func TestSteppingThroughTriggers(t *testing.T) {
 	for _, step := range [][2]string{{"← Earlier", "80kg"}, {"← Earlier", "70kg"}, {"Later", "80kg"}, {"1 Mar, 10:59:43", "90kg"}} {
 		p.press("#triggers", step[0])
 		p.shows("#ranges [aria-pressed=true]", step[1])
+		p.hasInSight("#plot")
 	}
+	p.photographScreen("crossing")
+	check(t, p.reload())
+	p.holds("#trigger", "truck")
+	p.shows("#ranges [aria-pressed=true]", "90kg")
 	p.press("#triggers", "Later")
-	p.shows("#triggers", "There is no later one.")
+	p.shows("#toast", "There is no later one yet.")
+	p.lacks("body", "no later one")
 }
 
 func TestEveryAxisHasTwoLabels(t *testing.T) {
+	t.Parallel()
 	p := open(t, newPier(t).address, phone)
 	for _, failed := range eval[[]string](p, `import("./assets/ticks.js").then(({valueTicks, timeTicks}) => {
 		const failed = [];
@@ -158,6 +171,7 @@ func TestEveryAxisHasTwoLabels(t *testing.T) {
 }
 
 func TestAComputedValueShowsFewerDigits(t *testing.T) {
+	t.Parallel()
 	p := open(t, newPier(t).address, desktop)
 	got := eval[string](p, `import(new URL("format.js", document.querySelector("script[src]").src)).then(format =>
 		[1.42454896292, 0.0000393912345678, 1.2345678, 5432109.1234, 0.1 + 0.2].map(format.value).join(" "))`)

@@ -1,6 +1,7 @@
 package browser_test
 
 import (
+	"net/http/httptest"
 	"strings"
 	"testing"
 	"time"
@@ -13,13 +14,14 @@ import (
 )
 
 func TestThePageShowsTheWholeStation(t *testing.T) {
+	t.Parallel()
 	s := newPier(t)
 	for name, screen := range map[string]chromedp.Action[chromedp.Void]{"desktop": desktop, "phone": phone} {
 		t.Run(name, func(t *testing.T) {
 			p := open(t, s.address, screen)
 			p.shows("header", "north-pier", "Healthy", "up 30 days")
 			p.shows("#devices", "strain connected", "Measured rate 1220.70Hz", "Lost 7 324", "1013.2hPa", "humidity timeout", "Errors 1")
-			p.shows("#surveys", "pier-3", "+2.10± 0.30 mm", "152.0831m", "Readings 5")
+			p.shows("#surveys", "pier-3", "+2.10± 0.30 mm", "152.0831m", "5 of 5 readings", "reference distance, 152.0810 m", "standard deviation")
 			p.shows("#station", "0 */2 * * * in 2 h", "1.66 GiB", "Full in 212 days", "48 210in the backlog", "/mnt/usb/exports")
 			p.shows("#events li:first-child", "10:59:20", "gap", "about 7324 samples lost")
 			p.shows("#extent", "10:59:00 – 11:00:00", "max 90 kg")
@@ -27,10 +29,10 @@ func TestThePageShowsTheWholeStation(t *testing.T) {
 			p.until(`[...document.querySelectorAll(".contact.on")].map(c => c.innerText).join() === "3,11,22"`)
 			p.fitsTheScreen()
 			for scheme, background := range map[string]string{"light": "rgb(243, 245, 248)", "dark": "rgb(13, 17, 23)"} {
-				p.useScheme(scheme)
+				p.prefer("color-scheme", scheme)
 				p.until(`getComputedStyle(document.body).backgroundColor === %q`, background)
-				p.photograph(name + "-" + scheme)
 			}
+			p.photograph(name)
 
 			p.press("#devices", "2 more channels")
 			p.shows("#devices", "displacement 0.0021m")
@@ -42,6 +44,7 @@ func TestThePageShowsTheWholeStation(t *testing.T) {
 }
 
 func TestThePageFollowsTheLoggerAndSaysWhenItHasLostIt(t *testing.T) {
+	t.Parallel()
 	s := newPier(t)
 	p := open(t, s.address, desktop)
 	p.shows("header", "Healthy")
@@ -74,6 +77,7 @@ func TestThePageFollowsTheLoggerAndSaysWhenItHasLostIt(t *testing.T) {
 }
 
 func TestNamesStayText(t *testing.T) {
+	t.Parallel()
 	const name = `<img src=x onerror="document.title='run'">'&amp;#?%41[*]/` + "Überhang_and_a_word_far_too_long_for_any_phone"
 	s := newStation(t, name)
 	d := s.addDevice(name, name)
@@ -99,13 +103,14 @@ func TestNamesStayText(t *testing.T) {
 	p.until(`document.images.length === 1 && document.querySelectorAll(".contact").length === 496`)
 	p.fitsTheScreen()
 	p.photograph("names")
-	file := eval[string](p, `fetch(document.querySelector("#download a").href).then(response => response.text())`)
+	file := p.fetchDownload("csv")
 	if rows := strings.Count(file, "\n") - 1; rows != 60 || strings.Contains(file, ",666,") {
 		t.Errorf("the download has %d rows, want the 60 that are plotted:\n%.1000s", rows, file)
 	}
 }
 
 func TestANewStationWithAPassword(t *testing.T) {
+	t.Parallel()
 	s := newStation(t, "new")
 	s.addDevice("strain", "gsv3").State = health.Connecting
 	s.report.Store = health.Store{}
@@ -117,4 +122,29 @@ func TestANewStationWithAPassword(t *testing.T) {
 	s.change(func(r *health.Report) { s.log(&r.Devices[0], "bridge", "kg", reading(now.Add(-time.Second), 1.5)) })
 	p.shows("#extent", "1 sample min 1.5 kg")
 	p.draws("^#+$")
+}
+
+func TestAnOpenTabSaysWhatToDoAfterAChangeOfAccess(t *testing.T) {
+	t.Parallel()
+	s := newStation(t, "guarded")
+	s.serve(web.Config{Password: "sesame"})
+	p := open(t, "anyone:sesame@"+s.address, desktop)
+	p.shows("header", "Healthy")
+	s.stop()
+	s.serve(web.Config{Password: "new"})
+	p.shows("#lost", "The password has changed. Log in again")
+	p.photograph("password")
+
+	s.stop()
+	s.serve(web.Config{})
+	eval[bool](p, `document.querySelector("#lost button").click(), true`)
+	p.shows("header", "Healthy")
+
+	secure := httptest.NewTLSServer(nil) // for its certificate
+	secure.Close()
+	s.stop()
+	s.serve(web.Config{Certificate: &secure.TLS.Certificates[0]})
+	p.shows("#lost", "takes only HTTPS")
+	eval[bool](p, `document.querySelector("#lost a").click(), true`)
+	p.until(`location.protocol === "https:" && document.querySelector("header").innerText.includes("Healthy")`)
 }

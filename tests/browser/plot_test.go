@@ -11,15 +11,17 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/web"
 )
 
 func TestZoomingFromAMonthToOneSampleKeepsThePeak(t *testing.T) {
+	t.Parallel()
 	p := open(t, newPier(t).address, desktop)
 	p.shows("#extent", "max 90 kg")
 	p.press("#presets", "30 d")
-	p.shows("#extent", "30 Jan", "182 k samples as an envelope", "max 90 kg")
-	p.draws("^#{1000,}$")
+	p.shows("#extent", "30 Jan", "182 3", "samples as an envelope", "max 90 kg")
+	p.draws("^#{1000,}g*$") // its gap is at the very end
 	p.photograph("month")
 
 	p.press("#presets", "1 min")
@@ -41,7 +43,7 @@ func TestZoomingFromAMonthToOneSampleKeepsThePeak(t *testing.T) {
 	p.until(`document.querySelector("#live").ariaPressed === "false"`)
 	p.photograph("samples")
 
-	file := eval[string](p, `fetch(document.querySelector("#download a").href).then(response => response.text())`)
+	file := p.fetchDownload("csv")
 	p.shows("#extent", fmt.Sprintf(" %d samples", strings.Count(file, "\n")-1))
 	if !strings.Contains(file, ",north-pier,strain,bridge,90") {
 		t.Errorf("the download lacks the spike:\n%s", file)
@@ -50,7 +52,7 @@ func TestZoomingFromAMonthToOneSampleKeepsThePeak(t *testing.T) {
 	// The address brings the same view back.
 	from, to := p.period()
 	p.until(`location.hash.includes(encodeURIComponent(%q))`, daq.TimeOf(to))
-	p.do(chromedp.Reload())
+	check(t, p.reload())
 	p.shows("#extent", "max 90 kg")
 	if again, _ := p.period(); again.Sub(from).Abs() > time.Microsecond {
 		t.Errorf("after a reload the plot begins at %v, not %v", again, from)
@@ -58,6 +60,7 @@ func TestZoomingFromAMonthToOneSampleKeepsThePeak(t *testing.T) {
 }
 
 func TestDraggingKeysAndPinching(t *testing.T) {
+	t.Parallel()
 	s := newPier(t)
 	expect := func(p tab, what string, wantBack, wantLength float64) {
 		t.Helper()
@@ -102,6 +105,7 @@ func TestDraggingKeysAndPinching(t *testing.T) {
 }
 
 func TestSlowSeriesAreNotMistakenForGaps(t *testing.T) {
+	t.Parallel()
 	s := newStation(t, "slow")
 	d := s.addDevice("edm", "gsi")
 	level := func(float64) float64 { return 1 }
@@ -118,6 +122,7 @@ func TestSlowSeriesAreNotMistakenForGaps(t *testing.T) {
 	}
 	track := s.addDevice("track", "hsi88")
 	s.log(track, "contact_1", "", reading(now.Add(-2*day), 1))
+	s.report.Jobs = []health.Job{{Name: "rounds", Device: "edm", Schedule: "@every 2h", Interval: 7200}}
 	s.serve(web.Config{})
 
 	p := open(t, s.address, desktop)
@@ -125,7 +130,8 @@ func TestSlowSeriesAreNotMistakenForGaps(t *testing.T) {
 	p.draws("^#{1000,}$")
 	p.photograph("slow")
 	p.press("#devices", "broken")
-	p.draws("^#{300,} {200,}#{300,}$")
+	p.draws("^#{300,}[g ]{200,}#{300,}$")
+	p.describes("1 gap")
 	p.press("#devices", "rounds")
 	p.draws("^(#{3,9} {50,}){11,12}#{2,9}$")
 	p.press("#devices .contacts", "1")

@@ -3,6 +3,7 @@ package browser_test
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"log/slog"
 	"math"
 	"math/rand/v2"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/station/control"
 	"github.com/daq/daq/internal/web"
 	"github.com/daq/daq/store"
@@ -45,6 +47,9 @@ type station struct {
 	report health.Report
 	// stall, if set, holds up the requests for statistics until they are cancelled. It is told of both moments.
 	stall chan struct{}
+	// notesWait, if set, holds up each note until it is told how that ends.
+	notesWait chan error
+	runTakes  time.Duration
 }
 
 func newStation(t *testing.T, name string) *station {
@@ -70,7 +75,14 @@ func (s *station) Report() health.Report {
 	return report
 }
 
+func (s *station) History() (*history.Reader, error) { return history.Now(s.Writer) }
+
 func (s *station) AddNote(_ context.Context, note control.Note) error {
+	if s.notesWait != nil {
+		if err := <-s.notesWait; err != nil {
+			return err
+		}
+	}
 	s.Record(daq.Event{Time: daq.TimeOf(cmp.Or(note.Time, now)), Device: note.Device, Kind: daq.KindNote, Detail: note.Text})
 	return s.Flush()
 }
@@ -84,7 +96,10 @@ func (s *station) Acknowledge(_ context.Context, name string) error {
 }
 
 func (s *station) Measure(_ context.Context, job string) (control.Measurement, error) {
-	return control.Measurement{OK: job == "meteo", Fault: "edm: no answer"}, nil
+	time.Sleep(s.runTakes)
+	failed := control.Row{Device: "edm", Channel: health.Channel{Name: "slope_distance", Status: "error-255"}}
+	derived := control.Row{Device: "edm", Channel: health.Channel{Name: "displacement", Status: "missing"}}
+	return control.Measurement{OK: job == "meteo", Rows: []control.Row{failed, failed, derived}}, nil
 }
 
 // change commits what edit has logged, and then lets the page see the report.
@@ -101,18 +116,22 @@ func (s *station) serve(config web.Config) {
 	listener, err := net.Listen("tcp", s.address)
 	check(s.t, err)
 	s.address = listener.Addr().String()
+	if config.Certificate != nil {
+		listener = tls.NewListener(listener, &tls.Config{Certificates: []tls.Certificate{*config.Certificate}})
+	}
 	ctx, cancel := context.WithCancel(context.Background())
 	done := make(chan error)
 	log := slog.New(slog.DiscardHandler)
-	routes, stall := http.NewServeMux(), s.stall
-	routes.Handle("/", web.Handler(config, s, log))
-	if stall != nil {
-		routes.HandleFunc("/api/statistics", func(_ http.ResponseWriter, r *http.Request) {
-			stall <- struct{}{}
-			<-r.Context().Done()
-			stall <- struct{}{}
-		})
-	}
+	handler, stall := web.Handler(config, s, log), s.stall
+	routes := http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if stall == nil || r.URL.Path != "/api/statistics" {
+			handler.ServeHTTP(w, r)
+			return
+		}
+		stall <- struct{}{}
+		<-r.Context().Done()
+		stall <- struct{}{}
+	})
 	go func() { done <- web.Serve(ctx, listener, routes, log) }()
 	s.stop = sync.OnceFunc(func() {
 		cancel()
@@ -207,8 +226,8 @@ func newPier(t *testing.T) *station {
 
 	s.report.Jobs = []health.Job{
 		{Name: "strain", Device: "strain"}, {Name: "track", Device: "track"},
-		{Name: "meteo", Device: "meteo", Schedule: "@every 10m", Next: now.Add(10 * time.Minute)},
-		{Name: "pier-3", Device: "edm", Schedule: "0 */2 * * *", Next: now.Add(2 * time.Hour)},
+		{Name: "meteo", Device: "meteo", Schedule: "@every 10m", Interval: 600, Next: now.Add(10 * time.Minute)},
+		{Name: "pier-3", Device: "edm", Schedule: "0 */2 * * *", Interval: 7200, Repeat: 5, Reference: new(152.081), Next: now.Add(2 * time.Hour)},
 	}
 	s.report.Sync = &health.Sync{Backlog: 48210, Sent: 3163e6, Delivered: now.Add(-40 * time.Second)}
 	s.report.Exports = []health.Export{{Dir: "/mnt/usb/exports", Format: "parquet", Backlog: 2197000, Next: now.Add(30 * time.Minute)}}

@@ -1,10 +1,11 @@
 // @ts-check
 // Shows traces over time, with one cursor through all of them.
 
-import { render } from "./dom.js";
-import { Painting, unitsOf } from "./paint.js";
+import * as format from "./format.js";
+import { Painting, lanesOf } from "./paint.js";
 import { readOut } from "./readout.js";
 import { Surface } from "./surface.js";
+import { extremes } from "./trace.js";
 
 /** @typedef {import("./paint.js").Picture} Picture */
 
@@ -15,18 +16,17 @@ export class Chart {
   /** @type {Painting | undefined} */ #painting;
   /** @type {[number, number] | undefined} */ #selection;
 
-  /** @param {HTMLElement} element */
-  constructor(element) {
+  /** @param {HTMLElement} element @param {string} [keys] see Surface */
+  constructor(element, keys) {
     this.#element = element;
-    this.#surface = new Surface(element, pen => this.#draw(pen));
+    this.#surface = new Surface(element, pen => this.#draw(pen), keys);
   }
 
   /** @param {Picture} picture @param {string} message */
   show(picture, message) {
     this.#picture = picture;
-    if (picture.traces.length > 0) this.#element.style.setProperty("--lanes", String(unitsOf(picture.traces).length));
-    render(this.#surface.message, message);
-    this.#surface.redraw();
+    if (picture.traces.length > 0) this.#element.style.setProperty("--lanes", String(lanesOf(picture.traces).length));
+    this.#surface.show(`${format.period(picture.period)}. ${picture.traces.map(describe).join(" ")}`, message);
   }
 
   /** Shades what a drag has covered. @param {[number, number]} [fractions] */
@@ -51,4 +51,10 @@ export class Chart {
     painting.draw(cursor, this.#selection);
     return cursor && { x: painting.x(cursor.time), content: cursor.content };
   }
+}
+
+/** @param {import("./trace.js").Trace} trace */
+function describe({ series, points, gaps, unit }) {
+  const { low, high } = extremes(points), values = points.length > 0 ? `from ${format.value(low)} to ${format.value(high)} ${unit}`.trim() : "no values";
+  return `${format.name(series)}: ${values}${gaps.length > 0 ? `, ${format.counted(gaps.length, "gap")}` : ""}.`;
 }

@@ -1,25 +1,28 @@
 // @ts-check
 // A card for each device, with its latest values and its grid of contacts.
 
-import { MINUTE, isContact, parseTime, seriesOf } from "./api.js";
 import { button, byId, h, pill, render, row } from "./dom.js";
 import * as format from "./format.js";
+import { latestAge, latestValue, notationOf } from "./latest.js";
+import { isContact, seriesOf } from "./report.js";
+import { parseTime } from "./time.js";
 
 /**
- * @typedef {import("./api.js").Device} Device
- * @typedef {import("./api.js").Channel} Channel
+ * @typedef {import("./report.js").Device} Device
+ * @typedef {import("./report.js").Channel} Channel
+ * @typedef {import("./report.js").Report} Report
  * @typedef {import("./explorer.js").Explorer} Explorer
  */
 
 const FEW_CHANNELS = 3, CONTACTS_PER_MODULE = 16, FEW_CONTACTS = 64;
 
 /** @type {Record<string, string>} */
-const TONES = { connected: "good", connecting: "warn", disconnected: "bad" };
+const TONES = { connecting: "warn", disconnected: "bad" };
 
 /** The names of the devices that show all their channels. @type {Set<string>} */
 const unfolded = new Set();
 
-/** @type {(report: import("./api.js").Report, explorer: Explorer) => void} */
+/** @type {(report: Report, explorer: Explorer) => void} */
 export function showDevices(report, explorer) {
   const now = parseTime(report.time);
   const redraw = () => showDevices(report, explorer);
@@ -54,26 +57,35 @@ export function showDevices(report, explorer) {
     });
     const modules = [];
     while (cells.length > 0) modules.push(h("div.module", {}, cells.splice(0, CONTACTS_PER_MODULE)));
-    return modules.length > 0 && h("div.contacts", {}, modules);
+    const isUnknown = report.running && (device.state !== "connected" || device.channels.some(channel => isContact(channel) && channel.late));
+    return modules.length > 0 && [h(isUnknown ? "div.contacts.late" : "div.contacts", {}, modules), isUnknown && h("span.age.warn.toned", {}, "As last seen")];
   };
 
-  render(byId("devices"), report.devices.map(device => card(device, [contacts(device), channels(device)])));
+  render(byId("devices"), report.devices.map(device => card(report, device, [contacts(device), channels(device)])));
 }
 
-/** @type {(device: Device, values: import("./dom.js").Child) => HTMLElement} */
-function card(device, values) {
+/** Green only if all is well: a port that is open says nothing of what comes through it. @type {(report: Report, device: Device) => HTMLElement} */
+function stateOf(report, { name, state, channels }) {
+  if (state !== "connected") return pill(TONES[state] ?? "", state);
+  const alarms = report.alarms.filter(alarm => alarm.device === name), isLate = channels.some(channel => channel.late);
+  if (!isLate && alarms.length === 0) return pill("good", state);
+  return pill(alarms.some(alarm => alarm.problem) ? "bad" : "warn", isLate ? "late" : "alarm");
+}
+
+/** @type {(report: Report, device: Device, values: import("./dom.js").Child) => HTMLElement} */
+function card(report, device, values) {
   const origin = [device.driver, device.port, device.identity].filter(Boolean).join(" · ");
   return h(device.channels.filter(isContact).length > FEW_CONTACTS ? "article.card.wide" : "article.card", {},
     h("div", {},
-      h("div.heading", {}, h("h2", {}, device.name), pill(TONES[device.state] ?? "", device.state)),
+      h("div.heading", {}, h("h2", {}, device.name), report.running && stateOf(report, device)),
       h("p.origin.muted", { title: origin }, origin)),
     device.fault && h("p.muted.bad.toned", {}, device.fault),
     device.channels.length > 0 ? values : h("p.muted", {}, "No reading yet."),
     device.unmatched && h("p.muted", {},
       `At ${format.moment(parseTime(device.unmatched.time))}, this line ${device.unmatched.reason}:`,
       h("code.unmatched", {}, device.unmatched.line)),
-    device.rate_hz > 0 && row("Measured rate", device.rate_hz.toPrecision(6), h("small", {}, "Hz")),
-    h("dl.counters", {},
+    device.rate_hz > 0 && device.state === "connected" && !device.channels[0]?.late && row("Measured rate", device.rate_hz.toPrecision(6), h("small", {}, "Hz")),
+    report.running && h("dl.counters", {},
       counter("Samples", format.count(device.samples), false),
       counter("Errors", format.count(device.errors), device.errors > 0),
       counter("Lost", format.count(device.lost), device.lost > 0)));
@@ -82,11 +94,8 @@ function card(device, values) {
 /** @type {(name: string, text: string, standsOut: boolean) => HTMLElement} */
 const counter = (name, text, standsOut) => h("div", {}, h("dt", {}, name), h(standsOut ? "dd.warn.toned" : "dd", {}, text));
 
-/** @type {(device: Device, channel: Channel, now: number) => HTMLElement[]} */
+/** @type {(device: Device, channel: Channel, now: number) => import("./dom.js").Child} */
 function reading(device, channel, now) {
-  const time = parseTime(channel.time);
-  return [h("span", {}, channel.name), h("span", {},
-    channel.value !== null && [h("b", {}, format.latest(device.name, channel.name, channel.value)), h("small", {}, channel.unit)],
-    channel.status !== "ok" && h(channel.value === null ? "b.bad.toned" : "small.warn.toned", {}, channel.status),
-    now - time > MINUTE && h("small", {}, `· ${format.ago(time, now)}`))];
+  const notation = notationOf(device.name, channel);
+  return [h("span", {}, channel.name), h("span", {}, latestValue(channel, notation)), latestAge(channel, notation, now)];
 }

@@ -4,7 +4,7 @@
 /** @typedef {Node | string | false | undefined | Children} Child */
 /** @typedef {Child[]} Children */
 
-/** @type {WeakMap<Element, () => void>} */
+/** @type {WeakMap<Element, (click: MouseEvent) => void>} */
 const actions = new WeakMap();
 
 /**
@@ -21,11 +21,11 @@ export function h(selector, attributes, ...children) {
   return element;
 }
 
-/** @type {(classes: string, attributes: Record<string, string | boolean>, action: () => void, ...children: Children) => HTMLElement} */
+/** @type {(classes: string, attributes: Record<string, string | boolean>, action: (click: MouseEvent) => void, ...children: Children) => HTMLElement} */
 export function button(classes, attributes, action, ...children) {
   const element = h("button." + classes, { type: "button", ...attributes }, children);
   actions.set(element, action);
-  element.addEventListener("click", () => actions.get(element)?.());
+  element.addEventListener("click", click => actions.get(element)?.(click));
   return element;
 }
 
@@ -43,6 +43,11 @@ export const input = id => /** @type {HTMLInputElement} */ (byId(id));
 
 /** @param {string} id */
 export const select = id => /** @type {HTMLSelectElement} */ (byId(id));
+
+/** An open list closes when it is set, even to the value that it has. @type {(list: HTMLSelectElement, value: string) => void} */
+export function setValue(list, value) {
+  if (list.value !== value) list.value = value;
+}
 
 /**
  * Gives parent these children. It changes only what differs, so that focus,

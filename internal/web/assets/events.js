@@ -1,15 +1,17 @@
 // @ts-check
 // The latest events that pass the filter. A click on one's time takes the plot there.
 
-import { getEvents, parseTime, reason, seriesOf } from "./api.js";
+import { getEvents } from "./api.js";
 import { button, byId, h, input, pill, render, select } from "./dom.js";
 import * as format from "./format.js";
+import { reason } from "./http.js";
 import { TROUBLE, toneOf } from "./kinds.js";
-import { surveys } from "./trace.js";
+import { seriesOf, surveys } from "./report.js";
+import { parseTime } from "./time.js";
 
 /**
  * @typedef {import("./api.js").StationEvent} StationEvent
- * @typedef {import("./api.js").Report} Report
+ * @typedef {import("./report.js").Report} Report
  */
 
 const FIRST = 10, MOST = 1000; // that the API gives
@@ -79,7 +81,7 @@ export class Events {
   /** @param {StationEvent} event */
   #item(event) {
     const at = parseTime(event.time), explorer = this.#explorer;
-    const visit = () => explorer.visit(at, this.#report && subjectOf(event, this.#report, explorer.view.series));
+    const visit = () => explorer.centre(at, this.#report && subjectOf(event, this.#report, explorer.view.series));
     return h("li", {},
       button("muted", { title: "Show in the plot" }, visit, format.moment(at)),
       pill(toneOf(event), event.kind),
@@ -89,7 +91,7 @@ export class Events {
 
 /**
  * The series to plot for an event: the one that it names, else one of its device.
- * @type {(event: StationEvent, report: Report, plotted: import("./api.js").Series[]) => import("./api.js").Series | undefined}
+ * @type {(event: StationEvent, report: Report, plotted: import("./report.js").Series[]) => import("./report.js").Series | undefined}
  */
 function subjectOf(event, report, plotted) {
   const device = report.devices.find(({ name }) => name === event.device);

@@ -1,7 +1,7 @@
 // @ts-check
 // Numbers and times for people. Times are in the browser's zone.
 
-import { DAY, HOUR, MINUTE, SECOND } from "./api.js";
+import { DAY, HOUR, MINUTE, SECOND } from "./time.js";
 
 const MONTHS = ["Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec"];
 
@@ -43,13 +43,13 @@ export function rough(number) {
 export const name = ({ device, channel }) => `${device} · ${channel}`;
 
 /** @param {number} number */
-export function count(number) {
-  if (number < 1e5) return number.toLocaleString("en").replace(",", "\u202f");
-  return scaled(number, 1000, ["", "k", "M", "G", "T"]);
-}
+export const exact = number => number.toLocaleString("en").replaceAll(",", "\u202f");
 
-/** @type {(number: number, noun: string) => string} */
-export const counted = (number, noun) => `${count(number)} ${noun}${number === 1 ? "" : "s"}`;
+/** Exact while it is short. @param {number} number */
+export const count = number => (number < 1e5 ? exact(number) : scaled(number, 1000, ["", "k", "M", "G", "T"]));
+
+/** @type {(number: number, noun: string, write?: (number: number) => string) => string} */
+export const counted = (number, noun, write = count) => `${write(number)} ${noun}${number === 1 ? "" : "s"}`;
 
 /** @param {number} number */
 export const bytes = number => scaled(number, 1024, ["B", "KiB", "MiB", "GiB", "TiB"]);
@@ -89,13 +89,34 @@ export function clock(time, step = SECOND) {
 /** @type {(time: number, step?: number) => string} */
 export const moment = (time, step) => `${date(time)}, ${clock(time, step)}`;
 
-/** A time as the logger would read it back. @type {(time: number, step: number) => string} */
-export function typed(time, step) {
-  const local = dateOf(time), day = [local.getFullYear(), local.getMonth() + 1, local.getDate()];
-  return `${day.map(part => String(part).padStart(2, "0")).join("-")} ${clock(time, step)}`;
+/** Times as the logger reads them back exactly, all with the digits that any of them needs. @param {number[]} times */
+export function typed(...times) {
+  const step = [MINUTE, SECOND, 1e5, 1e4, 1e3, 100, 10].find(step => times.every(time => time % step === 0)) ?? 1;
+  const padded = (/** @type {number[]} */ ...parts) => parts.map(part => String(part).padStart(2, "0"));
+  return times.map(time => {
+    const local = dateOf(time), east = -local.getTimezoneOffset();
+    // When the clocks go back they show some times twice, and only the offset tells which is meant.
+    const isTwice = [-HOUR, -HOUR / 2, HOUR / 2, HOUR].some(shift => clock(time + shift) === clock(time));
+    const offset = isTwice ? (east < 0 ? "-" : "+") + padded(Math.floor(Math.abs(east) / 60), Math.abs(east) % 60).join(":") : "";
+    return `${padded(local.getFullYear(), local.getMonth() + 1, local.getDate()).join("-")} ${clock(time, step)}${offset}`;
+  });
 }
 
-/** @param {import("./api.js").Period} period */
+/** A length of time as the logger reads it back exactly. @param {number} span */
+export function length(span) {
+  const [unit, size] = Object.entries({ d: DAY, h: HOUR, min: MINUTE }).find(([, size]) => span % size === 0) ?? ["s", SECOND];
+  return `${span / size}${unit}`;
+}
+
+/** A typed time for the logger, which does not know the page's own way to write a date: "1 Mar 2026, 14:30". @param {string} text */
+export function forLogger(text) {
+  return text.trim().replace("−", "-").replace(/^(\d\d?)\.? ?([a-z]{3})[a-z]*\b(?: (\d{4}))?,?/i, (whole, day, name, year = new Date().getFullYear()) => {
+    const month = MONTHS.findIndex(month => month.toLowerCase() === name.toLowerCase()) + 1;
+    return month > 0 ? `${year}-${month}-${day}` : whole;
+  });
+}
+
+/** @param {import("./time.js").Period} period */
 export function period({ from, to }) {
   const step = (to - from) / 30;
   return `${moment(from, step)} – ${date(from) === date(to) ? clock(to, step) : moment(to, step)}`;

@@ -78,8 +78,8 @@ export function onGestures(element, chart, move) {
   }, { passive: false });
   element.addEventListener("keydown", event => {
     if (event.key === "Escape") release();
-    if (!KEYS[event.key] || event.ctrlKey || event.metaKey || event.altKey) return;
+    if (!KEYS[event.key] || event.ctrlKey || event.metaKey || event.altKey || event.shiftKey && event.key.startsWith("Arrow")) return;
     event.preventDefault();
     move(...KEYS[event.key]);
-  });
+  }, { capture: true }); // ahead of the read-out, which takes the arrow keys that are left
 }

@@ -1,7 +1,7 @@
 // @ts-check
 // Draws a spectrum as a line, or a histogram as bars. Both span many powers of ten, so heights are logarithmic, and so is frequency.
 
-import { h, render } from "./dom.js";
+import { h } from "./dom.js";
 import { Surface } from "./surface.js";
 import { decadeTicks, valueTicks } from "./ticks.js";
 
@@ -27,11 +27,10 @@ export class Graph {
   /** @param {HTMLElement} element */
   constructor(element) { this.#surface = new Surface(element, pen => this.#draw(pen)); }
 
-  /** @param {Curve | undefined} curve @param {string} colour @param {import("./dom.js").Child} message */
-  show(curve, colour, message) {
+  /** @param {Curve | undefined} curve @param {string} colour @param {import("./dom.js").Child} message @param {string} description */
+  show(curve, colour, message, description) {
     [this.#curve, this.#colour] = [curve, colour];
-    render(this.#surface.message, h("span", {}, message));
-    this.#surface.redraw();
+    this.#surface.show(description, message);
   }
 
   /** @param {import("./pen.js").Pen} pen @returns {import("./surface.js").Tip | undefined} */

@@ -3,7 +3,6 @@
 
 import * as format from "./format.js";
 import { valueTicks } from "./ticks.js";
-import { sampleCount } from "./trace.js";
 
 /**
  * @typedef {import("./trace.js").Trace} Trace
@@ -12,23 +11,23 @@ import { sampleCount } from "./trace.js";
  */
 
 const DOT_SPACING = 7; // pixels between samples, from which each gets a dot
-const STEADY_RUN = 100; // samples, from which a break beside them is shaded as a gap
+const LEAST_GAP = 2; // pixels
 const LIMIT_REACH = 2; // times the values' range, up to which the axis stretches to show a limit
 
 export class Lane {
   #painting;
   #pen;
 
-  /** @param {import("./paint.js").Painting} painting @param {string} unit @param {number} top @param {number} bottom */
-  constructor(painting, unit, top, bottom) {
+  /** @param {import("./paint.js").Painting} painting @param {Trace[]} traces @param {number} top @param {number} bottom */
+  constructor(painting, traces, top, bottom) {
     this.#painting = painting;
     this.#pen = painting.pen;
-    this.unit = unit;
+    this.unit = traces[0].unit;
     this.top = top;
     this.bottom = bottom;
-    this.traces = painting.picture.traces.filter(trace => trace.unit === unit);
+    this.traces = traces;
     this.limits = [...new Set(this.traces.flatMap(trace => trace.limits))];
-    const points = this.traces.flatMap(trace => trace.points), isContacts = this.traces.every(trace => trace.heldUntil !== undefined);
+    const points = this.traces.flatMap(trace => trace.points), isContacts = this.traces.every(trace => trace.holds);
     const [low, high] = isContacts || points.length === 0 ? [-0.15, 1.15] : valueRange(points, this.limits);
     this.low = low;
     this.high = high;
@@ -42,7 +41,7 @@ export class Lane {
     const pen = this.#pen, { left, right, picture } = this.#painting;
     for (const { at, label } of this.levels) pen.level(label, left, right, this.y(at));
     pen.box("line", 1, left, Math.round(this.bottom), right - left, 1);
-    pen.unit(this.unit, left, this.top - 8);
+    pen.unit(this.unit || (picture.traces.length > 1 ? format.name(this.traces[0].series) : ""), left, this.top - 8);
     if (this.levels.length === 0 && picture.traces.some(trace => trace.points.length > 0)) {
       pen.text("No values in this range.", "center", (left + right) / 2, (this.top + this.bottom) / 2);
     }
@@ -50,14 +49,14 @@ export class Lane {
 
   /** @param {Readings} pointed */
   draw(pointed) {
-    for (const trace of this.traces) this.#gaps(trace);
+    this.#gaps();
     for (const trace of this.traces) {
       const colour = `series-${this.#painting.picture.traces.indexOf(trace)}`;
-      for (const run of trace.runs) {
-        this.#spread(run, colour);
-        if (trace.heldUntil === undefined) this.#band(run, colour, trace.slice > 0 ? 1 : 1.5);
-        else this.#steps(run, colour, run === trace.runs.at(-1) ? trace.heldUntil : 0);
-        this.#dots(run, colour, pointed);
+      for (const { points, until } of trace.runs) {
+        this.#spread(points, colour);
+        if (trace.holds) this.#steps(points, colour, until);
+        else this.#band(points, colour, trace.slice > 0 ? 1 : 1.5);
+        this.#dots(points, colour, pointed);
       }
       for (const fault of trace.faults) this.#pen.box("bad", 1, this.#x(fault) - 1, this.bottom - 8, 2, 8);
     }
@@ -86,14 +85,15 @@ export class Lane {
     }
   }
 
-  /** Shades the breaks in a steady series. Those between short bursts of readings are just pauses. @param {Trace} trace */
-  #gaps({ runs, slice }) {
-    const isSteady = runs.map(run => sampleCount(run) >= STEADY_RUN), painting = this.#painting;
-    for (let i = 1; i < runs.length; i++) {
-      if (!isSteady[i - 1] && !isSteady[i]) continue;
-      const start = painting.x(runs[i - 1][runs[i - 1].length - 1].time + slice / 2), end = painting.x(runs[i][0].time - slice / 2);
-      this.#pen.box("warn", 0.13, start, this.top, Math.max(end - start, 1), this.bottom - this.top);
-      if (end - start > 36) this.#pen.text("gap", "center", (start + end) / 2, this.top + 14);
+  /** A gap that is narrower than a slice leaves no trace in an envelope, but it has its event. */
+  #gaps() {
+    const painting = this.#painting, { left, right, picture: { marks = [] } } = painting;
+    const logged = marks.filter(mark => mark.kind === "gap" && this.traces.some(trace => trace.slice > 0 && trace.series.device === mark.device));
+    for (const { from, to } of [...this.traces.flatMap(trace => trace.gaps), ...logged.map(({ time }) => ({ from: time, to: time }))]) {
+      const start = Math.max(painting.x(from), left), end = Math.min(painting.x(to), right), width = end - start;
+      if (width < 0) continue;
+      this.#pen.box("warn", width < LEAST_GAP ? 0.3 : 0.13, start, this.top, Math.max(width, LEAST_GAP), this.bottom - this.top);
+      if (width > 36) this.#pen.text("gap", "center", (start + end) / 2, this.top + 14);
     }
   }
 
@@ -115,8 +115,8 @@ export class Lane {
   /** @param {Point[]} run @param {string} colour @param {number} until */
   #steps(run, colour, until) {
     this.#pen.path(run.flatMap((point, i) => {
-      const end = this.#painting.x(run[i + 1]?.time ?? Math.max(until, point.time));
-      return [[Math.max(this.#x(point), 0), this.y(point.max)], [Math.min(end, this.#painting.right), this.y(point.max)]];
+      const end = this.#painting.x(run[i + 1]?.time ?? until);
+      return [[Math.max(this.#x(point), 0), this.y(point.max)], [Math.min(Math.max(end, 0), this.#painting.right), this.y(point.max)]];
     }));
     this.#pen.ink(colour, 1, 1.5).stroke();
   }

@@ -2,27 +2,28 @@
 // Asks the logger for its state every second, and hands that to the parts of the page.
 
 import { Actions } from "./actions.js";
-import { ZONE, getReport, reason } from "./api.js";
+import { getReport } from "./api.js";
+import { Commits } from "./commits.js";
 import { showDevices } from "./devices.js";
 import { byId, render } from "./dom.js";
 import { Events } from "./events.js";
 import { Explorer } from "./explorer.js";
+import { Notes } from "./notes.js";
 import { showNotices } from "./notices.js";
 import { showStation } from "./station.js";
 import { showLost, showSummary } from "./summary.js";
 import { showSurveys } from "./surveys.js";
+import { ZONE, sleep } from "./time.js";
 
 const REPORT_EVERY_MS = 1000, EVENTS_EVERY_MS = 5000;
 const FAILURES_TO_LOSS = 2; // one may be a reload, or a phone waking up
 
 const explorer = new Explorer();
 const events = new Events(explorer);
-const actions = new Actions(explorer.view, () => {
-  explorer.noticeAction();
-  events.load();
-  show();
-});
-/** @type {import("./api.js").Report | undefined} */
+const actions = new Actions(noticeAction);
+const notes = new Notes(explorer.view, noticeAction);
+const commits = new Commits();
+/** @type {import("./report.js").Report | undefined} */
 let report;
 let failures = 0;
 
@@ -31,11 +32,18 @@ async function refresh() {
     report = await getReport();
     failures = 0;
   } catch (error) {
-    if (++failures >= FAILURES_TO_LOSS) showLost(report, reason(error));
+    if (++failures >= FAILURES_TO_LOSS) showLost(report, error);
     return;
   }
+  commits.mark(report);
   showSummary(report);
-  for (const part of [explorer, events, actions]) part.update(report);
+  for (const part of [explorer, events, actions, notes]) part.update(report);
+  show();
+}
+
+function noticeAction() {
+  explorer.noticeAction();
+  events.load();
   show();
 }
 
@@ -51,7 +59,7 @@ function show() {
 async function repeat(task, pause) {
   for (;;) {
     await task().catch(reportError);
-    await new Promise(resume => setTimeout(resume, pause));
+    await sleep(pause);
     if (document.hidden) await new Promise(resume => document.addEventListener("visibilitychange", resume, { once: true }));
   }
 }

@@ -1,50 +1,85 @@
 // @ts-check
-// The banners for alarms and problems: one for each cause.
+// The banners for alarms and problems: one for each cause, the unacknowledged and the gravest first.
 
-import { latestOf, parseTime } from "./api.js";
 import { button, byId, h, render } from "./dom.js";
 import * as format from "./format.js";
+import { latestOf } from "./report.js";
+import { parseTime } from "./time.js";
 
 /**
- * @typedef {import("./api.js").Alarm} Alarm
- * @typedef {import("./api.js").Report} Report
+ * @typedef {import("./report.js").Alarm} Alarm
+ * @typedef {import("./report.js").Report} Report
  * @typedef {import("./explorer.js").Explorer} Explorer
  * @typedef {import("./actions.js").Actions} Actions
+ * @typedef {object} Notice
+ * @property {Alarm[]} alarms none for a problem that has raised none
+ * @property {string} text
+ * @property {boolean} isFault of the logging itself, which is graver than a value beyond its limit
+ * @property {boolean} isAcknowledged
  */
 
-const MOST = 6; // of each sort
+const FEW = 4; // that the list shows while it is closed
+
+let isOpen = false;
 
 /** @type {(report: Report, explorer: Explorer, actions: Actions) => void} */
 export function showNotices(report, explorer, actions) {
+  const all = noticesOf(report), folds = all.length > FEW + 1, rest = folds && !isOpen ? all.slice(FEW) : [];
+  const toggle = () => {
+    isOpen = !isOpen;
+    showNotices(report, explorer, actions);
+  };
+  const waiting = unacknowledged(report.alarms);
+  render(byId("notices"), all.length > 0 && [
+    h(folds && isOpen ? "div.list.open" : "div.list", {}, all.slice(0, all.length - rest.length).map(notice => banner(notice, report, explorer, actions))),
+    folds && h("div.toolbar", {},
+      button("button.fold", { "aria-expanded": isOpen }, toggle, isOpen ? "Show fewer" : `Show ${rest.length} more`),
+      tally(isOpen ? all : rest),
+      isOpen && waiting.length > 1 && actions.acknowledgeButton(waiting, `Acknowledge all ${waiting.length}`)),
+  ]);
+}
+
+/** @type {(report: Report) => Notice[]} */
+function noticesOf({ alarms, problems }) {
   // A lost device may also be losing data, and be a problem: all that is one piece of news.
   /** @type {Map<string, Alarm[]>} */
   const causes = new Map();
-  report.alarms.forEach((alarm, i) => {
+  alarms.forEach((alarm, i) => {
     const cause = alarm.kind === "device" ? `device ${alarm.device}` : String(i);
     causes.set(cause, [...causes.get(cause) ?? [], alarm]);
   });
-  const problems = report.problems.filter(problem => !report.alarms.some(alarm => alarm.problem === problem));
-  render(byId("notices"),
-    atMost("warn", [...causes.values()].map(alarms => alarmNotice(alarms, report, explorer, actions))),
-    atMost("bad", problems.map(problem => h("div.notice.bad", {}, h("p", {}, h("strong", {}, "Problem"), " ", problem)))));
-}
-
-/** @type {(alarms: Alarm[], report: Report, explorer: Explorer, actions: Actions) => HTMLElement} */
-function alarmNotice(alarms, report, explorer, actions) {
-  const [{ device = "", channel = "", since, acknowledged }] = alarms;
-  const unseen = alarms.filter(alarm => alarm.kind && !alarm.acknowledged).map(alarm => alarm.name);
-  const unit = latestOf(report, { device, channel })?.unit;
-  const seen = unseen.length === 0 && acknowledged && `, acknowledged ${format.moment(parseTime(acknowledged))}`;
-  return h(alarms.some(alarm => alarm.problem) ? "div.notice.bad" : "div.notice.warn", {},
-    h("p", {},
-      h("strong", {}, `Alarm: ${alarms.map(alarm => alarm.name).join(", ")}`), " ",
+  return [
+    ...problems.filter(problem => !alarms.some(alarm => alarm.problem === problem))
+      .map(text => ({ alarms: [], text, isFault: true, isAcknowledged: false })),
+    ...[...causes.values()].map(alarms => ({
       // A problem is told as it is now, while a built-in alarm keeps the words of its raising. A limit's values are live.
-      alarms.map(alarm => alarm.problem ?? alarm.detail).join("; "), " ",
-      h("span.muted", {}, `since ${format.moment(parseTime(since))}`, seen)),
-    unit !== undefined && button("action", {}, () => explorer.choose({ device, channel, unit }), "Plot"),
-    unseen.length > 0 && actions.acknowledgeButton(unseen));
+      alarms, text: alarms.map(alarm => alarm.problem ?? alarm.detail).join("; "),
+      isFault: alarms.some(alarm => alarm.problem), isAcknowledged: alarms.every(alarm => alarm.acknowledged),
+    })),
+  ].sort((a, b) => Number(a.isAcknowledged) - Number(b.isAcknowledged) || Number(b.isFault) - Number(a.isFault));
 }
 
-/** @type {(tone: string, all: HTMLElement[]) => HTMLElement[]} */
-const atMost = (tone, all) =>
-  (all.length > MOST ? [...all.slice(0, MOST - 1), h("div.notice." + tone, {}, `and ${all.length - MOST + 1} more`)] : all);
+/** @type {(notice: Notice, report: Report, explorer: Explorer, actions: Actions) => HTMLElement} */
+function banner({ alarms, text, isFault, isAcknowledged }, report, explorer, actions) {
+  const classes = `div.notice.${isFault ? "bad" : "warn"}.${isAcknowledged ? "acknowledged" : ""}`;
+  if (alarms.length === 0) return h(classes, {}, h("p", {}, h("strong", {}, "Problem"), " ", text));
+  const [{ device = "", channel = "", since, acknowledged = "" }] = alarms;
+  const unit = latestOf(report, { device, channel })?.unit, waiting = unacknowledged(alarms);
+  return h(classes, {},
+    h("p", {},
+      h("strong", {}, `Alarm: ${alarms.map(alarm => alarm.name).join(", ")}`), " ", text, " ",
+      h("span.muted", {}, `since ${format.moment(parseTime(since))}`, isAcknowledged && `, acknowledged ${format.moment(parseTime(acknowledged))}`)),
+    unit !== undefined && button("action", {}, () => explorer.choose({ device, channel, unit }), "Plot"),
+    waiting.length > 0 && actions.acknowledgeButton(waiting));
+}
+
+/** What is among some notices, so that nothing grave hides behind a number. @param {Notice[]} notices */
+function tally(notices) {
+  const waiting = notices.filter(notice => !notice.isAcknowledged).length, faults = notices.filter(notice => notice.isFault).length;
+  return h("p", {},
+    waiting > 0 ? h("b.warn.toned", {}, `${waiting} not acknowledged`) : "All acknowledged",
+    faults > 0 && [", ", h("b.bad.toned", {}, `${format.counted(faults, "fault")} of the logging`)]);
+}
+
+/** The names of those that can be acknowledged, and have not been. @param {Alarm[]} alarms */
+const unacknowledged = alarms => [...new Set(alarms.filter(alarm => alarm.kind && !alarm.acknowledged).map(alarm => alarm.name))];

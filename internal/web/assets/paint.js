@@ -1,5 +1,5 @@
 // @ts-check
-// Draws a picture: the time axis, the marks of events, and a lane for each unit.
+// Draws a picture: the time axis, the marks of events, and the lanes.
 
 import { LINED, toneOf } from "./kinds.js";
 import { Lane } from "./lane.js";
@@ -7,14 +7,15 @@ import { timeTicks } from "./ticks.js";
 
 /**
  * @typedef {import("./trace.js").Trace} Trace
- * @typedef {import("./api.js").Period} Period
+ * @typedef {import("./time.js").Period} Period
  * @typedef {{traces: Trace[], period: Period, marks?: import("./api.js").Mark[], band?: Period}} Picture
  */
 
 const TOP = 22, BOTTOM = 24, RIGHT = 6; // margins, in pixels; each lane has the top one
 
-/** @param {Trace[]} traces */
-export const unitsOf = traces => [...new Set(traces.map(trace => trace.unit))];
+/** Traces share a lane if they share a unit. Those without one have nothing in common. @param {Trace[]} traces */
+export const lanesOf = traces =>
+  [...new Set(traces.map(trace => trace.unit || trace))].map(shared => traces.filter(trace => (trace.unit || trace) === shared));
 
 /** One drawing of a chart. */
 export class Painting {
@@ -24,9 +25,9 @@ export class Painting {
     this.picture = picture;
     this.right = pen.width - RIGHT;
     this.bottom = pen.height - BOTTOM;
-    const units = unitsOf(picture.traces), height = this.bottom / units.length;
+    const lanes = lanesOf(picture.traces), height = this.bottom / lanes.length;
     /** @type {Lane[]} */
-    this.lanes = units.map((unit, i) => new Lane(this, unit, i * height + TOP, (i + 1) * height));
+    this.lanes = lanes.map((traces, i) => new Lane(this, traces, i * height + TOP, (i + 1) * height));
     const labels = this.lanes.flatMap(lane => lane.levels.map(tick => pen.measure(tick.label)));
     // In steps, so that the plot does not tremble as its labels change.
     /** @type {number} */

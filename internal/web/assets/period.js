@@ -1,57 +1,69 @@
 // @ts-check
 // The fields in which the plot's first and last moment can be typed.
 
-import { getPeriod, reason, timeText } from "./api.js";
+import { getPeriod } from "./api.js";
 import { byId, input, render } from "./dom.js";
 import * as format from "./format.js";
+import { reason } from "./http.js";
+import { LONGEST, SHORTEST } from "./view.js";
+
+const RELATIVE = /^(now\s*)?-|ago$/i;
 
 export class PeriodForm {
   #form = byId("period");
   #from = input("from");
   #to = input("to");
-  /** The period that the fields were last filled from, and its texts. */
-  #filled = { from: 0, to: 0, texts: ["", ""] };
-  /** The view for which the user has begun to type. @type {string | undefined} */
-  #editing;
+  /** The period, as the view has it, that the fields belong to. What is typed stays until that changes. */
+  #filledFor = "";
   #explorer;
 
   /** @param {import("./explorer.js").Explorer} explorer */
   constructor(explorer) {
     this.#explorer = explorer;
-    this.#form.addEventListener("input", () => { this.#editing = explorer.view.key; });
-    this.#form.addEventListener("keydown", event => event.key === "Escape" && this.#release());
+    this.#form.addEventListener("keydown", event => {
+      if (event.key !== "Escape") return;
+      this.#filledFor = "";
+      explorer.show();
+    });
     this.#form.addEventListener("submit", event => {
       event.preventDefault();
-      this.#apply().catch(error => render(byId("period-fault"), reason(error)));
+      this.#apply().then(() => render(byId("period-fault")), error => render(byId("period-fault"), reason(error)));
     });
   }
 
   /** @param {import("./explorer.js").Scene} scene */
   show({ view }) {
-    if (this.#editing === view.key || view.isLive && this.#form.matches(":has(input:focus)")) return;
-    this.#editing = undefined;
-    const { from, to } = view.period, texts = [from, to].map(time => format.typed(time, view.span / 10));
-    this.#filled = { from, to, texts };
-    [this.#from, this.#to].forEach((field, i) => {
-      if (field.value !== texts[i]) field.value = texts[i];
-    });
+    const texts = textsOf(view);
+    if (this.#filledFor === String(texts)) return;
+    this.#filledFor = String(texts);
+    [this.#from.value, this.#to.value] = texts;
     render(byId("period-fault"));
   }
 
   async #apply() {
-    const explorer = this.#explorer, { view } = explorer, filled = this.#filled;
-    // An untouched field keeps its exact time, which its text rounds, and leaves open when the clocks go back.
-    const from = this.#from.value === filled.texts[0] ? timeText(filled.from) : this.#from.value.trim();
-    const to = this.#to.value === filled.texts[1] ? (view.isLive ? "" : timeText(filled.to)) : this.#to.value.trim();
-    const period = await getPeriod(from, to);
-    explorer.steer(() => (["", "now"].includes(to) ? view.set(period.to - period.from) : view.fix(period)));
-    this.#release();
-  }
-
-  #release() {
-    this.#editing = undefined;
-    this.#from.blur();
+    const { view } = this.#explorer, [from, to] = [this.#from, this.#to].map(field => format.forLogger(field.value));
+    if (from === "") throw new Error("From is empty (type a time, such as 14:00, yesterday or -2h).");
+    const isLive = ["", "now"].includes(to.toLowerCase());
+    // Each is read alone, since the logger would name times in the wrong order in UTC.
+    const [sinceFrom, untilTo] = await Promise.all([getPeriod(from, ""), isLive ? undefined : getPeriod("", to)]);
+    const period = { from: sinceFrom.from, to: (untilTo ?? sinceFrom).to }, span = period.to - period.from;
+    if (span <= 0) {
+      throw new Error(`From, ${format.moment(period.from)}, is not before ${isLive ? "now" : `To, ${format.moment(period.to)}`} (give an earlier From).`);
+    }
+    if (span < SHORTEST || span > LONGEST) throw new Error("The plot shows from 5 ms to 10 years (give a range within that).");
+    this.#explorer.steer(() => {
+      if (!isLive) view.fix(period);
+      else if (RELATIVE.test(from)) view.set(span);
+      else view.since(period.from);
+      this.#filledFor = String(textsOf(view));
+    });
+    this.#from.blur(); // which puts a phone's keyboard away
     this.#to.blur();
-    this.#explorer.show();
   }
+}
+
+/** Texts that give the view's period exactly. @param {import("./view.js").View} view */
+function textsOf({ isLive, start, span, period }) {
+  if (!isLive) return format.typed(period.from, period.to);
+  return [start ? format.typed(start)[0] : `-${format.length(span)}`, "now"];
 }

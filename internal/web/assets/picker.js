@@ -1,19 +1,24 @@
 // @ts-check
 // The lists of series to plot, alone or beside the others: those of the latest report, and those that only the store still has.
 
-import { getSeries, parseTime, sameSeries, seriesOf } from "./api.js";
-import { h, render, select } from "./dom.js";
+import { getSeries } from "./api.js";
+import { h, render, select, setValue } from "./dom.js";
 import * as format from "./format.js";
+import { keyOf, sameChannel, sameSeries, seriesOf } from "./report.js";
+import { parseTime } from "./time.js";
 import { MOST_SERIES } from "./view.js";
 
-/** @typedef {import("./api.js").Series} Series */
+/** @typedef {import("./report.js").Series} Series */
+
+const RETRY_MS = 60000;
 
 export class Picker {
   #select = select("series");
   #compare = select("compare");
-  /** @type {(Series & {first: string})[]} */ #stored = [];
+  /** None until the store's list has come. @type {(Series & {first: string})[] | undefined} */ #stored;
   /** @type {Map<string, Series>} */ #known = new Map();
   #listed = 0;
+  #askAgainAt = 0;
 
   /** @param {(series: Series) => void} choose @param {(series: Series) => void} compare */
   constructor(choose, compare) {
@@ -26,20 +31,24 @@ export class Picker {
     }
   }
 
-  /** Reads the store's list, which takes a while in a large store. */
+  /** Reads the store's list, once: it takes a while in a large store. */
   async load() {
-    this.#stored = (await getSeries()).series;
-    this.add(this.#stored);
+    if (performance.now() < this.#askAgainAt) return;
+    this.#askAgainAt = Infinity;
+    try {
+      this.#stored = (await getSeries()).series;
+      this.#add(this.#stored);
+    } catch {
+      this.#askAgainAt = performance.now() + RETRY_MS; // the reported series are listed meanwhile
+    }
   }
 
-  /** @param {import("./api.js").Report} report */
-  addReported(report) {
-    this.add(report.devices.flatMap(device => device.channels.map(channel => seriesOf(device, channel))));
-  }
+  /** @param {import("./report.js").Report} report */
+  update(report) { this.#add(report.devices.flatMap(device => device.channels.map(channel => seriesOf(device, channel)))); }
 
   /** @param {Series[]} more */
-  add(more) {
-    for (const { device, channel, unit } of more) this.#known.set(key({ device, channel, unit }), { device, channel, unit });
+  #add(more) {
+    for (const { device, channel, unit } of more) this.#known.set(keyOf({ device, channel, unit }), { device, channel, unit });
   }
 
   /** @returns {Series | undefined} */
@@ -47,13 +56,25 @@ export class Picker {
 
   /** The time of the first stored sample of a series. @param {Series} series */
   first(series) {
-    return Math.min(...this.#stored.filter(stored => sameSeries(stored, series)).map(stored => parseTime(stored.first)));
+    return Math.min(...(this.#stored ?? []).filter(stored => sameSeries(stored, series)).map(stored => parseTime(stored.first)));
+  }
+
+  /** Gives its unit to a series that a link names without one. @param {Series} series */
+  completed(series) {
+    return series.unit !== "" || this.#known.has(keyOf(series)) ? series : [...this.#known.values()].find(known => sameChannel(known, series)) ?? series;
+  }
+
+  /** A sentence if the station has no such series. @param {Series} series */
+  objection(series) {
+    if (!this.#stored || this.#known.has(keyOf(series))) return "";
+    const units = [...this.#known.values()].filter(known => sameChannel(known, series)).map(known => known.unit || "no unit");
+    return units.length > 0 ? `${format.name(series)} has no values in ${series.unit}, only in ${units.join(" and ")} (choose it from the list).`
+      : `There is no channel ${format.name(series)} (check the link's spelling, or choose from the list).`;
   }
 
   /** @param {import("./view.js").View} view */
   show({ series: plotted }) {
     const [chosen] = plotted;
-    this.add(plotted);
     this.#compare.hidden = this.#known.size < 2 || plotted.length >= MOST_SERIES;
     // An open list closes when it is touched, so leave it alone unless it has changed.
     if (this.#listed !== this.#known.size) {
@@ -61,15 +82,12 @@ export class Picker {
       const all = [...this.#known.values()];
       const groups = () => [...new Set(all.map(series => series.device))].map(device =>
         h("optgroup", { label: device }, all.filter(series => series.device === device).map(option)));
-      render(this.#select, groups());
+      render(this.#select, h("option", { value: "", hidden: "" }, "Choose a channel"), groups());
       render(this.#compare, h("option", { value: "" }, "+ Compare"), groups());
     }
-    if (chosen && this.#select.value !== key(chosen)) this.#select.value = key(chosen);
+    setValue(this.#select, chosen && this.#known.has(keyOf(chosen)) ? keyOf(chosen) : "");
   }
 }
 
 /** @param {Series} series */
-const key = series => JSON.stringify([series.device, series.channel, series.unit]);
-
-/** @param {Series} series */
-const option = series => h("option", { value: key(series) }, format.name(series), series.unit && ` (${series.unit})`);
+const option = series => h("option", { value: keyOf(series) }, format.name(series), series.unit && ` (${series.unit})`);

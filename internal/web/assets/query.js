@@ -1,11 +1,11 @@
 // @ts-check
 // A request about the visible range. It is dropped with its result when the view changes, so no figure outlives its range.
 
-import { reason } from "./api.js";
 import { button, h } from "./dom.js";
 import * as format from "./format.js";
+import { reason } from "./http.js";
 
-/** @typedef {import("./api.js").Period} Period */
+/** @typedef {import("./time.js").Period} Period */
 
 /** The samples that the logger is made to read unasked: once, and again at every step of a live view. */
 const CHEAP = 10e6, CHEAP_LIVE = 1e6;
@@ -67,7 +67,7 @@ export class Query {
    */
   prompt(explorer, what, samples) {
     const demand = () => {
-      explorer.hold();
+      explorer.steer(() => explorer.view.pause()); // so that the result is of what is visible when it comes
       this.reset("compute");
       this.#changed();
     };

@@ -1,11 +1,11 @@
 // @ts-check
 // Finds what the cursor is on in every trace, and puts it in words.
 
-import { SECOND } from "./api.js";
 import { h } from "./dom.js";
 import * as format from "./format.js";
 import { LINED, toneOf } from "./kinds.js";
 import { nameTag } from "./legend.js";
+import { SECOND } from "./time.js";
 
 /**
  * @typedef {import("./paint.js").Painting} Painting
@@ -60,11 +60,10 @@ function pointedAt(painting, pointer) {
 
 /** None in a gap. @type {(painting: Painting, trace: Trace, time: number) => Reading | undefined} */
 function readingAt(painting, trace, time) {
-  const run = trace.runs.findLast(run => run[0].time <= time);
-  const isCovered = run && time <= Math.max(run[run.length - 1].time, run === trace.runs.at(-1) && trace.heldUntil || 0);
-  if (trace.heldUntil !== undefined) return isCovered ? run.findLast(point => point.time <= time) : undefined;
+  const covering = trace.runs.find(run => run.points[0].time <= time && time <= run.until);
+  if (trace.holds) return covering?.points.findLast(point => point.time <= time);
   const distance = (/** @type {Reading} */ reading) => Math.abs(painting.x(reading.time) - painting.x(time));
-  return [...trace.points, ...trace.faults].filter(reading => isCovered || distance(reading) < MARK_REACH)
+  return [...trace.points, ...trace.faults].filter(reading => covering || distance(reading) < MARK_REACH)
     .reduce((/** @type {Reading | undefined} */ best, reading) => (best && distance(best) <= distance(reading) ? best : reading), undefined);
 }
 

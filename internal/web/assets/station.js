@@ -1,12 +1,12 @@
 // @ts-check
 // The cards for the next runs, the disk, the sync and the exports.
 
-import { DAY, SECOND, parseTime } from "./api.js";
 import { byId, h, pill, render, row } from "./dom.js";
 import * as format from "./format.js";
+import { DAY, SECOND, parseTime } from "./time.js";
 
 /**
- * @typedef {import("./api.js").Report} Report
+ * @typedef {import("./report.js").Report} Report
  * @typedef {import("./actions.js").Actions} Actions
  */
 
@@ -15,8 +15,9 @@ const FEW_DAYS = 7;
 /** @param {Report} report @param {Actions} actions */
 export function showStation(report, actions) {
   const now = parseTime(report.time);
-  render(byId("station"), runs(report.jobs, now, actions), disk(report.store, now), sync(report.sync, now),
-    report.exports.map(one => batch(one, now)));
+  render(byId("station"), report.running
+    ? [runs(report.jobs, now, actions), disk(report.store, now), sync(report.sync, now), report.exports.map(one => batch(one, now))]
+    : stored(report.store));
 }
 
 /** @type {(title: string, state: import("./dom.js").Child, fault: string | undefined, ...body: import("./dom.js").Children) => HTMLElement} */
@@ -52,6 +53,15 @@ function disk(store, now) {
       row("Full in", days === null ? "not in sight" : format.duration(days * DAY)),
       row("Stored", format.counted(store.samples, "sample"), store.oldest && ` over ${format.duration(now - parseTime(store.oldest))}`),
       store.lost > 0 && row("Could not store", h("span.bad.toned", {}, format.counted(store.lost, "sample")))));
+}
+
+/** What can be said of a store that no logger runs on. @param {Report["store"]} store */
+function stored({ bytes, samples, oldest, newest, fault }) {
+  return card("Store", undefined, fault, h("p.figure", {}, format.bytes(bytes)),
+    h("div", {},
+      row("Stored", format.counted(samples, "sample")),
+      oldest && row("From", format.moment(parseTime(oldest))),
+      newest && row("Until", format.moment(parseTime(newest)))));
 }
 
 /** @type {(state: Report["sync"], now: number) => HTMLElement} */

@@ -23,7 +23,7 @@ export class Statistics {
   constructor(explorer) { this.#explorer = explorer; }
 
   /** @param {import("./explorer.js").Scene} scene */
-  show({ view, traces, loaded }) {
+  show({ view, traces, loaded, isAwaiting }) {
     this.#queries.forEach((query, i) => {
       const trace = traces[i];
       if (!trace) return query.reset();
@@ -32,20 +32,20 @@ export class Statistics {
     const damage = new Set([...traces, ...this.#queries.map(query => query.result)].flatMap(answer => answer?.damage ?? []));
     byId("extent").classList.toggle("outdated", !loaded);
     render(byId("extent"),
-      h("p", {}, format.period(view.period)),
+      h("p", {}, format.period(view.period), isAwaiting && h("span.warn.toned", {}, " · still being stored")),
       traces.map((trace, i) => this.#line(trace, i)),
       [...damage].slice(0, 3).map(sentence => h("p.bad.toned", {}, sentence)));
   }
 
   /** @param {Trace} trace @param {number} i */
   #line(trace, i) {
-    const { points, faults, slice, unit } = trace, query = this.#queries[i];
+    const { points, failed, slice, unit } = trace, query = this.#queries[i];
     const samples = sampleCount(points), { low, high } = extremes(points);
     const { mean = null, sd = null } = query.result ?? {};
     const figure = (/** @type {string} */ name, /** @type {string} */ text) => h("span", {}, `${name} `, h("b", {}, text), ` ${unit}`);
     return h("div.figures", {},
       nameTag(trace.series, i),
-      h("span", {}, format.counted(samples, "sample"), slice > 0 && " as an envelope", faults.length > 0 && `, ${format.count(faults.length)} without a value`),
+      h("span", {}, format.counted(samples, "sample", format.exact), slice > 0 && " as an envelope", failed > 0 && `, ${format.exact(failed)} without a value`),
       samples > 0 && [figure("min", format.value(low)), figure("max", format.value(high))],
       mean !== null && figure("mean", format.beside(mean, sd ?? 0)),
       sd !== null && figure("sd", format.beside(sd, sd)),
@@ -53,7 +53,7 @@ export class Statistics {
   }
 }
 
-/** In the plot's unit. @type {(trace: Trace, period: import("./api.js").Period, signal: AbortSignal) => Promise<Moments>} */
+/** In the plot's unit. @type {(trace: Trace, period: import("./time.js").Period, signal: AbortSignal) => Promise<Moments>} */
 async function momentsOf({ series, points, slice, factor }, period, signal) {
   if (slice > 0) {
     const { mean, sd, damage } = await getStatistics(series, period, signal);

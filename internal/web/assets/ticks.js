@@ -1,8 +1,8 @@
 // @ts-check
 // Where the marks of the two axes go, and what they say.
 
-import { DAY, HOUR, MINUTE, SECOND } from "./api.js";
 import * as format from "./format.js";
+import { DAY, HOUR, MINUTE, SECOND } from "./time.js";
 
 /** @typedef {{at: number, label: string}} Tick */
 
@@ -28,7 +28,7 @@ export function decadeTicks(low, high, most) {
     .filter(at => at >= low && at <= high).map(at => ({ at, label: format.rough(at) }));
 }
 
-/** @type {(period: import("./api.js").Period, width: number) => Tick[]} */
+/** @type {(period: import("./time.js").Period, width: number) => Tick[]} */
 export const timeTicks = (period, width) => atLeastTwo(closeness => clockTicks(period, width / closeness));
 
 /** One label gives no scale, so ticks move closer until there are two. @param {(closeness: number) => Tick[]} ticksAt */
@@ -38,7 +38,7 @@ function atLeastTwo(ticksAt) {
   return ticks;
 }
 
-/** @type {(period: import("./api.js").Period, width: number) => Tick[]} */
+/** @type {(period: import("./time.js").Period, width: number) => Tick[]} */
 function clockTicks({ from, to }, width) {
   const perPixel = (to - from) / width;
   if (perPixel * FINE_SPACING <= SECOND / 2) {

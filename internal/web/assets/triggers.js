@@ -1,10 +1,14 @@
 // @ts-check
 // The panel that lists a trigger's ranges up to the plot's end, and takes the plot from one to the next.
 
-import { SECOND, getTriggers, latestOf, reason } from "./api.js";
-import { button, byId, h, render, select } from "./dom.js";
+import { getTriggers } from "./api.js";
+import { button, byId, h, render, select, setValue } from "./dom.js";
 import * as format from "./format.js";
+import { reason } from "./http.js";
 import { Query } from "./query.js";
+import { latestOf } from "./report.js";
+import { SECOND } from "./time.js";
+import { toast } from "./toast.js";
 
 /** @typedef {import("./api.js").TriggerRange} TriggerRange */
 
@@ -13,49 +17,48 @@ const MARGIN = 0.15; // of a range's length, shown on each side
 
 export class Triggers {
   #explorer;
-  #names = select("trigger");
   /** @type {Query<TriggerRange[]>} */
   #query = new Query(() => this.#explorer.show());
-  /** @type {TriggerRange[] | undefined} */ #listed;
-  /** The range that was stepped to, and the view that this gave. @type {{range: TriggerRange, key: string} | undefined} */
-  #chosen;
-  /** @type {import("./api.js").Report | undefined} */ #report;
-  #remark = "";
+  /** @type {{name: string, ranges: TriggerRange[]} | undefined} */ #listed;
+  /** The chosen trigger, with the series that it watches. @type {{name: string, watched: import("./report.js").Series} | undefined} */
+  #trigger;
   /** Steps wait for each other, so that quick clicks all count. */
   #stepping = Promise.resolve();
 
   /** @param {import("./explorer.js").Explorer} explorer */
   constructor(explorer) {
-    this.#explorer = explorer;
+    const { view } = this.#explorer = explorer, names = select("trigger");
     for (const id of ["earlier", "later"]) {
       byId(id).addEventListener("click", () => { this.#stepping = this.#stepping.then(() => this.#step(id === "later")); });
     }
-    this.#names.addEventListener("change", () => {
-      this.#chosen = this.#listed = undefined;
-      explorer.show();
-    });
+    names.addEventListener("change", () => explorer.steer(() => { [view.trigger, view.crossing] = [names.value, undefined]; }));
   }
 
-  /** The chosen range, for the plot to shade. */
-  get band() { return this.#chosen?.range; }
+  /** The start of the range that was stepped to, for as long as the plot shows it. */
+  get #chosen() {
+    const { crossing, period } = this.#explorer.view;
+    return crossing && crossing.to >= period.from && crossing.from <= period.to ? crossing.from : undefined;
+  }
 
   /** @param {import("./explorer.js").Scene} scene */
   show({ view, report, loaded }) {
-    const isOpen = view.panel === "triggers" && !!report.triggers, query = this.#query;
-    this.#report = report;
+    const query = this.#query, triggers = report.triggers ?? [], trigger = triggers.find(({ name }) => name === view.trigger) ?? triggers[0];
+    const isOpen = view.panel === "triggers" && !!trigger;
     byId("triggers").hidden = !isOpen;
-    if (!isOpen || this.band && (this.band.to < view.period.from || this.band.from > view.period.to)) this.#chosen = undefined;
     if (!isOpen) return query.reset();
 
-    render(this.#names, report.triggers?.map(({ name }) => h("option", { value: name }, name)));
-    const name = this.#names.value, isChosen = (/** @type {TriggerRange} */ range) => range.from === this.band?.from;
+    const { name, device, channel } = trigger, isChosen = (/** @type {TriggerRange} */ range) => range.from === this.#chosen;
+    this.#trigger = { name, watched: { device, channel, unit: latestOf(report, trigger)?.unit ?? "" } };
+    render(select("trigger"), triggers.map(({ name }) => h("option", { value: name }, name)));
+    setValue(select("trigger"), name);
+    if (this.#listed?.name !== name) this.#listed = undefined;
     // The list stands still while the user steps within it.
-    if (this.#chosen?.key === view.key && this.#listed?.some(isChosen)) query.reset();
+    if (!view.isLive && this.#listed?.ranges.some(isChosen)) query.reset();
     else query.follow(view.key + name, loaded, true, ({ to }, signal) => getTriggers(name, { to }, LISTED, signal));
-    this.#listed = query.result ?? this.#listed;
+    if (query.result) this.#listed = { name, ranges: query.result };
 
-    render(byId("trigger-remark"), query.fault || this.#remark || (this.#listed?.length === 0 ? "It has not fired up to the plot's end." : ""));
-    render(byId("ranges"), this.#listed?.map(range => button("row", { "aria-pressed": isChosen(range) }, () => this.#visit(range),
+    render(byId("trigger-remark"), query.fault || this.#listed?.ranges.length === 0 && "It has not fired up to the plot's end.");
+    render(byId("ranges"), this.#listed?.ranges.map(range => button("row", { "aria-pressed": isChosen(range) }, () => this.#visit(range),
       h("span", {}, format.moment(range.from)),
       h("span", {}, range.peak !== null && [h("b", {}, format.value(range.peak)), h("small", {}, range.unit)],
         h("small", {}, `· ${format.fixed((range.to - range.from) / SECOND, 1)} s`)))));
@@ -63,30 +66,26 @@ export class Triggers {
 
   /** @param {boolean} isLater */
   async #step(isLater) {
-    const { period } = this.#explorer.view, start = this.band?.from;
+    const { period } = this.#explorer.view, start = this.#chosen;
     const bound = isLater ? { from: start ? start + 1 : period.from } : { to: start ?? period.to };
     try {
-      const [next] = await getTriggers(this.#names.value, bound, 1);
-      if (next) return this.#visit(next);
-      this.#remark = `There is no ${isLater ? "later" : "earlier"} one.`;
+      const [next] = await getTriggers(this.#trigger?.name ?? "", bound, 1);
+      if (next) this.#visit(next);
+      else toast("warn", isLater ? "There is no later one yet." : "There is no earlier one.");
     } catch (error) {
-      this.#remark = `Cannot load it: ${reason(error)}`;
+      toast("bad", `Cannot load it: ${reason(error)}`);
     }
-    this.#explorer.show();
   }
 
   /** @param {TriggerRange} range */
-  #visit(range) {
-    const { view } = this.#explorer, report = this.#report, margin = MARGIN * Math.max(range.to - range.from, SECOND);
-    const trigger = report?.triggers?.find(({ name }) => name === this.#names.value);
-    this.#explorer.steer(() => {
-      if (report && trigger) {
-        const watched = { device: trigger.device, channel: trigger.channel, unit: range.peak === null ? latestOf(report, trigger)?.unit ?? "" : range.unit };
-        if (!view.has(watched)) view.plot([watched]);
-      }
-      view.fix({ from: range.from - margin, to: range.to + margin });
-      this.#chosen = { range, key: view.key };
-      this.#remark = "";
+  #visit({ from, to, peak, unit }) {
+    if (!this.#trigger) return;
+    const { view } = this.#explorer, { name, watched } = this.#trigger, series = peak === null ? watched : { ...watched, unit };
+    const margin = MARGIN * Math.max(to - from, SECOND), rounded = (/** @type {number} */ time) => Math.round(time / 1000) * 1000;
+    this.#explorer.visit(() => {
+      if (!view.has(series)) view.plot([series]);
+      view.fix({ from: rounded(from - margin), to: rounded(to + margin) });
+      [view.trigger, view.crossing] = [name, { from, to }];
     });
   }
 }
