@@ -144,7 +144,7 @@ func TestAStoreWithoutALogger(t *testing.T) {
 		}
 	})
 	p := open(t, s.address, desktop)
-	p.shows("header", "Stored data", "stored until 1 Mar")
+	p.shows("header", "Stored data", "Stored until 1 Mar")
 	p.shows("#extent", "10:59:00 – 11:00:00", "max 90 kg")
 	p.shows("#latest", "40 days ago")
 	p.shows("#surveys", "+2.10", "40 days ago")

@@ -11,7 +11,7 @@ import { ZONE, parseTime, sleep, timeText } from "./time.js";
  * @typedef {{min: number[], max: number[], count: number[]}} Envelope
  * @typedef {{from: string, to: string, samples?: Samples, envelope?: Envelope, failed?: number, before?: Samples, damage?: string[]}} History
  * @typedef {{time: string, device: string, kind: string, detail: string}} StationEvent
- * @typedef {{kind?: string | string[], device?: string | string[], text?: string, period?: Partial<Period>}} EventFilter
+ * @typedef {{station?: string, kind?: string | string[], device?: string | string[], text?: string, period?: Partial<Period>}} EventFilter
  * @typedef {{time: number, device: string, kind: string, detail: string, count: number}} Mark
  * @typedef {Period & {peak: number | null, unit: string}} TriggerRange
  * @typedef {{mean: number | null, sd: number | null, damage?: string[]}} Moments
@@ -19,16 +19,25 @@ import { ZONE, parseTime, sleep, timeText } from "./time.js";
  * @typedef {Analysed & {resolution_hz: number, segments: number, density: number[], peaks_hz: number[]}} Spectrum
  * @typedef {Analysed & {range: number[], cycles: number[], coverage: string, fatigue_damage?: number}} Rainflow
  * @typedef {{gate: number, bin: number, spike?: number, category?: number, slope?: number}} Counting
+ * @typedef {{name: string, healthy: boolean, running: boolean, last_contact: string | null, alarms: import("./report.js").Alarm[], problems: string[],
+ *   devices: {name: string, channels: import("./report.js").Channel[]}[], more_channels: number}} Station
  * @typedef {{ok: boolean, fault?: string, running?: boolean}} Outcome
  */
 
-const STATUS_TIMEOUT_MS = 4000, QUERY_TIMEOUT_MS = 20000, ACTION_TIMEOUT_MS = 60000;
+const STATUS_TIMEOUT_MS = 6000, QUERY_TIMEOUT_MS = 20000, ACTION_TIMEOUT_MS = 60000;
 const SCAN_TIMEOUT_MS = 630000; // for what reads every sample; the logger gives up before
 const RUN_CHECK_MS = 500;
 
-export async function getReport() {
+/** What stands before a station's routes: nothing on its own page. @param {string} [station] */
+export const pathOf = station => (station === undefined ? "" : `stations/${encodeURIComponent(station)}/`);
+
+/** @returns {Promise<{stations: Station[], problems: string[]}>} */
+export const getStations = () => get("api/stations", {}, QUERY_TIMEOUT_MS);
+
+/** @param {string} [station] */
+export async function getReport(station) {
   /** @type {import("./report.js").Report} */
-  const report = await get("api/status", {}, STATUS_TIMEOUT_MS);
+  const report = await get(pathOf(station) + "api/status", {}, STATUS_TIMEOUT_MS);
   // Channels come in order of arrival, but the page takes a device's first as its main one.
   for (const { channels } of report.devices) channels.sort((a, b) => Number(a.derived ?? false) - Number(b.derived ?? false));
   return report;
@@ -38,11 +47,12 @@ export async function getReport() {
 export const getSeries = () => get("api/series", {}, QUERY_TIMEOUT_MS);
 
 /** @type {(series: Series, period: Period, slices: number, before?: number) => Promise<History>} */
-export const getHistory = (series, period, slices, before) =>
-  get("api/history", { ...series, ...periodText(period), slices, before }, QUERY_TIMEOUT_MS);
+export const getHistory = ({ station, ...series }, period, slices, before) =>
+  get(pathOf(station) + "api/history", { ...series, ...periodText(period), slices, before }, QUERY_TIMEOUT_MS);
 
 /** @type {(series: Series, period: Period, signal: AbortSignal) => Promise<Moments>} */
-export const getStatistics = (series, period, signal) => get("api/statistics", { ...series, ...periodText(period) }, SCAN_TIMEOUT_MS, signal);
+export const getStatistics = ({ station, ...series }, period, signal) =>
+  get(pathOf(station) + "api/statistics", { ...series, ...periodText(period) }, SCAN_TIMEOUT_MS, signal);
 
 /** @type {(series: Series, period: Period, points: number | undefined, signal: AbortSignal) => Promise<Spectrum>} */
 export const getSpectrum = ({ device, channel }, period, points, signal) =>
@@ -53,8 +63,8 @@ export const getRainflow = ({ device, channel }, period, counting, signal) =>
   get("api/rainflow", { device, channel, ...periodText(period), ...counting, tz: ZONE }, SCAN_TIMEOUT_MS, signal);
 
 /** The latest first. @type {(filter: EventFilter, limit: number, signal?: AbortSignal) => Promise<{events: StationEvent[], more: boolean}>} */
-export const getEvents = ({ kind, device, text, period = {} }, limit, signal) =>
-  get("api/events", { kind: kind || false, device: device || false, text, ...periodText(period), limit }, QUERY_TIMEOUT_MS, signal);
+export const getEvents = ({ station, kind, device, text, period = {} }, limit, signal) =>
+  get(pathOf(station) + "api/events", { kind: kind || false, device: device || false, text, ...periodText(period), limit }, QUERY_TIMEOUT_MS, signal);
 
 /** @type {(devices: string[], period: Period, slices: number, signal: AbortSignal) => Promise<Mark[]>} */
 export async function getMarks(devices, period, slices, signal) {
@@ -70,10 +80,10 @@ export async function getTriggers(name, bound, limit, signal) {
   return ranges.map(({ start, end, peak, unit }) => ({ from: parseTime(start), to: parseTime(end), peak, unit }));
 }
 
-/** Has the logger read typed times. Without `to`, the period ends now, or at once if it begins later. @type {(from: string, to: string) => Promise<Period>} */
-export async function getPeriod(from, to) {
+/** Has the logger read typed times. Without `to`, the period ends now, or at once if it begins later. @type {(from: string, to: string, station?: string) => Promise<Period>} */
+export async function getPeriod(from, to, station) {
   /** @type {{from: string, to: string}} */
-  const period = await get("api/period", { from, to, tz: ZONE }, QUERY_TIMEOUT_MS);
+  const period = await get(pathOf(station) + "api/period", { from, to, tz: ZONE }, QUERY_TIMEOUT_MS);
   return { from: parseTime(period.from), to: parseTime(period.to) };
 }
 

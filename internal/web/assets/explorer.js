@@ -7,15 +7,15 @@ import { getMarks } from "./api.js";
 import { Chart } from "./chart.js";
 import { button, byId, render } from "./dom.js";
 import { Download } from "./download.js";
-import { onGestures } from "./gestures.js";
+import { KEYS_HELP, onGestures } from "./gestures.js";
 import { showLegend } from "./legend.js";
 import { Loader } from "./loader.js";
-import { PeriodForm } from "./period.js";
+import { PRESETS, PeriodForm, showPresets } from "./period.js";
 import { Picker } from "./picker.js";
 import { Query } from "./query.js";
-import { seriesOf } from "./report.js";
+import { edgeOf, seriesOf } from "./report.js";
 import { Statistics } from "./statistics.js";
-import { DAY, HOUR, MINUTE, SECOND, parseTime } from "./time.js";
+import { HOUR, parseTime } from "./time.js";
 import { Triggers } from "./triggers.js";
 import { View } from "./view.js";
 
@@ -30,13 +30,9 @@ import { View } from "./view.js";
  * @property {boolean} isAwaiting whether samples of a fixed period are still on their way to the store
  */
 
-const PRESETS = new Map([
-  ["1 s", SECOND], ["10 s", 10 * SECOND], ["1 min", MINUTE], ["1 h", HOUR], ["1 d", DAY], ["7 d", 7 * DAY], ["30 d", 30 * DAY],
-]);
 const PANELS = { spectrum: "Spectrum", rainflow: "Rainflow", triggers: "Triggers" };
 const FEW_POINTS = 4; // fewer make a newly chosen series widen the period
 const PIXELS_PER_MARK = 12;
-const LONGEST_FLUSH = 11 * MINUTE;
 
 export class Explorer {
   view = new View();
@@ -45,7 +41,7 @@ export class Explorer {
     this.#widenIfSparse();
     this.show();
   });
-  #chart = new Chart(byId("plot"), "The arrow keys move it, plus and minus zoom, and Shift with an arrow key reads out values.");
+  #chart = new Chart(byId("plot"), KEYS_HELP);
   #picker = new Picker(series => this.choose(series), series => this.steer(() => this.view.plot([...this.view.series, series])));
   #parts = [new PeriodForm(this), new Download(this), new Statistics(this), new Analysis(this), new Triggers(this)];
   /** @type {Query<import("./api.js").Mark[]>} */ #marksQuery = new Query(() => this.show());
@@ -73,6 +69,7 @@ export class Explorer {
     this.#report = report;
     this.view.edge = edgeOf(report);
     this.#picker.update(report);
+    this.#loader.retry();
     this.#follow().then(() => this.#picker.load());
   }
 
@@ -117,11 +114,11 @@ export class Explorer {
     const scene = { view, report, traces, loaded, isAwaiting };
     const objections = view.series.map(series => this.#picker.objection(series));
     this.#picker.show(view);
-    showLegend(scene, objections, this);
+    showLegend(this, () => report, objections);
     for (const part of this.#parts) part.show(scene);
     this.#followMarks(scene);
     const band = view.panel === "triggers" ? view.crossing : undefined;
-    this.#chart.show({ traces, period: view.period, marks: this.#marks, band }, this.#message(scene, objections));
+    this.#chart.show({ traces, period: view.period, marks: this.#marks, band }, this.#message(objections));
     this.#showButtons(report);
   }
 
@@ -136,7 +133,7 @@ export class Explorer {
       if (first) view.plot([first]);
       this.#mayWiden = view.key;
     }
-    const loading = this.#loader.follow(report, Math.min(Math.max(byId("plot").clientWidth, 500), 2000));
+    const loading = this.#loader.follow(() => report, byId("plot").clientWidth);
     this.show();
     await loading;
   }
@@ -146,20 +143,15 @@ export class Explorer {
     const { view } = this;
     byId("live").setAttribute("aria-pressed", String(view.isLive));
     render(byId("live"), report.running ? "Live" : "Latest");
-    render(byId("presets"),
-      [...PRESETS].map(([label, span]) => button("", { "aria-pressed": span === view.span }, () => this.steer(() => view.set(span)), label)),
-      button("", {}, () => this.steer(() => this.#showAll()), "All"));
+    showPresets(this, () => this.#first());
     render(byId("panels"), Object.entries(PANELS).map(([panel, label]) => (panel !== "triggers" || !!report.triggers) &&
       button("", { "aria-pressed": panel === view.panel }, () => this.steer(() => { view.panel = panel === view.panel ? "" : panel; }), label)));
   }
 
-  /** @param {Scene} scene @param {string[]} objections */
-  #message({ view, traces }, objections) {
-    const { fault } = this.#loader;
-    if (view.series.length === 0) return "Nothing has been measured yet.";
-    if (objections.every(Boolean)) return "Nothing to plot.";
-    if (traces.length === 0) return fault || "Loading…";
-    return fault || (traces.every(trace => trace.points.length === 0) ? "No values in this range." : "");
+  /** @param {string[]} objections to each series */
+  #message(objections) {
+    if (objections.length === 0) return "Nothing has been measured yet.";
+    return objections.every(Boolean) ? "Nothing to plot." : this.#loader.fault || this.#loader.remark;
   }
 
   /** @param {Scene} scene */
@@ -177,11 +169,11 @@ export class Explorer {
     else this.view.move(0.5, 0.5, factor);
   }
 
-  #showAll() {
+  /** The time of the plotted series' first sample, or else of the store's. */
+  #first() {
     const { view } = this, oldest = this.#report?.store.oldest;
     const first = Math.min(...view.series.map(series => this.#picker.first(series)));
-    const start = first < view.edge || !oldest ? first : parseTime(oldest);
-    view.set(Math.max((view.edge - start) * 1.01, 10 * SECOND));
+    return first < view.edge || !oldest ? first : parseTime(oldest);
   }
 
   #widenIfSparse() {
@@ -195,11 +187,4 @@ export class Explorer {
     this.#mayWiden = view.key;
     this.#address.amend();
   }
-}
-
-/** Where a live view ends: at the last commit, or without a logger just after the last sample. @param {Report} report */
-function edgeOf({ time, running, store }) {
-  if (!running && store.newest) return parseTime(store.newest) + 1;
-  const now = parseTime(time), committed = store.committed ? parseTime(store.committed) : 0;
-  return Math.abs(now - committed) < LONGEST_FLUSH ? committed : now;
 }

@@ -39,8 +39,8 @@ export function rough(number) {
   return (rounded === 0 || rounded >= 1e-3 && rounded < 1e6 ? String(rounded) : rounded.toExponential()).replace("-", "−").replace("+", "");
 }
 
-/** @param {{device: string, channel: string}} series */
-export const name = ({ device, channel }) => `${device} · ${channel}`;
+/** @param {{station?: string, device: string, channel: string}} series */
+export const name = ({ station, device, channel }) => [station ?? [], device, channel].flat().join(" · ");
 
 /** @param {number} number */
 export const exact = number => number.toLocaleString("en").replaceAll(",", "\u202f");

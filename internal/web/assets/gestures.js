@@ -11,6 +11,8 @@ const KEYS = {
   "+": [0.5, 0.5, 0.5], "=": [0.5, 0.5, 0.5], "-": [0.5, 0.5, 2],
 };
 
+export const KEYS_HELP = "The arrow keys move it, plus and minus zoom, and Shift with an arrow key reads out values.";
+
 /**
  * @param {HTMLElement} element
  * @param {import("./chart.js").Chart} chart

@@ -10,19 +10,21 @@ import { loadTrace, sampleCount } from "./trace.js";
  * @typedef {import("./time.js").Period} Period
  * @typedef {import("./report.js").Report} Report
  * @typedef {import("./trace.js").Trace} Trace
+ * @typedef {(series: import("./report.js").Series) => Report | undefined} ReportOf the latest of a series' station
  * @typedef {{key: string, series: string, period: Period, edge: number, stock: string}} Request
  */
 
 const LONGEST_REFRESH = MINUTE;
+const FEWEST_SLICES = 500, MOST_SLICES = 2000;
 
 export class Loader {
   fault = "";
   #view;
   #changed;
-  /** @type {Report | undefined} */ #report;
+  /** @type {ReportOf} */ #reportOf = () => undefined;
   #slices = 0;
   /** @type {(Request & {traces: Trace[]}) | undefined} */ #loaded;
-  /** The request that has failed since the last report. @type {Request | undefined} */ #failed;
+  /** It is not made again before retry. @type {Request | undefined} */ #failed;
   #isLoading = false;
 
   /** @param {import("./view.js").View} view @param {() => void} changed */
@@ -39,32 +41,45 @@ export class Loader {
 
   /** Whether samples of a fixed period are still on their way to the store. */
   get isAwaiting() {
-    const view = this.#view, report = this.#report;
-    return !!report && !view.isLive && view.series.some(series => {
-      const channel = latestOf(report, series), stored = channel?.stored ?? view.edge - MINUTE;
+    const view = this.#view;
+    return !view.isLive && view.series.some(series => {
+      const channel = this.#latestOf(series), stored = channel?.stored ?? view.edge - MINUTE;
       return channel && stored < view.period.to && parseTime(channel.time) > Math.max(stored, view.period.from);
     });
   }
 
-  /** Loads until the traces match, one round of requests at a time however fast the view changes. @param {Report} report @param {number} slices */
-  async follow(report, slices) {
-    if (report !== this.#report) this.#failed = undefined;
-    [this.#report, this.#slices] = [report, slices];
+  /** What to write over a plot that has nothing to show. */
+  get remark() {
+    const { traces } = this;
+    return traces.length === 0 ? "Loading…" : traces.every(trace => trace.points.length === 0) ? "No values in this range." : "";
+  }
+
+  retry() { this.#failed = undefined; }
+
+  /** Loads until the traces match, one round of requests at a time however fast the view changes. @param {ReportOf} reportOf @param {number} pixels */
+  async follow(reportOf, pixels) {
+    [this.#reportOf, this.#slices] = [reportOf, Math.min(Math.max(pixels, FEWEST_SLICES), MOST_SLICES)];
     if (this.#isLoading) return;
     this.#isLoading = true;
-    for (let wanted; (wanted = this.#wanted(this.#report));) {
-      await this.#load(wanted, this.#report);
+    for (let wanted; (wanted = this.#wanted());) {
+      await this.#load(wanted);
       this.#changed();
     }
     this.#isLoading = false;
   }
 
-  /** What to load, if anything. @param {Report} report @returns {Request | undefined} */
-  #wanted(report) {
+  /** @param {import("./report.js").Series} series */
+  #latestOf(series) {
+    const report = this.#reportOf(series);
+    return report && latestOf(report, series);
+  }
+
+  /** What to load, if anything. @returns {Request | undefined} */
+  #wanted() {
     const { key, series, period, span, edge, isLive } = this.#view, loaded = this.#loaded;
-    if (series.length === 0 || this.#failed?.key === key) return undefined;
+    if (series.length === 0 || !series.every(this.#reportOf) || this.#failed?.key === key) return undefined;
     // What the store has of the period. It changes until that is final.
-    const stock = String(series.map(one => latestOf(report, one)).map(channel =>
+    const stock = String(series.map(one => this.#latestOf(one)).map(channel =>
       ((channel?.stored ?? 0) >= period.to && !isLive ? "final" : [channel?.stored, channel?.late])));
     const request = { key, series: JSON.stringify(series), period, edge, stock };
     if (loaded?.key !== key || this.fault) return request;
@@ -74,10 +89,11 @@ export class Loader {
     return hasMoved || stock !== loaded.stock && !isLong ? request : undefined;
   }
 
-  /** @param {Request} request @param {Report} report */
-  async #load(request, report) {
+  /** @param {Request} request */
+  async #load(request) {
     try {
-      const traces = await Promise.all(this.#view.series.map(series => loadTrace(series, request.period, this.#slices, report)));
+      const traces = await Promise.all(this.#view.series.map(series =>
+        loadTrace(series, request.period, this.#slices, /** @type {Report} */ (this.#reportOf(series)))));
       const before = this.#loaded, isSame = before?.key === request.key && before.period.to === request.period.to &&
         traces.every((trace, i) => sampleCount(trace.points) === sampleCount(before.traces[i].points));
       this.#loaded = { ...request, traces, period: isSame ? before.period : request.period };

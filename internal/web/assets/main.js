@@ -13,7 +13,7 @@ import { showNotices } from "./notices.js";
 import { showStation } from "./station.js";
 import { showLost, showSummary } from "./summary.js";
 import { showSurveys } from "./surveys.js";
-import { ZONE, sleep } from "./time.js";
+import { ZONE, repeat } from "./time.js";
 
 const REPORT_EVERY_MS = 1000, EVENTS_EVERY_MS = 5000;
 const FAILURES_TO_LOSS = 2; // one may be a reload, or a phone waking up
@@ -53,15 +53,6 @@ function show() {
   showSurveys(report, explorer);
   showDevices(report, explorer);
   showStation(report, actions);
-}
-
-/** Runs task again and again, but costs the logger nothing while the page is hidden. @type {(task: () => Promise<void>, pause: number) => Promise<never>} */
-async function repeat(task, pause) {
-  for (;;) {
-    await task().catch(reportError);
-    await sleep(pause);
-    if (document.hidden) await new Promise(resume => document.addEventListener("visibilitychange", resume, { once: true }));
-  }
 }
 
 render(byId("zone"), `Times are in this browser's zone, ${ZONE}.`);

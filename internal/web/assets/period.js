@@ -1,13 +1,27 @@
 // @ts-check
-// The fields in which the plot's first and last moment can be typed.
+// The buttons for common periods, and the fields in which the plot's first and last moment can be typed.
 
 import { getPeriod } from "./api.js";
-import { byId, input, render } from "./dom.js";
+import { button, byId, input, render } from "./dom.js";
 import * as format from "./format.js";
 import { reason } from "./http.js";
+import { DAY, HOUR, MINUTE, SECOND } from "./time.js";
 import { LONGEST, SHORTEST } from "./view.js";
 
+/** @typedef {import("./view.js").Plotter} Plotter */
+
+export const PRESETS = new Map([
+  ["1 s", SECOND], ["10 s", 10 * SECOND], ["1 min", MINUTE], ["1 h", HOUR], ["1 d", DAY], ["7 d", 7 * DAY], ["30 d", 30 * DAY],
+]);
 const RELATIVE = /^(now\s*)?-|ago$/i;
+
+/** @param {Plotter} plotter @param {() => number} first the time of the first sample */
+export function showPresets(plotter, first) {
+  const { view } = plotter;
+  render(byId("presets"),
+    [...PRESETS].map(([label, span]) => button("", { "aria-pressed": span === view.span }, () => plotter.steer(() => view.set(span)), label)),
+    button("", {}, () => plotter.steer(() => view.set(Math.max((view.edge - first()) * 1.01, 10 * SECOND))), "All"));
+}
 
 export class PeriodForm {
   #form = byId("period");
@@ -15,15 +29,15 @@ export class PeriodForm {
   #to = input("to");
   /** The period, as the view has it, that the fields belong to. What is typed stays until that changes. */
   #filledFor = "";
-  #explorer;
+  #plotter;
 
-  /** @param {import("./explorer.js").Explorer} explorer */
-  constructor(explorer) {
-    this.#explorer = explorer;
+  /** @param {Plotter} plotter */
+  constructor(plotter) {
+    this.#plotter = plotter;
     this.#form.addEventListener("keydown", event => {
       if (event.key !== "Escape") return;
       this.#filledFor = "";
-      explorer.show();
+      plotter.show();
     });
     this.#form.addEventListener("submit", event => {
       event.preventDefault();
@@ -31,7 +45,7 @@ export class PeriodForm {
     });
   }
 
-  /** @param {import("./explorer.js").Scene} scene */
+  /** @param {{view: import("./view.js").View}} scene */
   show({ view }) {
     const texts = textsOf(view);
     if (this.#filledFor === String(texts)) return;
@@ -41,17 +55,17 @@ export class PeriodForm {
   }
 
   async #apply() {
-    const { view } = this.#explorer, [from, to] = [this.#from, this.#to].map(field => format.forLogger(field.value));
+    const { view } = this.#plotter, [from, to] = [this.#from, this.#to].map(field => format.forLogger(field.value));
     if (from === "") throw new Error("From is empty (type a time, such as 14:00, yesterday or -2h).");
-    const isLive = ["", "now"].includes(to.toLowerCase());
+    const isLive = ["", "now"].includes(to.toLowerCase()), station = view.series[0]?.station;
     // Each is read alone, since the logger would name times in the wrong order in UTC.
-    const [sinceFrom, untilTo] = await Promise.all([getPeriod(from, ""), isLive ? undefined : getPeriod("", to)]);
+    const [sinceFrom, untilTo] = await Promise.all([getPeriod(from, "", station), isLive ? undefined : getPeriod("", to, station)]);
     const period = { from: sinceFrom.from, to: (untilTo ?? sinceFrom).to }, span = period.to - period.from;
     if (span <= 0) {
       throw new Error(`From, ${format.moment(period.from)}, is not before ${isLive ? "now" : `To, ${format.moment(period.to)}`} (give an earlier From).`);
     }
     if (span < SHORTEST || span > LONGEST) throw new Error("The plot shows from 5 ms to 10 years (give a range within that).");
-    this.#explorer.steer(() => {
+    this.#plotter.steer(() => {
       if (!isLive) view.fix(period);
       else if (RELATIVE.test(from)) view.set(span);
       else view.since(period.from);

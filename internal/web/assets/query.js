@@ -63,11 +63,11 @@ export class Query {
 
   /**
    * What stands in place of a missing result: why, and the button that starts or stops the work.
-   * @param {import("./explorer.js").Explorer} explorer @param {string} what @param {number} samples
+   * @param {import("./view.js").Plotter} plotter @param {string} what @param {number} samples
    */
-  prompt(explorer, what, samples) {
+  prompt(plotter, what, samples) {
     const demand = () => {
-      explorer.steer(() => explorer.view.pause()); // so that the result is of what is visible when it comes
+      plotter.steer(() => plotter.view.pause()); // so that the result is of what is visible when it comes
       this.reset("compute");
       this.#changed();
     };
@@ -77,7 +77,7 @@ export class Query {
     };
     if (this.fault) return [h("span", {}, `No ${what}: ${this.fault} `), button("link", {}, demand, "Try again")];
     if (this.#wish === "compute") return [h("span", {}, `Reading ${format.counted(samples, "sample")}… `), button("link", {}, stop, "Cancel")];
-    if (this.#wish === "" && isCheap(explorer.view, samples)) return h("span", {}, "…");
+    if (this.#wish === "" && isCheap(plotter.view, samples)) return h("span", {}, "…");
     return button("link", { title: `This reads all ${format.counted(samples, "sample")}` }, demand, `Compute ${what}`);
   }
 }

@@ -1,7 +1,7 @@
 // @ts-check
 // The station's state, as api/status gives it, and what the page looks up in it.
 
-import { SECOND, parseTime } from "./time.js";
+import { MINUTE, SECOND, parseTime } from "./time.js";
 
 /**
  * @typedef {object} Channel
@@ -33,21 +33,23 @@ import { SECOND, parseTime } from "./time.js";
  * @typedef {{dir: string, format: string, backlog: number, next?: string, fault?: string}} Export
  * @typedef {{station: string, version: string, time: string, running: boolean, started?: string, healthy: boolean, problems: string[],
  *   devices: Device[], jobs: Job[], alarms: Alarm[], store: Store, sync?: Sync, exports: Export[],
- *   limits?: Limit[], triggers?: Trigger[], fatigue?: Fatigue[], actions?: boolean}} Report
- * @typedef {{device: string, channel: string, unit: string}} Series
+ *   limits?: Limit[], triggers?: Trigger[], fatigue?: Fatigue[], actions?: boolean, office?: boolean}} Report
+ * @typedef {{station?: string, device: string, channel: string, unit: string}} Series with a station only where several are shown
  * @typedef {ReturnType<typeof surveys>[number]} Survey
  */
 
-/** @param {Series} series */
+const LONGEST_FLUSH = 11 * MINUTE;
+
+/** Within one station. @param {Series} series */
 export const keyOf = series => JSON.stringify([series.device, series.channel, series.unit]);
 
 /** Whatever their units. @type {(a: {device: string, channel: string}, b: {device: string, channel: string}) => boolean} */
 export const sameChannel = (a, b) => a.device === b.device && a.channel === b.channel;
 
 /** @type {(a: Series | undefined, b: Series) => boolean} */
-export const sameSeries = (a, b) => a?.unit === b.unit && sameChannel(a, b);
+export const sameSeries = (a, b) => a?.unit === b.unit && a.station === b.station && sameChannel(a, b);
 
-/** @type {(device: Device, channel: Channel) => Series} */
+/** @type {(device: {name: string}, channel: Channel) => Series} */
 export const seriesOf = (device, channel) => ({ device: device.name, channel: channel.name, unit: channel.unit });
 
 /** In whatever unit the channel has now. @type {(report: Report, series: {device: string, channel: string}) => Channel | undefined} */
@@ -85,10 +87,17 @@ export function surveys(report) {
 
 /** @param {Report} report @param {Series} series */
 export const surveyOf = (report, series) =>
-  surveys(report).find(({ device, displacement }) => sameSeries(seriesOf(device, displacement), series));
+  surveys(report).find(({ device, displacement }) => keyOf(seriesOf(device, displacement)) === keyOf(series));
 
 /** The unit in which a series is shown: its own, but millimetres for a displacement. @type {(report: Report, series: Series) => {factor: number, unit: string}} */
 export const shownAs = (report, series) => (surveyOf(report, series) ? { factor: 1000, unit: "mm" } : { factor: 1, unit: series.unit });
 
 /** @param {string} unit of a distance */
 export const metresPer = unit => (unit === "ft" ? 0.3048 : 1);
+
+/** Where a live view ends: at the last commit, or without a logger just after the last sample. @param {Report} report */
+export function edgeOf({ time, running, store }) {
+  if (!running && store.newest) return parseTime(store.newest) + 1;
+  const now = parseTime(time), committed = store.committed ? parseTime(store.committed) : 0;
+  return Math.abs(now - committed) < LONGEST_FLUSH ? committed : now;
+}

@@ -15,14 +15,14 @@ import { MOST_SERIES } from "./view.js";
  */
 
 export class Statistics {
-  #explorer;
+  #plotter;
   /** @type {Query<Moments>[]} */
-  #queries = Array.from({ length: MOST_SERIES }, () => new Query(() => this.#explorer.show()));
+  #queries = Array.from({ length: MOST_SERIES }, () => new Query(() => this.#plotter.show()));
 
-  /** @param {import("./explorer.js").Explorer} explorer */
-  constructor(explorer) { this.#explorer = explorer; }
+  /** @param {import("./view.js").Plotter} plotter */
+  constructor(plotter) { this.#plotter = plotter; }
 
-  /** @param {import("./explorer.js").Scene} scene */
+  /** @param {Omit<import("./explorer.js").Scene, "report">} scene */
   show({ view, traces, loaded, isAwaiting }) {
     this.#queries.forEach((query, i) => {
       const trace = traces[i];
@@ -49,7 +49,7 @@ export class Statistics {
       samples > 0 && [figure("min", format.value(low)), figure("max", format.value(high))],
       mean !== null && figure("mean", format.beside(mean, sd ?? 0)),
       sd !== null && figure("sd", format.beside(sd, sd)),
-      samples > 0 && !query.result && h("span.rest", {}, query.prompt(this.#explorer, "mean and deviation", samples)));
+      samples > 0 && !query.result && h("span.rest", {}, query.prompt(this.#plotter, "mean and deviation", samples)));
   }
 }
 

@@ -17,45 +17,47 @@ export function verdictOf({ healthy, running, alarms }) {
 
 /** @param {Report} report */
 export function showSummary(report) {
-  showHeading(report, verdictOf(report));
+  showHeading(report.station, remarkOn(report), verdictOf(report));
+  byId("office").hidden = !report.office;
   showLoss();
 }
 
 /** @type {(last: Report | undefined, error: unknown) => void} */
 export function showLost(last, error) {
-  showHeading(last, { tone: "bad", verdict: "No connection" });
-  showLoss(adviceOn(error), last && ` What you see is from ${format.moment(parseTime(last.time))}.`);
+  showHeading(last?.station ?? "daq", last && remarkOn(last), { tone: "bad", verdict: "No connection" });
+  showLoss({ of: "the logger", error, since: last && parseTime(last.time) });
 }
 
-/** @param {unknown} error */
-function adviceOn(error) {
+/** @param {Report} report */
+function remarkOn({ version, running, started, time, store: { newest } }) {
+  if (running) return `daq ${version}${started ? ` · up ${format.duration(parseTime(time) - parseTime(started))}` : ""}`;
+  return newest && `Stored until ${format.moment(parseTime(newest))}`;
+}
+
+/** @param {unknown} error @param {string} server */
+function adviceOn(error, server) {
   const reload = (/** @type {string} */ label) => button("", {}, () => location.reload(), label);
   switch (causeOf(error)) {
     case "password":
       return [h("strong", {}, "The password has changed. "), reload("Log in again"), "."];
     case "https":
-      return [h("strong", {}, "The logger now takes only HTTPS. "), h("a", { href: location.href.replace(/^http:/, "https:") }, "Open the secure page"), "."];
+      return [h("strong", {}, "This address now takes only HTTPS. "), h("a", { href: location.href.replace(/^http:/, "https:") }, "Open the secure page"), "."];
     default:
-      return [h("strong", {}, "Lost the logger: "), `${reason(error)}. Trying again…`,
+      return [h("strong", {}, `Lost ${server}: `), `${reason(error)}. Trying again…`,
         // A browser does not tell a script that it distrusts a certificate.
         location.protocol === "https:" && [" If its certificate has changed, ", reload("reload"), "; if HTTPS was switched off, use http://."]];
   }
 }
 
-/** @param {import("./dom.js").Children} message none hides the banner */
-function showLoss(...message) {
-  byId("lost").hidden = message.length === 0;
-  document.body.classList.toggle("stale", message.length > 0);
-  render(byId("lost"), message);
+/** @param {{of: string, error: unknown, since?: number}} [loss] none hides the banner */
+export function showLoss(loss) {
+  byId("lost").hidden = !loss;
+  document.body.classList.toggle("stale", !!loss);
+  render(byId("lost"), loss && [adviceOn(loss.error, loss.of), !!loss.since && ` What you see is from ${format.moment(loss.since)}.`]);
 }
 
-/** @type {(report: Report | undefined, state: {tone: string, verdict: string}) => void} */
-function showHeading(report, { tone, verdict }) {
-  const name = report?.station ?? "daq", newest = report?.store.newest;
-  const state = report?.running ? report.started && ` · up ${format.duration(parseTime(report.time) - parseTime(report.started))}`
-    : newest && ` · stored until ${format.moment(parseTime(newest))}`;
+/** @type {(name: string, remark: string | undefined, state: {tone: string, verdict: string}) => void} */
+export function showHeading(name, remark, { tone, verdict }) {
   document.title = tone === "bad" || tone === "warn" ? `${verdict} · ${name}` : name;
-  render(byId("summary"),
-    h("div", {}, h("h1", {}, name), report && h("p.muted", {}, `daq ${report.version}`, state)),
-    pill(tone, verdict));
+  render(byId("summary"), h("div", {}, h("h1", {}, name), h("p.muted", {}, remark)), pill(tone, verdict));
 }

@@ -21,3 +21,12 @@ export function timeText(time) {
 
 /** @type {(milliseconds: number) => Promise<void>} */
 export const sleep = milliseconds => new Promise(resume => setTimeout(resume, milliseconds));
+
+/** Runs task again and again, but costs the logger nothing while the page is hidden. @type {(task: () => Promise<void>, milliseconds: number) => Promise<never>} */
+export async function repeat(task, milliseconds) {
+  for (;;) {
+    await task().catch(reportError);
+    await sleep(milliseconds);
+    if (document.hidden) await new Promise(resume => document.addEventListener("visibilitychange", resume, { once: true }));
+  }
+}

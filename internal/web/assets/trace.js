@@ -41,7 +41,7 @@ export async function loadTrace(series, period, slices, report) {
     // The state that it had at the start is no sample of the period.
     points.unshift(...before.slice(-1).map(point => ({ ...point, count: 0 })));
     const since = { from: points[0]?.time ?? period.from, to: period.to };
-    const { events } = await getEvents({ kind: OUTAGES, device: [series.device, ""], period: since }, MOST_OUTAGES);
+    const { events } = await getEvents({ station: series.station, kind: OUTAGES, device: [series.device, ""], period: since }, MOST_OUTAGES);
     division = divideContact(points, events, Math.min(period.to, parseTime(report.running ? report.time : report.store.newest ?? report.time)));
   } else {
     const jobs = report.jobs.filter(job => job.device === series.device), hasLater = (channel?.stored ?? 0) >= period.to;
@@ -52,7 +52,7 @@ export async function loadTrace(series, period, slices, report) {
   }
 
   const spread = slice === 0 && surveyOf(report, series)?.spreads;
-  if (spread) addSpread(points, await getHistory({ device: series.device, channel: spread.name, unit: spread.unit }, period, slices), metresPer(spread.unit));
+  if (spread) addSpread(points, await getHistory({ ...series, channel: spread.name, unit: spread.unit }, period, slices), metresPer(spread.unit));
   for (const point of points) {
     point.min *= shown.factor;
     point.max *= shown.factor;

@@ -7,6 +7,10 @@ import { DAY, MINUTE, SECOND, parseTime, timeText } from "./time.js";
 /**
  * @typedef {import("./report.js").Series} Series
  * @typedef {import("./time.js").Period} Period
+ * @typedef {object} Plotter what keeps a view, as the parts around its plot see it
+ * @property {View} view
+ * @property {(change: () => void) => void} steer makes a change that the user has asked for
+ * @property {() => void} show
  */
 
 export const SHORTEST = 5000, LONGEST = 3660 * DAY;
@@ -38,6 +42,9 @@ export class View {
   #span = MINUTE;
   /** The period is rounded to this, so that one made with the mouse can be written down exactly. */
   #grain = 1;
+  #usualSpan;
+
+  constructor(usualSpan = MINUTE) { this.#usualSpan = usualSpan; }
 
   get isLive() { return this.#end === undefined; }
 
@@ -105,13 +112,13 @@ export class View {
   /** @param {string} hash */
   read(hash) {
     const fields = new URLSearchParams(hash.slice(1));
-    const channels = fields.getAll("channel"), units = fields.getAll("unit");
+    const stations = fields.getAll("station"), channels = fields.getAll("channel"), units = fields.getAll("unit");
     const number = (/** @type {string} */ name) => [parseFloat(fields.get(name) ?? "")].find(value => value >= 0 && value < Infinity);
     const times = (/** @type {string} */ name) => (fields.get(name) ?? "").split("/").map(parseTime).filter(time => time > 0);
-    this.plot(fields.getAll("device").map((device, i) => ({ device, channel: channels[i], unit: units[i] ?? "" }))
+    this.plot(fields.getAll("device").map((device, i) => ({ ...stations[i] && { station: stations[i] }, device, channel: channels[i], unit: units[i] ?? "" }))
       .filter(({ device, channel }) => device && channel));
 
-    const span = Math.round((number("seconds") || 60) * SECOND), [from] = times("from"), [to] = times("to");
+    const span = Math.round((number("seconds") ?? 0) * SECOND) || this.#usualSpan, [from] = times("from"), [to] = times("to");
     if (to) this.fix({ from: from < to ? from : to - span, to });
     else if (from) this.since(from);
     else this.set(span);
