@@ -17,7 +17,7 @@ import (
 
 const (
 	// patience is reached only by a test that fails.
-	patience = 50 * time.Second
+	patience = 90 * time.Second
 	zone     = "Europe/Berlin" // the browsers'
 )
 

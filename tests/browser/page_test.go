@@ -10,6 +10,8 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/service/exporter"
+	"github.com/daq/daq/internal/service/influxsync"
 	"github.com/daq/daq/internal/web"
 )
 
@@ -91,7 +93,8 @@ func TestNamesStayText(t *testing.T) {
 	}
 	s.report.Jobs = []health.Job{{Name: name, Device: name, Prefix: name + "_", Schedule: name}}
 	s.report.Problems, s.report.Alarms = []string{name}, []health.Alarm{{Name: name, Since: now, Detail: name}}
-	s.report.Sync, s.report.Exports = &health.Sync{Fault: name}, []health.Export{{Dir: name, Fault: name}}
+	s.report.Services.Put("sync", influxsync.State{Fault: name})
+	s.report.Services.Put("exports", exporter.State{Dir: name, Fault: name})
 	s.Record(daq.Event{Time: daq.TimeOf(now), Device: name, Kind: daq.KindInstrument, Detail: name})
 	s.serve(web.Config{})
 

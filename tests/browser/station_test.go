@@ -17,6 +17,8 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/service/exporter"
+	"github.com/daq/daq/internal/service/influxsync"
 	"github.com/daq/daq/internal/station/control"
 	"github.com/daq/daq/internal/web"
 	"github.com/daq/daq/store"
@@ -59,7 +61,7 @@ func newStation(t *testing.T, name string) *station {
 	daysLeft := 212.0
 	return &station{Writer: writer, t: t, address: "127.0.0.1:0", report: health.Report{
 		Station: name, Version: "1.0.0", Time: now, Running: true, Started: now.Add(-30 * day), Healthy: true,
-		Problems: []string{}, Devices: []health.Device{}, Jobs: []health.Job{}, Alarms: []health.Alarm{}, Exports: []health.Export{},
+		Problems: []string{}, Devices: []health.Device{}, Jobs: []health.Job{}, Alarms: []health.Alarm{}, Services: health.States{"exports": []byte("[]")},
 		Store: health.Store{Bytes: 1700 << 20, FreeBytes: 11 << 30, DaysLeft: &daysLeft, Samples: 3164e6, Oldest: now.Add(-30 * day)},
 	}}
 }
@@ -229,8 +231,8 @@ func newPier(t *testing.T) *station {
 		{Name: "meteo", Device: "meteo", Schedule: "@every 10m", Interval: 600, Next: now.Add(10 * time.Minute)},
 		{Name: "pier-3", Device: "edm", Schedule: "0 */2 * * *", Interval: 7200, Repeat: 5, Reference: new(152.081), Next: now.Add(2 * time.Hour)},
 	}
-	s.report.Sync = &health.Sync{Backlog: 48210, Sent: 3163e6, Delivered: now.Add(-40 * time.Second)}
-	s.report.Exports = []health.Export{{Dir: "/mnt/usb/exports", Format: "parquet", Backlog: 2197000, Next: now.Add(30 * time.Minute)}}
+	s.report.Services.Put("sync", influxsync.State{Backlog: 48210, Sent: 3163e6, Delivered: now.Add(-40 * time.Second)})
+	s.report.Services.Put("exports", exporter.State{Dir: "/mnt/usb/exports", Format: "parquet", Backlog: 2197000, Next: now.Add(30 * time.Minute)})
 	for i := range 12 {
 		s.Record(daq.Event{Time: daq.TimeOf(now.Add(time.Duration(i-12) * day)), Device: "edm", Kind: daq.KindConnected, Detail: "DI2002"})
 	}

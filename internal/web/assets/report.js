@@ -32,7 +32,7 @@ import { MINUTE, SECOND, parseTime } from "./time.js";
  * @typedef {{backlog: number, sent: number, refused: number, delivered?: string, fault?: string}} Sync
  * @typedef {{dir: string, format: string, backlog: number, next?: string, fault?: string}} Export
  * @typedef {{station: string, version: string, time: string, running: boolean, started?: string, healthy: boolean, problems: string[],
- *   devices: Device[], jobs: Job[], alarms: Alarm[], store: Store, sync?: Sync, exports: Export[],
+ *   devices: Device[], jobs: Job[], alarms: Alarm[], store: Store, sync?: Sync, exports?: Export[],
  *   limits?: Limit[], triggers?: Trigger[], fatigue?: Fatigue[], actions?: boolean, office?: boolean}} Report
  * @typedef {{station?: string, device: string, channel: string, unit: string}} Series with a station only where several are shown
  * @typedef {ReturnType<typeof surveys>[number]} Survey

@@ -16,7 +16,7 @@ const FEW_DAYS = 7;
 export function showStation(report, actions) {
   const now = parseTime(report.time);
   render(byId("station"), report.running
-    ? [runs(report.jobs, now, actions), disk(report.store, now), sync(report.sync, now), report.exports.map(one => batch(one, now))]
+    ? [runs(report.jobs, now, actions), disk(report.store, now), sync(report.sync, now), report.exports?.map(one => batch(one, now))]
     : stored(report.store));
 }
 
@@ -75,7 +75,7 @@ function sync(state, now) {
       row("Refused", h(state.refused > 0 ? "span.warn.toned" : "span", {}, format.count(state.refused)))));
 }
 
-/** @type {(state: Report["exports"][number], now: number) => HTMLElement} */
+/** @type {(state: import("./report.js").Export, now: number) => HTMLElement} */
 function batch(state, now) {
   return card("Export", state.fault && pill("bad", "failing"), state.fault,
     backlog(state.backlog),
