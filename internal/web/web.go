@@ -126,10 +126,11 @@ func (s *server) healthz(w http.ResponseWriter, _ *http.Request) {
 }
 
 func (s *server) status(w http.ResponseWriter, _ *http.Request) error {
-	return replyJSON(w, http.StatusOK, struct {
-		health.Report
-		Actions bool `json:"actions,omitempty"`
-	}{s.source.Report(), s.config.Actions})
+	report := s.source.Report()
+	if s.config.Actions {
+		report.Services.Put("actions", true)
+	}
+	return replyJSON(w, http.StatusOK, report)
 }
 
 // resolvePeriod reads typed times for the page, so that it takes what the commands take.

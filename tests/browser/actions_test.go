@@ -7,7 +7,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/chromedp/kb"
 
 	"github.com/daq/daq/internal/health"
@@ -183,7 +182,6 @@ func TestEachNoteIsSavedOrSaidNotToBe(t *testing.T) {
 	p.shows("#events", "note second", "note edmfirst")
 
 	p.press("#explorer", "Add note")
-	p.fill("#note-text", "x")
-	call(p, input.InsertText, input.InsertTextParams{Text: strings.Repeat("🌉", 600)})
+	p.fill("#note-text", strings.Repeat("🌉", 601))
 	p.shows("#note-fault", "601 characters (shorten it to 500)")
 }

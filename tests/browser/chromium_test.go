@@ -6,12 +6,15 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"strings"
 	"sync"
 	"testing"
+	"unicode"
 
 	"github.com/chromedp/cdproto/browser"
 	"github.com/chromedp/cdproto/cdp"
 	"github.com/chromedp/cdproto/emulation"
+	"github.com/chromedp/cdproto/input"
 	"github.com/chromedp/chromedp"
 )
 
@@ -48,7 +51,17 @@ func (c chromiumTab) reload() error             { return chromedp.Do(c.ctx, chro
 func (c chromiumTab) click(x, y float64) error {
 	return chromedp.Do(c.ctx, chromedp.MouseClickXY(x, y))
 }
-func (c chromiumTab) keys(text string) error { return chromedp.Do(c.ctx, chromedp.KeyEvent(text)) }
+
+// keys pastes what it can, which is many times quicker than a key at a time.
+func (c chromiumTab) keys(text string) error {
+	printed := strings.TrimRightFunc(text, unicode.IsControl)
+	if printed != "" {
+		if _, err := chromedp.Call(c.ctx, input.InsertText, input.InsertTextParams{Text: printed}); err != nil {
+			return err
+		}
+	}
+	return chromedp.Do(c.ctx, chromedp.KeyEvent(text[len(printed):]))
+}
 
 func (c chromiumTab) drag(fromX, toX, y float64) error {
 	return chromedp.Do(c.ctx, chromedp.DragAndDropXY(fromX, y, toX, y))

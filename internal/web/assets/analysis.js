@@ -34,7 +34,10 @@ export class Analysis {
   constructor(explorer) {
     const { view } = this.#explorer = explorer, analysed = select("analysed"), gate = input("gate"), points = select("points");
     analysed.addEventListener("change", () => explorer.steer(() => view.analyse(analysed.selectedIndex)));
-    gate.addEventListener("change", () => explorer.steer(() => { view.gate = gate.value === "" ? undefined : Math.max(gate.valueAsNumber, 0); }));
+    gate.addEventListener("change", () => explorer.steer(() => {
+      view.gate = gate.value === "" ? undefined : Math.max(gate.valueAsNumber, 0);
+      gate.defaultValue = ""; // so that show writes the gate that counts
+    }));
     points.addEventListener("change", () => explorer.steer(() => { view.points = Number(points.value) || undefined; }));
     points.append(...POINTS.map(n => h("option", { value: n }, `${format.exact(n)} points`)));
   }
@@ -59,7 +62,8 @@ export class Analysis {
     render(select("analysed"), view.series.map((series, i) => h("option", { value: i }, format.name(series))));
     setValue(select("analysed"), String(view.analysed));
     setValue(select("points"), String(view.points ?? ""));
-    if (document.activeElement !== input("gate")) input("gate").value = String(gate);
+    // What is being typed stays, unless the view gets another gate meanwhile.
+    if (input("gate").defaultValue !== String(gate)) input("gate").value = input("gate").defaultValue = String(gate);
     render(byId("gate-unit"), trace?.unit);
     [byId("gating").hidden, byId("points").hidden] = [isSpectrum, !isSpectrum];
 

@@ -68,7 +68,8 @@ function banner({ alarms, text, isFault, isAcknowledged }, report, explorer, act
   return h(classes, {},
     h("p", {},
       h("strong", {}, `Alarm: ${alarms.map(alarm => alarm.name).join(", ")}`), " ", text, " ",
-      h("span.muted", {}, `since ${format.moment(parseTime(since))}`, isAcknowledged && `, acknowledged ${format.moment(parseTime(acknowledged))}`)),
+      h("span.muted.unbroken", {}, `since ${format.moment(parseTime(since))}`),
+      isAcknowledged && h("span.muted", {}, `, acknowledged ${format.moment(parseTime(acknowledged))}`)),
     unit !== undefined && button("action", {}, () => explorer.choose({ device, channel, unit }), "Plot"),
     waiting.length > 0 && actions.acknowledgeButton(waiting));
 }
@@ -78,7 +79,7 @@ function tally(notices) {
   const waiting = notices.filter(notice => !notice.isAcknowledged).length, faults = notices.filter(notice => notice.isFault).length;
   return h("p", {},
     waiting > 0 ? h("b.warn.toned", {}, `${waiting} not acknowledged`) : "All acknowledged",
-    faults > 0 && [", ", h("b.bad.toned", {}, `${format.counted(faults, "fault")} of the logging`)]);
+    faults > 0 && [", ", h("b.bad.toned.unbroken", {}, `${format.counted(faults, "fault")} of the logging`)]);
 }
 
 /** The names of those that can be acknowledged, and have not been. @param {Alarm[]} alarms */
