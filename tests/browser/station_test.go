@@ -5,6 +5,7 @@ import (
 	"context"
 	"crypto/tls"
 	"log/slog"
+	"maps"
 	"math"
 	"math/rand/v2"
 	"net"
@@ -70,7 +71,7 @@ func (s *station) Report() health.Report {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	report := s.report
-	report.Devices = slices.Clone(report.Devices)
+	report.Devices, report.Services = slices.Clone(report.Devices), maps.Clone(report.Services)
 	for i := range report.Devices {
 		report.Devices[i].Channels = slices.Clone(report.Devices[i].Channels)
 	}

@@ -19,7 +19,8 @@ func (s *Spectrum) Peaks(most int) (hertz []float64) {
 	}
 	slices.SortFunc(tops, func(a, b int) int { return cmp.Compare(s.Density[b], s.Density[a]) })
 	// Averaging evens the noise out, so that less is needed to stand out from it.
-	standsOut, step := 2+20/math.Sqrt(float64(s.Segments)), s.Resolution()
+	n := float64(s.Segments)
+	standsOut, step := 2+10/math.Sqrt(n)+20/n, s.Resolution()
 	for _, i := range tops {
 		if len(peaks) == most || s.Density[i] < faintest*s.Density[tops[0]] {
 			break
