@@ -206,7 +206,7 @@ func (s *stage) Interrupted(i pipeline.Interruption) {
 func (s *stage) Tick(now daq.Time) {
 	s.now = now
 	wait := Lateness
-	if s.streamed > s.ended {
+	if s.streamed > s.ended+durations.Micros(time.Second) { // a stream's times may run a little ahead
 		wait = longestStall
 	}
 	s.analyzer.Advance(now - durations.Micros(wait))

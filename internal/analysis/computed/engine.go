@@ -25,7 +25,8 @@ type worker struct {
 	output    output
 	history   *history // nil unless a formula has this channel in its "with"
 	queue     []*waiting
-	newest    instant // of the last sample that was queued
+	newest    instant  // of the last sample that was queued
+	overdue   daq.Time // during a tick, the time before which its samples wait no longer
 	// Results before this time or epoch only serve other formulas.
 	from      daq.Time
 	fromEpoch uint32
@@ -156,33 +157,25 @@ func (e *engine) forget(t daq.Time) {
 	}
 }
 
-// tick computes the samples that have now waited for patience ticks.
+// tick computes the samples that have now waited for patience ticks, and first those of the computed channels that they wait for.
 func (e *engine) tick(now daq.Time) {
-	for _, w := range e.workers {
-		overdue := always
+	for _, w := range slices.Backward(e.workers) {
 		for _, block := range w.queue {
 			if block.ticks++; block.ticks >= patience {
-				overdue = max(overdue, block.Time(block.Len()-1)+1)
+				w.overdue = max(w.overdue, block.Time(block.Len()-1)+1)
 			}
-		}
-		e.force(w, overdue, now)
-	}
-}
-
-// force computes w's samples before t, and first those of the computed channels that it waits for.
-func (e *engine) force(w *worker, t, now daq.Time) {
-	for _, block := range w.queue {
-		if block.Time(block.done) >= t {
-			continue
 		}
 		for _, o := range w.evaluator.others {
-			if o.computed != nil {
-				e.force(e.byName[o.name], t, now)
+			if o.computed != nil && w.oldest() < w.overdue {
+				source := e.byName[o.name]
+				source.overdue = max(source.overdue, w.overdue)
 			}
 		}
-		break
 	}
-	e.work(w, t, now)
+	for _, w := range e.workers {
+		e.work(w, w.overdue, now)
+		w.overdue = 0
+	}
 }
 
 // work computes w's samples before t, and any later ones whose other inputs have come.
