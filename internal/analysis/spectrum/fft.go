@@ -15,8 +15,8 @@ type transform struct {
 	window []float64
 	z      []complex128
 	sums   []float64 // of |Z|², in bit-reversed order
-	// twiddles has the factors of a radix-4 step, by the power of two of its length.
-	twiddles [][][3]complex128
+	// twiddles has the factors of a radix-4 step, by the power of two of its length: those of the second result, the third, and the fourth.
+	twiddles [][]complex128
 }
 
 // transforms has a pool for each power of two, so that many channels share the memory of a few.
@@ -24,18 +24,17 @@ var transforms [maxPower + 1]sync.Pool
 
 func newTransform(points int) *transform {
 	power := bits.TrailingZeros(uint(points))
-	t := &transform{make([]float64, points), make([]complex128, points), make([]float64, points), make([][][3]complex128, power+1)}
+	t := &transform{make([]float64, points), make([]complex128, points), make([]float64, points), make([][]complex128, power+1)}
 	for i := range t.window {
 		t.window[i] = 0.5 - 0.5*math.Cos(2*math.Pi*float64(i)/float64(points))
 	}
 	// Each factor is computed by itself: a recurrence is too inexact beside a strong tone.
 	for ; power >= 3; power -= 2 {
-		t.twiddles[power] = make([][3]complex128, 1<<power/4)
+		quarter := 1 << power / 4
+		t.twiddles[power] = make([]complex128, 3*quarter)
 		for i := range t.twiddles[power] {
-			for j := range 3 {
-				sin, cos := math.Sincos(-2 * math.Pi * math.Ldexp(float64(i*(j+1)), -power))
-				t.twiddles[power][i][j] = complex(cos, sin)
-			}
+			sin, cos := math.Sincos(-2 * math.Pi * math.Ldexp(float64((i/quarter+1)*(i%quarter)), -power))
+			t.twiddles[power][i] = complex(cos, sin)
 		}
 	}
 	return t
@@ -108,14 +107,17 @@ func (t *transform) fft(z []complex128, sums []float64) {
 	}
 }
 
-// radix4 does one step on each piece of z that is four times as long as twiddles.
-func radix4(z []complex128, twiddles [][3]complex128) {
-	for n := len(twiddles); len(z) > 0; z = z[4*n:] {
+// radix4 does one step on each piece of z. A piece has 8 values or more, and twiddles three quarters as many.
+var radix4 = plainRadix4
+
+func plainRadix4(z, twiddles []complex128) {
+	n := len(twiddles) / 3
+	w1, w2, w3 := twiddles[:n], twiddles[n:][:n], twiddles[2*n:][:n]
+	for ; len(z) > 0; z = z[4*n:] {
 		z0, z1, z2, z3 := z[:n], z[n:][:n], z[2*n:][:n], z[3*n:][:n]
-		for i := range twiddles {
-			w := &twiddles[i]
+		for i := range z0 {
 			a, b, c, d := butterfly(z0[i], z1[i], z2[i], z3[i])
-			z0[i], z1[i], z2[i], z3[i] = a, c*w[1], b*w[0], d*w[2] // in bit-reversed order
+			z0[i], z1[i], z2[i], z3[i] = a, c*w2[i], b*w1[i], d*w3[i] // in bit-reversed order
 		}
 	}
 }

@@ -3,7 +3,7 @@ package spectrum
 import "slices"
 
 // batchValues makes a batch large enough that handing it to another core costs little.
-const batchValues = 1 << 17
+const batchValues = 1 << 16
 
 // segments gathers values in overlapping segments, and sums their periodograms in batches.
 // The batches and the order of their sums follow from the values alone, so the result is the same on any number of cores.
@@ -66,7 +66,7 @@ func (s *segments) transform() {
 		if len(s.running) == s.workers {
 			b = s.collect()
 		} else {
-			b = &batch{power: make([]float64, len(s.power)), done: make(chan struct{}, 1)}
+			b = &batch{values: make([]float64, 0, cap(s.values)), power: make([]float64, len(s.power)), done: make(chan struct{}, 1)}
 		}
 		b.values, b.starts, s.values, s.starts = s.values, s.starts, b.values, b.starts
 		s.running = append(s.running, b)

@@ -103,8 +103,24 @@ func TestEveryLengthEqualsTheDefinition(t *testing.T) {
 	}
 }
 
+func TestTheFastStepEqualsThePlainOne(t *testing.T) {
+	random, twiddles := rand.New(rand.NewPCG(1, 2)), newTransform(2048).twiddles
+	for _, power := range []int{3, 5, 11} {
+		fast := make([]complex128, 2048)
+		for i := range fast {
+			fast[i] = complex(random.NormFloat64(), random.NormFloat64())
+		}
+		plain := slices.Clone(fast)
+		radix4(fast, twiddles[power])
+		plainRadix4(plain, twiddles[power])
+		if !slices.EqualFunc(fast, plain, func(a, b complex128) bool { return cmplx.Abs(a-b) < 1e-14 }) {
+			t.Errorf("they differ for pieces of %d", 1<<power)
+		}
+	}
+}
+
 func TestTheNumberOfCoresChangesNothing(t *testing.T) {
-	b := tone(12, 6*batchValues)
+	b := tone(12, 12*batchValues)
 	pieces := []daq.Block{b.Slice(0, 300_000), b.Slice(300_001, 300_500), b.Slice(300_501, b.Len())}
 	live, first := average(1024, pieces...).spectrum(), []float64(nil)
 	for workers := 1; workers <= maxWorkers; workers++ {
