@@ -8,7 +8,10 @@ import (
 
 func TestPeaksAreTheModesAndNotTheNoise(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
-	mode := func(hertz, at, damping float64) float64 { return 1 / (1 + math.Pow((hertz-at)/(damping*at), 2)) }
+	mode := func(hertz, at, damping float64) float64 {
+		off := (hertz - at) / (damping * at)
+		return 1 / (1 + off*off)
+	}
 	for _, segments := range []int{1, 15, 200} {
 		for name, c := range map[string]struct {
 			level func(hertz float64) float64
