@@ -73,7 +73,8 @@ func TestAPulledCardEndsEveryReadWithItsOwnError(t *testing.T) {
 		r := read(t, dir)
 		pull(dir)
 		var blocksErr error
-		for _, blocksErr = range r.Blocks(Query{}) {
+		for _, err := range r.Blocks(Query{}) {
+			blocksErr = err
 		}
 		_, seriesErr := r.Series(Query{From: start + 1})
 		_, envelopeErr := r.Envelope(t.Context(), Query{}, 10)

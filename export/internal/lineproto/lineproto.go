@@ -119,6 +119,7 @@ func appendTag(dst []byte, prefix, value string) []byte {
 func appendName(dst []byte, name, special string) []byte {
 	for _, r := range name {
 		switch {
+		case r >= 'a' && r <= 'z' || r >= '0' && r <= '9': // most are, and need no closer look
 		case r == '\\' || unicode.IsControl(r):
 			r = unicode.ReplacementChar
 		case strings.ContainsRune(special, r):

@@ -16,7 +16,7 @@ func (r *Record) Decode(frame wire.Frame) error {
 		r.decodeBatch(&d)
 		return d.End()
 	}
-	r.Head.decode(frame.Kind, &d, nil)
+	r.decode(frame.Kind, &d, nil)
 	switch runs := d.Len(); {
 	case r.Kind == wire.Counts:
 		r.decodeRuns(&d, runs)

@@ -102,7 +102,7 @@ func (b *Builder) endRecord() {
 		b.endBatch()
 		b.endTable()
 		b.emit(r.Kind, &r.Head, r.Len(), func(e *wire.Encoder) {
-			r.Head.Encode(e)
+			r.Encode(e)
 			b.encodeRuns(e)
 			b.encodeCounts(e)
 			encodeEvents(e, r.Events)

@@ -206,9 +206,9 @@ func (r *Record) sum(d *wire.Decoder, column int, buffer *[]int64) []int64 {
 			c.from = nil
 		}
 	}
-	sum := append((*buffer)[:0], c.unpacked...)
-	for i := range sum {
-		sum[i] += c.shift
+	sum := slices.Grow((*buffer)[:0], r.size)[:r.size]
+	for i, number := range c.unpacked {
+		sum[i] = number + c.shift
 	}
 	*buffer = sum
 	return sum

@@ -2,6 +2,7 @@ package segment
 
 import (
 	"cmp"
+	"hash/maphash"
 	"slices"
 
 	"github.com/daq/daq/store/internal/record"
@@ -11,9 +12,11 @@ import (
 // seriesPerEntry is how many series of a layout count as much as an entry.
 const seriesPerEntry = 8
 
+var headSeed = maphash.MakeSeed()
+
 // indexer makes entries from frames, and lets them share their heads.
 type indexer struct {
-	heads      map[record.Head]*record.Head
+	heads      map[uint64]*record.Head // by hash, as a whole head for a key would triple the memory
 	latest     *record.Head
 	layouts    map[string]*record.Head
 	layoutSize int           // of all, counted in entries
@@ -23,7 +26,7 @@ type indexer struct {
 // index gives add an entry for each record in a frame.
 func (x *indexer) index(frame wire.Frame, offset int64, add func(Entry)) error {
 	if x.heads == nil {
-		x.heads, x.layouts = map[record.Head]*record.Head{}, map[string]*record.Head{}
+		x.heads, x.layouts = map[uint64]*record.Head{}, map[string]*record.Head{}
 	}
 	e := Entry{offset: offset, size: int32(len(frame.Bytes))}
 	if frame.Kind != wire.Batch {
@@ -53,9 +56,10 @@ func (x *indexer) share(head record.Head) *record.Head {
 	if x.latest != nil && *x.latest == head {
 		return x.latest
 	}
-	if x.latest = x.heads[head]; x.latest == nil {
+	hash := maphash.Comparable(headSeed, head)
+	if x.latest = x.heads[hash]; x.latest == nil || *x.latest != head {
 		x.latest = new(head)
-		x.heads[head] = x.latest
+		x.heads[hash] = x.latest
 	}
 	return x.latest
 }
