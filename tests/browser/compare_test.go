@@ -86,7 +86,7 @@ func TestTheSpectrumAndCyclesOfWhatIsVisible(t *testing.T) {
 
 	p.press("#panels", "Rainflow")
 	p.fill("#gate", "1"+kb.Enter)
-	p.until(`/^3[67](.5)? cycles.*gaps: 0/.test(document.querySelector("#findings").innerText)`)
+	p.until(`/^3[67](.5)? cycles.*gaps: 0/s.test(document.querySelector("#findings").innerText)`)
 	p.until(`location.hash.includes("panel=rainflow&gate=1")`)
 	p.photograph("rainflow")
 

@@ -92,6 +92,11 @@ func TestThePast(t *testing.T) {
 			s.log(&r.Devices[1], "wind", "m/s", daq.Block{Samples: hour})
 		}
 
+		r.Triggers = []health.Trigger{{Name: "truck", Device: "strain", Channel: "bridge"}}
+		for _, seconds := range []time.Duration{3000, 2990, 2980, 2970, 2960, 2950, 100, 90} {
+			s.log(&r.Devices[0], "truck_peak", "kg", reading(ago(seconds), 70))
+		}
+
 		brief := s.addDevice("brief", "gsv3")
 		s.log(brief, "x", "kg", stream(ago(600), ago(300), 10*time.Millisecond))
 		s.log(brief, "x", "kg", stream(ago(300).Add(50*time.Millisecond), now, 10*time.Millisecond))
@@ -124,6 +129,11 @@ func TestThePast(t *testing.T) {
 		// One that is narrower than a pixel.
 		p.visit("device=brief&channel=x&unit=kg&seconds=600")
 		p.until(`(c => c.getContext("2d").getImageData(30, 27, c.width, 1).data.some((_, i, d) => i %% 4 === 0 && d[i] - d[i + 2] > 100))(document.querySelector("#plot canvas"))`)
+	})
+
+	p.run("a pause between crossings is no gap", func(p tab) {
+		p.visit("device=strain&channel=truck_peak&unit=kg&seconds=3600")
+		p.describes("truck_peak: from 70 to 70 kg.")
 	})
 
 	p.run("a long range counts its failed readings", func(p tab) {

@@ -92,6 +92,11 @@ func TestRanges(t *testing.T) {
 			p.shows("#extent", c[1])
 		}
 	})
+
+	p.run("the live view follows a clock that is set back", func(p tab) {
+		s.change(func(r *health.Report) { r.Time = now.Add(-5 * time.Second) })
+		p.shows("#extent", "max 90 kg")
+	})
 }
 
 func TestADownloadHoldsWhatIsPlotted(t *testing.T) {

@@ -65,7 +65,7 @@ export function divideContact(points, outages, end) {
 /** @param {Point[]} run */
 function isSteady(run) {
   const pauses = pausesOf(run);
-  return run.reduce((sum, point) => sum + point.count, 0) >= STEADY_RUN || pauses.length >= 2 && last(pauses) < LEEWAY * pauses[0];
+  return run.reduce((sum, point) => sum + point.count, 0) >= STEADY_RUN || pauses.length >= CONTEXT - 2 && last(pauses) < LEEWAY * pauses[0];
 }
 
 /** The median, or 0 if there is no pause. @param {Point[]} points */

@@ -84,7 +84,7 @@ export class Loader {
     const request = { key, series: JSON.stringify(series), period, edge, stock };
     if (loaded?.key !== key || this.fault) return request;
     // A long live view is read again only when it has moved by about a pixel.
-    const hasMoved = period.to > loaded.edge && Math.abs(edge - loaded.edge) >= Math.min(span / 1000, LONGEST_REFRESH);
+    const hasMoved = (isLive || period.to > loaded.edge) && Math.abs(edge - loaded.edge) >= Math.min(span / 1000, LONGEST_REFRESH);
     const isLong = isLive && loaded.traces.some(trace => trace.slice > 0);
     return hasMoved || stock !== loaded.stock && !isLong ? request : undefined;
   }

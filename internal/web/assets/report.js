@@ -63,16 +63,18 @@ export const settingsFor = (report, series, settings = []) =>
 /** A contact is a label that its instrument sends when it changes. @param {Channel | undefined} channel */
 export const isContact = channel => !!(channel?.label && channel.on_change && !channel.derived);
 
+/** Whether a series is a trigger's result, which comes only when that fires. @type {(report: Report, series: Series) => boolean} */
+export const isOfTrigger = ({ triggers = [] }, series) =>
+  triggers.some(({ name, device }) => device === series.device && [`${name}_peak`, `${name}_duration`].includes(series.channel));
+
 /** The jobs that have measured a displacement, with the results of their latest round. @param {Report} report */
 export function surveys(report) {
-  return report.jobs.flatMap(job => {
-    const device = report.devices.find(device => device.name === job.device);
-    const named = (/** @type {string} */ name) => device?.channels.find(channel => channel.name === name);
-    const prefix = job.prefix ?? "", displacement = named(prefix + "displacement"), raw = named("slope_distance");
-    if (!device || !job.schedule || displacement?.unit !== "m") return [];
-    // Of a device's jobs without a prefix, only one can have a reference.
-    if (job !== report.jobs.filter(other => other.device === job.device && other.schedule && other.prefix === job.prefix)
-      .reduce((best, other) => (other.reference === undefined ? best : other))) return [];
+  return report.devices.flatMap(device => device.channels.flatMap(displacement => {
+    const jobs = report.jobs.filter(job => job.device === device.name && job.schedule && `${job.prefix ?? ""}displacement` === displacement.name);
+    const job = jobs.find(job => job.reference !== undefined) ?? jobs[0];
+    if (!job || displacement.unit !== "m") return [];
+    const named = (/** @type {string} */ name) => device.channels.find(channel => channel.name === name);
+    const prefix = job.prefix ?? "", raw = named("slope_distance");
     // A result that the job no longer gives must not pass for this round's.
     const ofRound = (/** @type {Channel | undefined} */ channel) =>
       (channel && Math.abs(parseTime(channel.time) - parseTime(displacement.time)) < SECOND / 2 ? channel : undefined);
@@ -82,7 +84,7 @@ export function surveys(report) {
       spread: result("slope_distance_sd"), readings: result("slope_distance_n"),
       distance: result("corrected_distance") ?? result("slope_distance_mean") ?? ofRound(raw),
     };
-  });
+  }));
 }
 
 /** @param {Report} report @param {Series} series */

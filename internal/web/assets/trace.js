@@ -3,7 +3,7 @@
 
 import { getEvents, getHistory } from "./api.js";
 import { CONTEXT, OUTAGES, divideContact, divideSamples } from "./gaps.js";
-import { isContact, latestOf, metresPer, settingsFor, shownAs, surveyOf } from "./report.js";
+import { isContact, isOfTrigger, latestOf, metresPer, settingsFor, shownAs, surveyOf } from "./report.js";
 import { SECOND, parseTime } from "./time.js";
 
 /**
@@ -46,7 +46,7 @@ export async function loadTrace(series, period, slices, report) {
   } else {
     const jobs = report.jobs.filter(job => job.device === series.device), hasLater = (channel?.stored ?? 0) >= period.to;
     division = divideSamples({ points, faults, slice }, {
-      before, interval: Math.max(0, ...jobs.map(job => (job.interval_s ?? 0) * SECOND)), isSporadic: isContact(channel),
+      before, interval: Math.max(0, ...jobs.map(job => (job.interval_s ?? 0) * SECOND)), isSporadic: isContact(channel) || isOfTrigger(report, series),
       dueUntil: channel?.unit === series.unit && (hasLater || channel.late) ? Math.min(period.to, parseTime(report.time)) : undefined,
     });
   }
