@@ -104,7 +104,7 @@ func eval[T any](p tab, format string, args ...any) (value T) {
 func (p tab) retry(what string, holds func() bool) {
 	p.t.Helper()
 	if !eventually(holds) {
-		p.t.Fatalf("never true: %s\nthe page says: %.3000q", what, eval[string](p, "document.body.innerText"))
+		p.t.Fatalf("never true: %s\nthe page says: %.3000q", what, eval[string](p, `document.body.innerText.replace(document.querySelector("#series")?.parentNode.innerText, "")`))
 	}
 }
 

@@ -90,7 +90,7 @@ func TestTheSpectrumAndCyclesOfWhatIsVisible(t *testing.T) {
 	p.until(`location.hash.includes("panel=rainflow&gate=1")`)
 	p.photograph("rainflow")
 
-	p.press("#devices", "pressure")
+	p.press("#devices", "temperature")
 	p.press("#panels", "Spectrum")
 	p.shows("#graph", "No spectrum: ")
 }

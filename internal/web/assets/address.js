@@ -13,7 +13,7 @@ export class Address {
   constructor(view, changed) {
     this.#view = view;
     view.read(location.hash);
-    addEventListener("hashchange", () => {
+    addEventListener("popstate", () => {
       this.#pending = "";
       view.read(location.hash);
       changed();
@@ -41,7 +41,7 @@ export class Address {
   }
 
   #settle() {
-    if (this.#pending) history.replaceState(null, "", this.#pending);
+    if (this.#pending && this.#pending !== location.hash) history.replaceState(null, "", this.#pending);
     this.#pending = "";
   }
 }
