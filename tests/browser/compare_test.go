@@ -92,6 +92,7 @@ func TestTheSpectrumAndCyclesOfWhatIsVisible(t *testing.T) {
 
 	p.press("#devices", "temperature")
 	p.press("#panels", "Spectrum")
+	p.shows("#extent", "6 samples") // it has widened the range
 	p.shows("#graph", "No spectrum: ")
 }
 

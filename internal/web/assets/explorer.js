@@ -96,7 +96,6 @@ export class Explorer {
   /** Makes a change that the user has asked for. @param {() => void} change */
   steer(change) {
     change();
-    this.#mayWiden = "";
     this.#address.step();
     this.#follow();
   }
