@@ -61,7 +61,6 @@ type batchRun struct {
 	folder   *folder.Folder
 	ledger   folder.Ledger
 	note     batchNote
-	changes  changes
 	progress progressMeter
 	result   Result
 }
@@ -131,11 +130,6 @@ func (b *batchRun) export(ctx context.Context) (err error) {
 }
 
 func (b *batchRun) catchUp(ctx context.Context, todo store.Range) (err error) {
-	if b.Options.Format == Parquet {
-		if b.changes, err = readChanges(b.history, b.Options.query()); err != nil {
-			return err
-		}
-	}
 	if b.Options.Progress != nil {
 		series, err := b.history.Series(b.query(todo))
 		if err != nil {
@@ -224,7 +218,7 @@ func (b *batchRun) writeFiles(ctx context.Context, step store.Range) (stagedFile
 
 // plan prepares one file, which reports its progress as part of the whole run's.
 func (b *batchRun) plan(source *history.Reader, query store.Query) (p *plan, err error) {
-	p = &plan{Options: b.Options, reader: source, query: query, changes: b.changes}
+	p = &plan{Options: b.Options, reader: source, query: query}
 	var counted int64
 	p.Progress = func(done, _ int64) {
 		b.progress.advance(done - counted)

@@ -3,10 +3,11 @@ package export
 import (
 	"cmp"
 	"encoding/json"
-	"slices"
+	"sort"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/history/definition"
 	"github.com/daq/daq/store"
 )
@@ -53,75 +54,63 @@ func (p *plan) metadata() (string, error) {
 	if p.Every > 0 {
 		file.Every = p.Every.String()
 	}
-	for _, s := range p.series {
-		series := seriesMetadata{Station: s.Station, Device: s.Device, Channel: s.Channel, Unit: s.Unit}
-		first, channel := max(s.First, p.query.From), subject{s.Device, s.Channel}
-		for _, change := range p.changes.during(subject{device: s.Device}, first, s.Last) {
-			series.Instruments = append(series.Instruments, instrument{change.Time.String(), change.Detail})
-		}
-		for _, change := range p.changes.during(channel, first, min(s.Last, cmp.Or(p.query.To, s.Last+1)-1)) {
-			series.Formulas = append(series.Formulas, formula{change.Time.String(), change.Detail})
-		}
-		// Retention may have taken the event, and recomputed samples have none.
-		if text := p.reader.Note(definition.Note(s.Device, s.Channel)); text != "" && len(p.changes[channel]) == 0 {
-			series.Formulas = []formula{{Formula: text}}
-		}
-		for _, scale := range s.Scales {
-			series.Scales = append(series.Scales, scaleMetadata(scale))
-		}
+	stationOf, err := p.stationsBySeries()
+	for i := 0; i < len(p.series) && err == nil; i++ {
+		var series seriesMetadata
+		series, err = p.describe(p.series[i], cmp.Or(stationOf[p.series[i].Series], p.reader))
 		file.Series = append(file.Series, series)
+	}
+	if err != nil {
+		return "", err
 	}
 	text, err := json.Marshal(file)
 	return string(text), err
 }
 
-// changes holds the events at which a device's identity or a channel's formula changed.
-type changes map[subject][]daq.Event
-
-// subject is a computed channel or, without a channel, a device.
-type subject struct{ device, channel string }
-
-// maxChanges bounds the changes kept for a subject. The latest are kept.
-const maxChanges = 256
-
-func readChanges(r *history.Reader, query store.Query) (changes, error) {
-	all := changes{}
-	// An instrument may have connected long before the range begins.
-	for event, err := range r.Events(0, 0) {
+// stationsBySeries cannot go by the series' names, since a station may have been renamed.
+func (p *plan) stationsBySeries() (map[daq.Series]*history.Reader, error) {
+	stationOf := map[daq.Series]*history.Reader{}
+	if len(p.reader.Stations()) == 1 {
+		return nil, nil
+	}
+	for _, station := range p.reader.Stations() {
+		series, err := station.Series(p.query)
 		if err != nil {
 			return nil, err
 		}
-		channel, text, isFormula := definition.Of(event)
-		key := subject{event.Device, channel}
-		known := all[key]
-		if isFormula {
-			event.Detail = text
-		} else if event.Kind != daq.KindConnected || query.To != 0 && event.Time >= query.To ||
-			len(known) > 0 && known[len(known)-1].Detail == event.Detail {
-			continue
-		}
-		all[key] = append(known[max(0, len(known)+1-maxChanges):], event)
-	}
-	for key, events := range all {
-		if key.channel != "" { // an import records a formula for the past
-			slices.SortStableFunc(events, func(a, b daq.Event) int { return cmp.Compare(a.Time, b.Time) })
-			all[key] = slices.CompactFunc(events, func(a, b daq.Event) bool { return a.Detail == b.Detail })
+		for _, s := range series {
+			stationOf[s.Series] = station
 		}
 	}
-	return all, nil
+	return stationOf, nil
+}
+
+func (p *plan) describe(s store.Summary, station *history.Reader) (seriesMetadata, error) {
+	series := seriesMetadata{Station: s.Station, Device: s.Device, Channel: s.Channel, Unit: s.Unit}
+	for _, scale := range s.Scales {
+		series.Scales = append(series.Scales, scaleMetadata(scale))
+	}
+	first := max(s.First, p.query.From)
+	identities, err := station.InForce(change.Identity, s.Device, "", p.query.From, p.query.To)
+	for _, c := range during(identities, first, s.Last) {
+		series.Instruments = append(series.Instruments, instrument{c.At.String(), c.To})
+	}
+	latest := station.Note(definition.Note(s.Device, s.Channel))
+	if latest == "" || err != nil {
+		return series, err
+	}
+	formulas, err := station.InForce(change.Formula, s.Device, s.Channel, p.query.From, p.query.To)
+	for _, c := range during(formulas, first, s.Last) {
+		series.Formulas = append(series.Formulas, formula{c.At.String(), c.To})
+	}
+	if len(formulas) == 0 { // retention has taken an early release's event, or the samples are recomputed
+		series.Formulas = []formula{{Formula: latest}}
+	}
+	return series, err
 }
 
 // during returns the changes that were in force from first to last.
-func (all changes) during(key subject, first, last daq.Time) []daq.Event {
-	var found []daq.Event
-	for _, change := range slices.Backward(all[key]) {
-		if change.Time <= last {
-			found = append(found, change)
-		}
-		if change.Time <= first {
-			break
-		}
-	}
-	slices.Reverse(found)
-	return found
+func during(all []change.Change, first, last daq.Time) []change.Change {
+	upTo := func(t daq.Time) int { return sort.Search(len(all), func(i int) bool { return all[i].At > t }) }
+	return all[min(max(upTo(first)-1, 0), upTo(last)):upTo(last)]
 }

@@ -57,7 +57,7 @@ func (o Options) history(r *store.Reader) (*history.Reader, error) {
 	case *history.Reader:
 		return view, nil
 	}
-	return history.Of(r).Through(func(*history.Reader) (history.Source, error) { return o.View, nil })
+	return history.Of(r).Through(func(*history.Reader) (history.Source, error) { return history.SourceOf(o.View), nil })
 }
 
 // checkNames refuses a name that matches nothing in the whole store. The series

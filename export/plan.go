@@ -18,11 +18,10 @@ const (
 // plan is one table that is ready to be written.
 type plan struct {
 	Options
-	reader  *history.Reader
-	query   store.Query
-	series  []store.Summary // everything after the merge knows a series by its index here
-	changes changes         // for Parquet only
-	kept    *keptWindows    // for a daily table only
+	reader *history.Reader
+	query  store.Query
+	series []store.Summary // everything after the merge knows a series by its index here
+	kept   *keptWindows    // for a daily table only
 }
 
 func newPlan(stored *store.Reader, o Options) (*plan, error) {
@@ -45,13 +44,7 @@ func newPlan(stored *store.Reader, o Options) (*plan, error) {
 	if p.series, err = r.Series(p.query); err != nil {
 		return nil, err
 	}
-	if err := o.checkNames(all, p.series); err != nil {
-		return nil, err
-	}
-	if o.Format == Parquet {
-		p.changes, err = readChanges(r, p.query)
-	}
-	return p, err
+	return p, o.checkNames(all, p.series)
 }
 
 func (p *plan) write(ctx context.Context, w io.Writer) (Result, error) {

@@ -17,7 +17,7 @@ import (
 
 	"github.com/daq/daq/internal/analysis"
 	"github.com/daq/daq/internal/base/filename"
-	"github.com/daq/daq/store"
+	"github.com/daq/daq/internal/history"
 )
 
 // analysisFlags are what the commands triggers, rainflow and spectrum share.
@@ -30,7 +30,7 @@ type analysisFlags struct {
 func (f *analysisFlags) add(a *app, cmd *cobra.Command) {
 	f.when.add(a, cmd)
 	cmd.Flags().StringVarP(&f.output, "output", "o", "-", "write the CSV to `FILE`")
-	cmd.Flags().BoolVar(&f.recompute, "recompute", false, "compute channels anew, by the config's present formulas")
+	cmd.Flags().BoolVar(&f.recompute, "recompute", false, "compute channels anew, by the present formulas")
 }
 
 func (f *analysisFlags) addChannel(cmd *cobra.Command) {
@@ -55,15 +55,16 @@ func (a *app) analyse(ctx context.Context, f *analysisFlags, work func(analysis.
 		return err
 	}
 	return interruptibly(ctx, func() error {
-		return a.withReader(func(reader *store.Reader) error {
+		return a.withHistory(func(reader *history.Reader) (err error) {
+			if err := needOneStation(reader); err != nil {
+				return err
+			}
 			samples := analysis.Selection{Source: reader}
 			samples.From, samples.To = f.when.bounds()
 			if f.recompute {
-				view, err := a.recomputed(reader)
-				if err != nil {
+				if samples.Source, err = a.recomputed(reader); err != nil {
 					return err
 				}
-				samples.Source = view
 			}
 			if isTerminal(a.stderr) {
 				update, end := a.progress()

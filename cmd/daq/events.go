@@ -19,19 +19,22 @@ import (
 	"github.com/daq/daq/internal/base/spreadsheet"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/station/pipeline"
-	"github.com/daq/daq/store"
 )
 
 // eventRow is an event as it is printed.
 type eventRow struct {
-	Time   string `json:"time"`
-	Device string `json:"device"`
-	Kind   string `json:"kind"`
-	Detail string `json:"detail"`
-	Lost   int64  `json:"lost,omitempty"`
+	Time    string `json:"time"`
+	Device  string `json:"device"`
+	Kind    string `json:"kind"`
+	Detail  string `json:"detail"`
+	Lost    int64  `json:"lost,omitempty"`
+	Station string `json:"station,omitempty"` // only if there are several
 }
 
-var eventPrinters = map[string]func(io.Writer, iter.Seq[eventRow]) error{
+// eventPrinter names the stations if there are several.
+type eventPrinter func(w io.Writer, rows iter.Seq[eventRow], several bool) error
+
+var eventPrinters = map[string]eventPrinter{
 	"table": printEventTable, "csv": printEventCSV, "json": printEventJSON,
 }
 
@@ -61,9 +64,9 @@ func (a *app) eventsCommand() *cobra.Command {
 				return err
 			}
 			return interruptibly(cmd.Context(), func() error {
-				return a.withReader(func(reader *store.Reader) error {
+				return a.withHistory(func(reader *history.Reader) error {
 					// The whole list too: a device with a comma in its name may have events and no samples.
-					patterns := slices.Concat(history.Of(reader).SplitNames(devices), devices)
+					patterns := slices.Concat(reader.SplitNames(devices), devices)
 					known := len(devices) == 0
 					err := a.events(reader, &when, printer, func(e daq.Event) bool {
 						selected := glob.Selects(patterns, e.Device)
@@ -82,7 +85,7 @@ func (a *app) eventsCommand() *cobra.Command {
 	cmd.Flags().StringVar(&format, "format", "table", "the `FORMAT`: table, csv or json")
 	cmd.Flags().StringArrayVar(&devices, "device", nil, "only those of this `DEVICE`; may be a glob or a list, and be repeated")
 	cmd.Flags().StringSliceVar(&kinds, "kind", nil, "only these `KINDS`, such as gap,disconnected,clock-step")
-	return a.addStoreFlag(cmd)
+	return a.addStoreFlags(cmd)
 }
 
 // checkKinds keeps a typo from passing for a station without trouble.
@@ -97,27 +100,33 @@ func checkKinds(globs []string) error {
 	return nil
 }
 
-func (a *app) events(reader *store.Reader, when *timeFlags, printer func(io.Writer, iter.Seq[eventRow]) error, wanted func(daq.Event) bool) error {
+func (a *app) events(reader *history.Reader, when *timeFlags, printer eventPrinter, wanted func(daq.Event) bool) error {
 	var readErr error
-	out := bufio.NewWriter(a.out())
+	out, several := bufio.NewWriter(a.out()), len(reader.Stations()) > 1
 	err := printer(out, func(yield func(eventRow) bool) {
-		for e, err := range reader.Events(when.bounds()) {
+		for e, err := range reader.StationEvents(when.bounds()) {
 			if readErr = err; err != nil {
 				return
 			}
-			if wanted(e) && !yield(eventRow{when.format(e.Time), e.Device, string(e.Kind), e.Detail, e.Lost}) {
+			if !several {
+				e.Station = ""
+			}
+			if wanted(e.Event) && !yield(eventRow{when.format(e.Time), e.Device, string(e.Kind), e.Detail, e.Lost, e.Station}) {
 				return
 			}
 		}
-	})
+	}, several)
 	return cmp.Or(err, out.Flush(), readErr)
 }
 
-func printEventTable(w io.Writer, rows iter.Seq[eventRow]) error {
+func printEventTable(w io.Writer, rows iter.Seq[eventRow], several bool) error {
 	const page = 1000 // a table is held in memory until it is flushed
 	out, n := newTable(w), 0
 	out.row("TIME", "DEVICE", "KIND", "DETAIL")
 	for row := range rows {
+		if several {
+			row.Device = row.Station + "/" + row.Device
+		}
 		out.row(row.Time, row.Device, row.Kind, row.Detail)
 		if n++; n%page == 0 {
 			if err := out.Flush(); err != nil {
@@ -128,11 +137,15 @@ func printEventTable(w io.Writer, rows iter.Seq[eventRow]) error {
 	return out.Flush()
 }
 
-func printEventCSV(w io.Writer, rows iter.Seq[eventRow]) error {
+func printEventCSV(w io.Writer, rows iter.Seq[eventRow], several bool) error {
+	columns := 4
+	if several {
+		columns++
+	}
 	out := csv.NewWriter(w)
-	_ = out.Write([]string{"time", "device", "kind", "detail"}) // Error reports it
+	_ = out.Write([]string{"time", "device", "kind", "detail", "station"}[:columns]) // Error reports it
 	for row := range rows {
-		if out.Write([]string{row.Time, spreadsheet.Name(row.Device), spreadsheet.Name(row.Kind), spreadsheet.Text(row.Detail)}) != nil {
+		if out.Write([]string{row.Time, spreadsheet.Name(row.Device), spreadsheet.Name(row.Kind), spreadsheet.Text(row.Detail), spreadsheet.Name(row.Station)}[:columns]) != nil {
 			break
 		}
 	}
@@ -141,7 +154,7 @@ func printEventCSV(w io.Writer, rows iter.Seq[eventRow]) error {
 }
 
 // printEventJSON writes one array, an event to a line.
-func printEventJSON(w io.Writer, rows iter.Seq[eventRow]) error {
+func printEventJSON(w io.Writer, rows iter.Seq[eventRow], _ bool) error {
 	separator := "["
 	for row := range rows {
 		text, err := json.Marshal(row)

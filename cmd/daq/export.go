@@ -13,7 +13,6 @@ import (
 	"github.com/daq/daq/export"
 	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/history"
-	"github.com/daq/daq/store"
 )
 
 type exportFlags struct {
@@ -55,9 +54,9 @@ func (a *app) exportCommand() *cobra.Command {
 	flags.BoolVar(&f.options.Wide, "wide", false, "a column per channel")
 	flags.BoolVar(&f.options.Excel, "excel", false, "CSV as spreadsheets like it")
 	flags.BoolVar(&f.options.DecimalComma, "decimal-comma", false, "semicolons between fields, and decimal commas")
-	flags.BoolVar(&f.recompute, "recompute", false, "compute channels anew, by the config's present formulas")
+	flags.BoolVar(&f.recompute, "recompute", false, "compute channels anew, by the present formulas")
 	cmd.MarkFlagsMutuallyExclusive("output", "dir")
-	return a.addStoreFlag(cmd)
+	return a.addStoreFlags(cmd)
 }
 
 func (f *exportFlags) parse() (export.Options, error) {
@@ -86,10 +85,9 @@ func (a *app) export(ctx context.Context, f *exportFlags) error {
 		options.Progress, endProgress = a.progress()
 	}
 
-	write := func(reader *store.Reader) (err error) {
-		all := history.Of(reader)
-		options.Devices, options.Channels, options.Triggers = all.SplitNames(options.Devices), all.SplitNames(options.Channels), all.SplitNames(options.Triggers)
-		if f.recompute {
+	write := func(reader *history.Reader) (err error) {
+		options.Devices, options.Channels, options.Triggers = reader.SplitNames(options.Devices), reader.SplitNames(options.Channels), reader.SplitNames(options.Triggers)
+		if options.View = reader; f.recompute {
 			if options.View, err = a.recomputed(reader); err != nil {
 				return err
 			}
@@ -97,11 +95,11 @@ func (a *app) export(ctx context.Context, f *exportFlags) error {
 		var result export.Result
 		switch {
 		case toStdout:
-			result, err = export.Write(ctx, a.out(), reader, options)
+			result, err = export.Write(ctx, a.out(), nil, options)
 		case f.dir != "":
-			result, err = export.Batch{Dir: f.dir, Options: options}.Run(ctx, reader)
+			result, err = fillFolder(ctx, f, reader, options)
 		default:
-			if result, err = export.WriteFile(ctx, f.output, reader, options); errors.Is(err, syscall.EPIPE) {
+			if result, err = export.WriteFile(ctx, f.output, nil, options); errors.Is(err, syscall.EPIPE) {
 				err = errClosedPipe // as for standard output, which the name may stand for
 			}
 		}
@@ -117,9 +115,30 @@ func (a *app) export(ctx context.Context, f *exportFlags) error {
 		return err
 	}
 	if toStdout {
-		return interruptibly(ctx, func() error { return a.withReader(write) })
+		return interruptibly(ctx, func() error { return a.withHistory(write) })
 	}
-	return a.withReader(write)
+	return a.withHistory(write)
+}
+
+// fillFolder takes one store after the other, since the folder keeps a ledger for each.
+func fillFolder(ctx context.Context, f *exportFlags, reader *history.Reader, options export.Options) (all export.Result, _ error) {
+	if !f.recompute { // which a batch refuses
+		options.View = nil
+	}
+	var refusals []error // a store need not have every device that is asked for
+	for _, s := range reader.Stores() {
+		result, err := export.Batch{Dir: f.dir, Options: options}.Run(ctx, s)
+		all.Rows, all.Files, all.Warnings = all.Rows+result.Rows, all.Files+result.Files, append(all.Warnings, result.Warnings...)
+		if isWrongCall(err) {
+			refusals, all.Warnings = append(refusals, err), append(all.Warnings, fmt.Sprintf("nothing is taken from %s: %v", s.Dir(), err))
+		} else if err != nil {
+			return all, err
+		}
+	}
+	if len(refusals) == len(reader.Stores()) {
+		return export.Result{}, refusals[0]
+	}
+	return all, nil
 }
 
 // progress returns functions that show a line on the terminal, once an export

@@ -12,6 +12,7 @@ import (
 	"os"
 	"os/signal"
 	"regexp"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -42,7 +43,9 @@ type app struct {
 	stdin          io.Reader
 	stdout, stderr io.Writer
 	configPath     string
-	storePath      string // --store, for commands that only read
+	configNamed    bool     // by -c
+	storePaths     []string // --store, for commands that only read
+	stationName    string   // --station
 }
 
 // execute runs a command line and returns its exit status.
@@ -58,7 +61,7 @@ func execute(ctx context.Context, args []string, stdin io.Reader, stdout, stderr
 	root.PersistentPreRunE = func(cmd *cobra.Command, args []string) error {
 		a.warnOfURLs(cmd, args)
 		err := errors.Join(cmd.ValidateRequiredFlags(), cmd.ValidateFlagGroups())
-		wellFormed = err == nil
+		wellFormed, a.configNamed = err == nil, cmd.Flags().Changed("config")
 		return err
 	}
 
@@ -135,7 +138,7 @@ func (a *app) warn(err error) {
 // warnOfURLs looks at the flags and arguments that the help calls FILE, DIR or PATH.
 func (a *app) warnOfURLs(cmd *cobra.Command, args []string) {
 	isPath := regexp.MustCompile(`\b(FILE|DIR|PATH)\b`).MatchString
-	paths := []string{a.storePath}
+	paths := slices.Clone(a.storePaths)
 	if isPath(cmd.Use) {
 		paths = append(paths, args...)
 	}
@@ -183,7 +186,7 @@ Exit status: 0 on success, 2 for a wrong call or config, 1 otherwise.`,
 	}{
 		{"Logging:", []*cobra.Command{a.demoCommand(), a.checkCommand(), a.runCommand(), a.statusCommand(), a.eventsCommand()}},
 		{"Notes and alarms:", []*cobra.Command{a.noteCommand(), a.acknowledgeCommand(), a.notifyCommand()}},
-		{"Data:", []*cobra.Command{a.exportCommand(), a.syncCommand(), a.importCommand(), a.verifyCommand(), a.backupCommand()}},
+		{"Data:", []*cobra.Command{a.viewCommand(), a.exportCommand(), a.syncCommand(), a.importCommand(), a.verifyCommand(), a.backupCommand()}},
 		{"Analysis:", []*cobra.Command{a.triggersCommand(), a.rainflowCommand(), a.spectrumCommand()}},
 		{"Instruments:", []*cobra.Command{a.probeCommand(), a.measureCommand(), a.ctlCommand(), a.diagnoseCommand(), a.decodeCommand(), a.simCommand()}},
 	} {

@@ -58,7 +58,7 @@ Damage is an estimate for an engineer to judge.`,
 	flags.Float64Var(&method.Curve.Category, "category", 0, "add the damage for this detail `CATEGORY` of EN 1993-1-9")
 	flags.Float64Var(&method.Curve.Slope, "slope", 0, "use one straight S-N line of this `SLOPE` through the category")
 	flags.Float64Var(&method.Spike, "spike", 0, "drop a sample that leaves both neighbours by more than this `SIZE`")
-	return a.addStoreFlag(cmd)
+	return a.addStoreFlags(cmd)
 }
 
 func rainflowRows(histogram []rainflow.Row, curve rainflow.Curve) [][]string {

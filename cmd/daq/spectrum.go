@@ -44,5 +44,5 @@ channel's unit squared per hertz. No segment spans a gap.`,
 	f.addChannel(cmd)
 	f.add(a, cmd)
 	cmd.Flags().IntVar(&points, "points", 0, "samples in a segment, a power of two (default: an eighth of the samples, up to 16384; fewer between gaps)")
-	return a.addStoreFlag(cmd)
+	return a.addStoreFlags(cmd)
 }

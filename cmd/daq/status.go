@@ -1,16 +1,21 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
+	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/daq/daq/internal/config"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/office"
 	"github.com/daq/daq/internal/service/services"
 	"github.com/daq/daq/internal/station"
 	"github.com/daq/daq/internal/station/control"
@@ -32,44 +37,89 @@ With --store, a store needs no logger to be healthy.`,
 			if err := when.parse(); err != nil {
 				return err
 			}
-			report, err := a.report(cmd.Context())
-			if err != nil {
-				return err
+			reports, err := a.reports(cmd.Context())
+			switch {
+			case len(reports) == 0:
+			case asJSON && len(reports) == 1:
+				err = cmp.Or(a.printJSON(reports[0]), err)
+			case asJSON:
+				err = cmp.Or(a.printJSON(reports), err)
+			default:
+				err = cmp.Or(printReports(a.out(), reports, when.formatSeconds), err)
 			}
-			if asJSON {
-				err = a.printJSON(report)
-			} else {
-				err = printReport(a.out(), report, when.formatSeconds)
-			}
-			if !report.Healthy {
+			if (err == nil || errors.Is(err, errClosedPipe)) && slices.ContainsFunc(reports, func(r health.Report) bool { return !r.Healthy }) {
 				return errReported
 			}
 			return err
 		},
 	}
-	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON, as /api/status does")
+	cmd.Flags().BoolVar(&asJSON, "json", false, "print JSON, as /api/status does; for several stations, a list")
 	when.addZone(a, cmd)
-	return a.addStoreFlag(cmd)
+	return a.addStoreFlags(cmd)
 }
 
-func (a *app) report(ctx context.Context) (health.Report, error) {
-	c, err := a.readerConfig()
+// reports may return some together with an error.
+func (a *app) reports(ctx context.Context) (reports []health.Report, err error) {
+	if len(a.storePaths) == 0 {
+		report, err := a.ownReport(ctx)
+		if err != nil {
+			return nil, err
+		}
+		return []health.Report{report}, nil
+	}
+	// A logger answers also while its store's disk is away.
+	if report, err := (control.Client{Dir: a.storePaths[0]}).Status(ctx); err == nil && len(a.storePaths) == 1 && a.stationName == "" {
+		return []health.Report{report}, nil
+	}
+	err = a.withChosen(func(chosen *history.Reader) (faults error) {
+		for _, station := range chosen.Stations() {
+			report, err := office.Report(ctx, station, blankReport())
+			if faults = errors.Join(faults, err); err == nil {
+				reports = append(reports, report)
+			}
+		}
+		for _, problem := range chosen.Unread() {
+			faults = errors.Join(faults, errors.New(problem))
+		}
+		return faults
+	})
+	return reports, err
+}
+
+func blankReport() health.Report { return station.BlankReport(version(), time.Now()) }
+
+// ownReport describes the station of the config.
+func (a *app) ownReport(ctx context.Context) (health.Report, error) {
+	c, err := config.Load(a.configPath)
 	if err != nil {
 		return health.Report{}, err
+	}
+	if a.stationName != "" && a.stationName != c.Station {
+		return health.Report{}, usage("--station: %s is the config of %q (name the other's store with --store)", c.File, c.Station)
 	}
 	report, err := control.Client{Dir: c.StorePath}.Status(ctx)
 	if !errors.Is(err, store.ErrNotRunning) {
 		return report, err
 	}
 	reader, err := store.OpenReader(c.StorePath)
-	if errors.Is(err, fs.ErrNotExist) && a.storePath == "" {
-		return station.Inspect(c, version(), nil)
+	if errors.Is(err, fs.ErrNotExist) {
+		return station.Inspect(ctx, c, version(), nil)
 	}
 	if err != nil {
 		return report, err
 	}
-	report, err = station.Inspect(c, version(), reader)
+	report, err = station.Inspect(ctx, c, version(), reader)
 	return report, errors.Join(err, reader.Close())
+}
+
+func printReports(w io.Writer, reports []health.Report, formatTime func(time.Time) string) (err error) {
+	for i, report := range reports {
+		if i > 0 {
+			_, _ = io.WriteString(w, "\n") // the next write meets the same fault
+		}
+		err = cmp.Or(err, printReport(w, report, formatTime))
+	}
+	return err
 }
 
 // shownChannels keeps a feedback bus of 496 contacts from filling the screen.

@@ -9,7 +9,6 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/export"
 	"github.com/daq/daq/internal/base/zones"
-	"github.com/daq/daq/internal/config"
 )
 
 // timeFlags are --from, --to and --tz.
@@ -37,11 +36,9 @@ func (f *timeFlags) addZone(a *app, cmd *cobra.Command) {
 
 func (f *timeFlags) parse() (err error) {
 	if strings.EqualFold(f.zoneName, "station") {
-		c, err := config.Load(f.app.configPath)
-		if err != nil {
+		if f.zone, err = f.app.stationZone(); err != nil {
 			return usage("--tz station takes the zone from the config: %v", err)
 		}
-		f.zone = c.Zone
 	} else if f.zone, err = zones.Parse(f.zoneName); err != nil {
 		return usage("--tz: %v", err)
 	}
@@ -64,9 +61,9 @@ func (f *timeFlags) parseTime(flag, text string, now time.Time) (time.Time, erro
 	if err != nil || text == "" || f.zoneName != "" || f.told {
 		return t, err
 	}
-	if c, err := f.app.readerConfig(); err == nil && c.Zone != nil {
-		if local, err := export.ParseTime(text, c.Zone, now); err != nil || !local.Equal(t) {
-			f.app.tell("note: --%s %q is taken as UTC; the station's zone is %s (add --tz station to use that)", flag, text, c.Zone)
+	if zone, err := f.app.stationZone(); err == nil {
+		if local, err := export.ParseTime(text, zone, now); err != nil || !local.Equal(t) {
+			f.app.tell("note: --%s %q is taken as UTC; the station's zone is %s (add --tz station to use that)", flag, text, zone)
 			f.told = true
 		}
 	}

@@ -10,7 +10,6 @@ import (
 	"github.com/daq/daq/internal/analysis"
 	"github.com/daq/daq/internal/analysis/trigger"
 	"github.com/daq/daq/internal/base/spreadsheet"
-	"github.com/daq/daq/internal/config"
 )
 
 func (a *app) triggersCommand() *cobra.Command {
@@ -20,17 +19,17 @@ func (a *app) triggersCommand() *cobra.Command {
 		Short: "Try the config's triggers on stored data",
 		Long: `Print trigger,start,end,peak as CSV: where the config's present triggers would
 have fired. Nothing is stored; "daq events --kind trigger" lists those that did fire.`,
-		Example: "  daq triggers --from -24h",
+		Example: "  daq triggers --from -24h\n  daq triggers --store /media/card/data -c new-rules.toml",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {
-			c, err := config.Load(a.configPath)
-			if err != nil {
-				return err
-			}
-			if len(c.Triggers) == 0 {
-				return usage("%s has no trigger (add a [[trigger]] with name, channel, and above, below or deviation)", c.File)
-			}
 			return a.analyse(cmd.Context(), &f, func(samples analysis.Selection) ([][]string, error) {
+				c, err := a.configOf(samples.Source)
+				if err != nil {
+					return nil, err
+				}
+				if len(c.Triggers) == 0 {
+					return nil, usage("%s has no trigger (add a [[trigger]] with name, channel, and above, below or deviation)", c.File)
+				}
 				var firings []trigger.Firing
 				for _, rule := range c.Triggers {
 					samples.Device, samples.Channel = rule.Input.Device, rule.Input.Name
@@ -56,5 +55,5 @@ have fired. Nothing is stored; "daq events --kind trigger" lists those that did 
 		},
 	}
 	f.add(a, cmd)
-	return cmd
+	return a.addStoreFlags(cmd)
 }

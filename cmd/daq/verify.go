@@ -1,42 +1,53 @@
 package main
 
 import (
-	"errors"
+	"cmp"
+	"context"
+	"fmt"
 
 	"github.com/spf13/cobra"
 
-	"github.com/daq/daq/store"
+	"github.com/daq/daq/internal/history"
 )
 
 func (a *app) verifyCommand() *cobra.Command {
-	return a.addStoreFlag(&cobra.Command{
+	return a.addStoreFlags(&cobra.Command{
 		Use:     "verify",
 		Short:   "Check every checksum; exit 1 if anything is lost",
 		Example: "  daq verify\n  daq verify --store /media/card/data",
 		Args:    cobra.NoArgs,
-		RunE: func(cmd *cobra.Command, _ []string) (err error) {
-			reader, err := a.openReader()
-			if err != nil {
-				return err
-			}
-			defer func() { err = errors.Join(err, reader.Close()) }()
-			problems, err := reader.Verify(cmd.Context())
-			if err != nil {
-				return err
-			}
-			if len(problems) == 0 {
-				return a.printf("the store is whole: %d samples\n", reader.Stats().Samples)
-			}
-			for _, problem := range problems {
-				_ = a.printf("%s\n", printable(problem)) // the exit status matters more
-			}
-			return errReported
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			return a.withChosen(func(chosen *history.Reader) error { return a.verify(cmd.Context(), chosen) })
 		},
 	})
 }
 
+func (a *app) verify(ctx context.Context, chosen *history.Reader) (verdict error) {
+	for _, problem := range chosen.Unread() {
+		_, verdict = a.printf("%s\n", printable(problem)), errReported // the exit status matters more
+	}
+	for _, s := range chosen.Stores() {
+		lines, err := s.Verify(ctx)
+		if err != nil {
+			return err
+		}
+		if len(lines) > 0 {
+			verdict = errReported
+		} else {
+			lines = []string{fmt.Sprintf("the store is whole: %d samples", s.Stats().Samples)}
+		}
+		for _, line := range lines {
+			if len(chosen.Stores())+len(chosen.Unread()) > 1 {
+				line = s.Dir() + ": " + line
+			}
+			verdict = cmp.Or(verdict, a.printf("%s\n", printable(line)))
+		}
+	}
+	return verdict
+}
+
 func (a *app) backupCommand() *cobra.Command {
-	return a.addStoreFlag(&cobra.Command{
+	return a.addStoreFlags(&cobra.Command{
 		Use:   "backup DIR",
 		Short: "Copy the store consistently, also beside a running logger",
 		Long: `Copy all that is committed into DIR, which must be new or empty. The copy is a
@@ -44,8 +55,11 @@ store itself: read it with --store DIR, or put it in the original's place.`,
 		Example: "  daq backup /media/stick/2026-03-01",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
-			return a.withReader(func(reader *store.Reader) error {
-				if err := reader.Backup(cmd.Context(), args[0]); err != nil {
+			return a.withHistory(func(reader *history.Reader) error {
+				if n := len(reader.Stores()); n > 1 {
+					return usage("that is %d stores, and a backup is the copy of one (name one with --store, such as %s)", n, reader.Stores()[0].Dir())
+				}
+				if err := reader.Stores()[0].Backup(cmd.Context(), args[0]); err != nil {
 					return err
 				}
 				a.tell("copied %d samples to %s", reader.Stats().Samples, args[0])

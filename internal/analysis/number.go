@@ -3,10 +3,12 @@ package analysis
 import (
 	"strconv"
 	"strings"
+
+	"github.com/daq/daq/internal/history/window"
 )
 
-// Digits is how many significant digits results have. More would show only rounding errors.
-const Digits = 12
+// Digits is how many significant digits results have.
+const Digits = window.Digits
 
 // Round returns x with the given number of significant digits.
 func Round(x float64, digits int) float64 {

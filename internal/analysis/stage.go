@@ -11,6 +11,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/history/triggered"
 	"github.com/daq/daq/internal/station/pipeline"
@@ -239,7 +240,7 @@ func (s *stage) save() {
 		c.After, c.FormulaDigest = since-1, ""
 	}
 	// Samples of the present epoch may reach the disk before they reach the stage.
-	epoch, err := strconv.ParseUint(s.host.Note(pipeline.EpochNote), 10, 32)
+	epoch, err := strconv.ParseUint(s.host.Note(history.EpochNote), 10, 32)
 	if err == nil && s.now > s.last && !slices.Contains(c.Epochs, uint32(epoch)) {
 		c.Epochs = append(slices.Clone(c.Epochs), uint32(epoch))
 	}

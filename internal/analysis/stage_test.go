@@ -239,9 +239,9 @@ func TestClockSetBack(t *testing.T) {
 	s.newEpoch()
 	s.log(signal)
 	stored := s.end()
-	once, err := rainflow.Count(t.Context(), stored, method, 0)
-	if check(t, err); once.Repeated != int64(signal.Len()) {
-		t.Errorf("left out %d of %d repeated samples", once.Repeated, signal.Len())
+	count, err := rainflow.Count(t.Context(), stored, method, 0)
+	if check(t, err); count.Repeated != 0 {
+		t.Errorf("left out %d samples", count.Repeated)
 	}
 	var times []daq.Time
 	var sum float64
@@ -252,8 +252,8 @@ func TestClockSetBack(t *testing.T) {
 	if want := []daq.Time{noon + 30*second, noon + 30*second, signal.Time(signal.Len()-1) + 1, noon + 60*second}; !slices.Equal(times, want) {
 		t.Errorf("results at %v, want %v", times, want)
 	}
-	if sum < 2*once.Cycles-1 || sum > 2*once.Cycles+1 {
-		t.Errorf("%v cycles live, want twice %v", sum, once.Cycles)
+	if sum != count.Cycles {
+		t.Errorf("%v cycles live, and %v in the store", sum, count.Cycles)
 	}
 }
 

@@ -18,6 +18,7 @@ import (
 	"github.com/daq/daq/internal/analysis/spectrum"
 	"github.com/daq/daq/internal/analysis/trigger"
 	"github.com/daq/daq/internal/config/document"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/store"
@@ -139,7 +140,7 @@ func (s *station) commit(n int) {
 
 func (s *station) newEpoch() {
 	s.epoch = s.NewEpoch()
-	s.Writer.SetNote(pipeline.EpochNote, strconv.Itoa(int(s.epoch)))
+	s.Writer.SetNote(history.EpochNote, strconv.Itoa(int(s.epoch)))
 }
 
 func (s *station) start(now daq.Time) {
@@ -181,7 +182,7 @@ func (s *station) end() analysis.Selection {
 	reader, err := s.Reader()
 	check(s.t, err)
 	s.t.Cleanup(func() { check(s.t, reader.Close()) })
-	return analysis.Selection{Source: reader, Device: stress.Device, Channel: stress.Channel}
+	return analysis.Selection{Source: history.Of(reader), Device: stress.Device, Channel: stress.Channel}
 }
 
 func (s *station) samples(stored analysis.Selection, channel string) (samples []daq.Sample) {

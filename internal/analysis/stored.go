@@ -5,37 +5,23 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"iter"
 	"math"
 	"slices"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/base/blocks"
-	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/config/document"
-	"github.com/daq/daq/internal/history/change"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
-
-// Source is a [store.Reader], or a view of one.
-type Source interface {
-	Blocks(store.Query) iter.Seq2[*daq.Block, error]
-	Series(store.Query) ([]store.Summary, error)
-	change.Source
-}
-
-// recomputed is a source whose computed channels have had today's formulas all along.
-type recomputed interface {
-	Changes(device, channel string, from, to daq.Time) ([]change.Change, error)
-}
 
 // ErrNoValues is returned, wrapped, for a selection that has nothing to analyse.
 var ErrNoValues = errors.New("no values")
 
 // Selection is a range of one stored channel.
 type Selection struct {
-	Source          Source
+	Source          *history.Reader // of one station
 	Device, Channel string
 	From, To        daq.Time // From inclusive, To exclusive; 0: unbounded
 	// Progress, if set, is told how many samples have been read. Only its last call has done equal to total.
@@ -46,8 +32,7 @@ type Selection struct {
 type Scanned struct {
 	Unit             string
 	Earliest, Latest daq.Time // of the samples, with a value or not
-	// Repeated is the number of samples that were left out because others have the same times,
-	// as after a clock was set back or a capture was imported twice.
+	// Repeated is the number of samples that [history.Reader.AsMeasured] left out.
 	Repeated int64
 	Warnings []Warning
 }
@@ -102,7 +87,7 @@ func (s Selection) Size() (samples int64, err error) {
 func (s Selection) Scan(ctx context.Context, to Consumer) (Scanned, error) {
 	var result Scanned
 	f := feed{to: to, device: s.Device, channel: s.Channel}
-	changes, err := s.changes()
+	changes, err := s.Source.Changes(s.Device, s.Channel, s.From, s.To)
 	if err != nil {
 		return result, err
 	}
@@ -112,59 +97,27 @@ func (s Selection) Scan(ctx context.Context, to Consumer) (Scanned, error) {
 		total, _ = s.Size() // reading the samples reports the same faults
 		defer func() { s.Progress(done, done) }()
 	}
-	var order onePass
-	for block, err := range readAhead(s.Source.Blocks(s.query())) {
+	var leftOut int64 // not to be read before the blocks end
+	for block, err := range readAhead(s.Source.AsMeasured(s.query(), &leftOut)) {
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return result, err
 		}
 		if done += int64(block.Len()); s.Progress != nil {
 			s.Progress(done, max(total, done+1))
 		}
-		rest := order.unseen(block)
-		if result.Repeated += int64(block.Len() - rest.Len()); rest.Len() == 0 {
-			continue
+		if f.calibration.Known && block.Unit != result.Unit && blocks.HasValues(block) {
+			return result, ChangeAt(NewUnit, block.Time(0), fmt.Sprintf("the unit of %v changes from %q to %q", s, result.Unit, block.Unit))
 		}
-		if f.calibration.Known && rest.Unit != result.Unit && blocks.HasValues(rest) {
-			return result, ChangeAt(NewUnit, rest.Time(0), fmt.Sprintf("the unit of %v changes from %q to %q", s, result.Unit, rest.Unit))
-		}
-		f.add(rest)
-		result.Earliest, result.Latest = cmp.Or(result.Earliest, rest.Time(0)), rest.Time(rest.Len()-1)
+		f.add(block)
+		result.Earliest, result.Latest = min(cmp.Or(result.Earliest, math.MaxInt64), block.Time(0)), max(result.Latest, block.Time(block.Len()-1))
 		result.Unit = f.calibration.Unit
 	}
 	if !f.calibration.Known {
 		return result, fmt.Errorf(`%v has %w in this time ("daq status" shows what the store holds)`, s, ErrNoValues)
 	}
-	if result.Repeated > 0 {
+	if result.Repeated = leftOut; leftOut > 0 {
 		result.Warnings = append(result.Warnings, Warning{Kind: Repeated, Problem: fmt.Sprintf(
-			"left out %d samples of %v at times that it has twice, from a second import or a clock that was set back", result.Repeated, s)})
+			"left out %d samples of %v at times that it has twice, from a second import or a second logger", result.Repeated, s)})
 	}
 	return result, nil
-}
-
-func (s Selection) changes() ([]change.Change, error) {
-	if view, ok := s.Source.(recomputed); ok {
-		return view.Changes(s.Device, s.Channel, s.From, s.To)
-	}
-	return change.Within(s.Source, s.Device, s.Channel, s.From, s.To)
-}
-
-// onePass goes through each time once. The store interleaves the blocks of
-// epochs that cover the same time, and the jumps between them are no signal.
-type onePass struct {
-	last  daq.Time
-	epoch uint32
-	rest  daq.Block
-}
-
-// unseen returns the part of a block to use, which is valid until the next call.
-func (p *onePass) unseen(block *daq.Block) *daq.Block {
-	from := block.Search(p.last + 1)
-	// A later epoch may fill a gap of an earlier one, but does not take over from it.
-	if block.Overlaps && block.Epoch != p.epoch && block.Time(0) <= p.last+2*durations.Micros(block.Period) {
-		from = block.Len()
-	}
-	if p.rest = block.Slice(from, block.Len()); from < block.Len() {
-		p.last, p.epoch = block.Time(block.Len()-1), block.Epoch
-	}
-	return &p.rest
 }

@@ -4,11 +4,11 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/history/window"
 )
 
-// Window cuts a channel into windows that end at the multiples of a length of
-// time, in UTC. Only a time that has samples makes a window.
+// Window cuts a channel into the windows of a [window.Grid] in UTC, as its samples arrive.
+// Only a time that has samples makes a window.
 type Window struct {
 	Every time.Duration `json:"-"`
 
@@ -30,7 +30,7 @@ type WindowReporter interface {
 
 // Add passes a block to r, and has r report each window that ends before or within it.
 func (w *Window) Add(block *daq.Block, r WindowReporter) {
-	every := durations.Micros(w.Every)
+	grid := window.NewGrid(w.Every, time.UTC)
 	for rest := *block; rest.Len() > 0; {
 		first, sameEpoch := rest.Time(0), rest.Epoch == w.Epoch
 		w.Advance(first, r)
@@ -38,9 +38,9 @@ func (w *Window) Add(block *daq.Block, r WindowReporter) {
 			w.Finish(r) // the clock was set back
 		}
 		if !w.Open {
-			end := first - first%every + every
+			end := grid.End(first)
 			if sameEpoch {
-				end = max(end, w.End-w.End%every+every) // samples that come too late for their window join the next
+				end = max(end, grid.End(w.End)) // samples that come too late for their window join the next
 			}
 			w.Open, w.End = true, end
 		}

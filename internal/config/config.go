@@ -44,10 +44,20 @@ type Config struct {
 	// NotReady is what keeps the station from running although the file is
 	// sound, such as an unset token. Commands that only read do not mind.
 	NotReady error
+
+	root *document.Table
 }
 
 // Load reads the config at path. Its errors are of type [*document.Error].
 func Load(path string) (*Config, error) {
+	text, err := read(path)
+	if err != nil {
+		return nil, err
+	}
+	return Parse(path, text)
+}
+
+func read(path string) ([]byte, error) {
 	text, err := document.ReadText(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, &document.Error{File: path, Problem: `no such file (name the config with -c FILE; "daq probe PORT" writes a first one)`}
@@ -55,7 +65,7 @@ func Load(path string) (*Config, error) {
 	if err != nil {
 		return nil, &document.Error{File: path, Problem: err.Error() + " (name a config that this user may read, with -c FILE)"}
 	}
-	return Parse(path, text)
+	return text, nil
 }
 
 // Parse is Load for UTF-8 text that stands for the file at path.
@@ -64,7 +74,7 @@ func Parse(path string, text []byte) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	c := &Config{File: path}
+	c := &Config{File: path, root: root}
 	sections := c.sections()
 	for _, section := range sections {
 		root.Allow(section.key)
@@ -72,14 +82,8 @@ func Parse(path string, text []byte) (*Config, error) {
 	if err := c.readTop(root); err != nil {
 		return nil, err
 	}
-	for _, section := range sections {
-		tables, err := root.Tables(section.key, section.list)
-		if err == nil {
-			err = section.read(tables)
-		}
-		if err != nil {
-			return nil, err
-		}
+	if err := readSections(root, sections); err != nil {
+		return nil, err
 	}
 	c.Store.Standby = standbyFolder(path, c.StorePath)
 	if len(c.Devices) == 0 {

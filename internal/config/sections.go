@@ -1,6 +1,8 @@
 package config
 
 import (
+	"slices"
+
 	"github.com/daq/daq/internal/analysis/spectrum"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/service"
@@ -15,23 +17,47 @@ type section struct {
 	read func([]*document.Table) error
 }
 
-// sections is where a stage is registered. A section may refer to those above it.
+// sections returns all headings. A section may refer to those above it.
 func (c *Config) sections() []section {
-	sections := []section{
-		{"store", false, each(c.readStore)},
-		{"device", true, each(c.readDevice)},
-		{"job", true, each(c.readJob)},
-		{"channel", true, c.readChannels},
-		{"fatigue", true, c.stage(c.Fatigue.Read)},
-		{"spectrum", true, c.stage(spectrum.Read)},
-		{"trigger", true, c.stage(c.Triggers.Read)},
-		{"alarm", true, each(c.readAlarm)},
-		{"notify", false, each(c.readNotify)},
-	}
+	sections := slices.Concat(
+		[]section{{"store", false, each(c.readStore)}, {"device", true, each(c.readDevice)}, {"job", true, c.readJobs}},
+		c.stageSections(),
+		[]section{{"alarm", true, each(c.readAlarm)}, {"notify", false, each(c.readNotify)}})
 	for _, kind := range services.Kinds {
 		sections = append(sections, section{kind.Table, kind.List, c.service(kind)})
 	}
 	return sections
+}
+
+// stageSections is where a stage is registered. The store keeps these tables, so they must hold no secret.
+func (c *Config) stageSections() []section {
+	return []section{
+		{"channel", true, c.readChannels},
+		{"fatigue", true, c.stage(c.Fatigue.Read)},
+		{"spectrum", true, c.stage(spectrum.Read)},
+		{"trigger", true, c.stage(c.Triggers.Read)},
+	}
+}
+
+func readSections(root *document.Table, sections []section) error {
+	for _, section := range sections {
+		tables, err := root.Tables(section.key, section.list)
+		if err == nil {
+			err = section.read(tables)
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (c *Config) readJobs(tables []*document.Table) error {
+	if err := each(c.readJob)(tables); err != nil {
+		return err
+	}
+	c.completeChannels()
+	return nil
 }
 
 func each(read func(*document.Table) error) func([]*document.Table) error {
@@ -56,7 +82,6 @@ func (c *Config) stage(read func(*document.Table, *pipeline.Channels) (pipeline.
 
 // readChannels takes all its tables at once, since they may refer to each other in any order.
 func (c *Config) readChannels(tables []*document.Table) error {
-	c.completeChannels()
 	specs, err := c.Computed.Read(tables, &c.Channels)
 	c.Stages = append(c.Stages, specs...)
 	return err

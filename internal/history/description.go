@@ -20,6 +20,9 @@ const descriptionKey = "description"
 // EpochNote is the store's note with the epoch that the logger's samples have now, in decimal.
 const EpochNote = "station/epoch"
 
+// IdentityNote is the store's note with the identity that a device last gave.
+func IdentityNote(device string) string { return "station/identity/" + device }
+
 // Description is what a store knows of its config, so that its readers need none. It holds no
 // secret, address or path. Its JSON form is kept in the store, so fields are only ever added.
 type Description struct {
@@ -30,6 +33,7 @@ type Description struct {
 	Jobs     []health.Job     `json:"jobs,omitempty"`
 	Limits   []health.Limit   `json:"limits,omitempty"`
 	Triggers []health.Trigger `json:"triggers,omitempty"`
+	Fatigue  []health.Fatigue `json:"fatigue,omitempty"`
 	// Analyses is TOML: the config's formulas, triggers, fatigue counts and spectra.
 	Analyses string `json:"analyses,omitempty"`
 }
@@ -48,8 +52,11 @@ type Channel struct {
 	// Label and OnChange are as in acquire.Channel.
 	Label    bool `json:"label,omitempty"`
 	OnChange bool `json:"on_change,omitempty"`
-	// Derived marks the results of jobs, and Analysed those of Analyses.
-	Derived  bool `json:"derived,omitempty"`
+	// Polled says that no job streams it, so the channels of one poll belong together.
+	Polled bool `json:"polled,omitempty"`
+	// Writer names the job or analysis that derives it. It is empty if the instrument measures it.
+	Writer string `json:"writer,omitempty"`
+	// Analysed says that it comes from Analyses.
 	Analysed bool `json:"analysed,omitempty"`
 }
 

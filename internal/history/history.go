@@ -16,11 +16,21 @@ import (
 	"strings"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/store"
 )
 
-// Source is a store, or something that shows stores in another way. Its methods are those of [store.Reader].
+// Source is a store, or a layer that shows stores in another way.
 type Source interface {
+	Store
+	// Changes is [change.Within].
+	Changes(device, channel string, from, to daq.Time) ([]change.Change, error)
+	// InForce is [change.InForce], but may have more from before the range.
+	InForce(kind change.Kind, device, channel string, from, to daq.Time) ([]change.Change, error)
+}
+
+// Store is what history reads of a [store.Reader].
+type Store interface {
 	Series(store.Query) ([]store.Summary, error)
 	Blocks(store.Query) iter.Seq2[*daq.Block, error]
 	Events(from, to daq.Time) iter.Seq2[daq.Event, error]
@@ -34,7 +44,7 @@ type Reader struct {
 	stored   Source          // the Source, before any layer
 	stores   []*store.Reader // those of a station come oldest first
 	stations []*Reader       // nil for one station
-	unread   []string        // why some stores could not be opened
+	unread   []string
 
 	description *Description    // once it has been asked for
 	isTrigger   map[string]bool // by "device.name"
@@ -44,7 +54,8 @@ type Reader struct {
 // such as a card and the one that replaced it, are one station.
 func Of(stores ...*store.Reader) *Reader {
 	if len(stores) == 1 {
-		return &Reader{Source: stores[0], stored: stores[0], stores: stores}
+		source := SourceOf(stores[0])
+		return &Reader{Source: source, stored: source, stores: stores}
 	}
 	byName := map[string][]*Reader{}
 	for _, s := range stores {
@@ -89,14 +100,22 @@ func (r *Reader) Stations() []*Reader {
 
 // Station returns the station that has this name now.
 func (r *Reader) Station(name string) (*Reader, error) {
-	var names []string
+	i := slices.Index(r.Names(), name)
+	if i < 0 {
+		return nil, fmt.Errorf("no station %q (choose from: %s)", name, strings.Join(r.Names(), ", "))
+	}
+	// A store that cannot be read has no name, and may be one of this station's.
+	station := *r.Stations()[i]
+	station.unread = r.unread
+	return &station, nil
+}
+
+// Names returns those of the stations.
+func (r *Reader) Names() (names []string) {
 	for _, station := range r.Stations() {
-		if station.Name() == name {
-			return station, nil
-		}
 		names = append(names, station.Name())
 	}
-	return nil, fmt.Errorf("no station %q (choose from: %s)", name, strings.Join(names, ", "))
+	return names
 }
 
 // Name returns the present name of a Reader's one station.
@@ -140,6 +159,9 @@ func (r *Reader) Stats() (all store.Stats) {
 	}
 	return all
 }
+
+// Unread says why some stores could not be opened.
+func (r *Reader) Unread() []string { return r.unread }
 
 // Damage says, a sentence each, what the reads so far had to skip.
 func (r *Reader) Damage() []string {

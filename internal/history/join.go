@@ -130,7 +130,8 @@ func pull[T any](all joined, read func(Source) iter.Seq2[T, error], timeOf func(
 // take removes the earliest input. It returns nil at the end, or after an error.
 func (q *inputs[T]) take() (first *input[T]) {
 	if len(q.waiting) > 0 && q.err == nil {
-		first, q.waiting = q.waiting[0], slices.Delete(q.waiting, 0, 1)
+		first = q.waiting[0]
+		q.waiting = slices.Delete(q.waiting, 0, 1)
 	}
 	return first
 }

@@ -31,10 +31,40 @@ const (
 	searchSamples = 1 << 23
 )
 
-// Latest returns the end of each of the channels that has samples from since on, in their order. Their
+// Ends returns the end of every channel that one station has stored, sorted by device and channel.
+// It reads only around the times at which they end, however long ago that was.
+func (r *Reader) Ends(ctx context.Context) ([]End, error) {
+	const day = 24 * 3600 * daq.Time(1e6)
+	var ends []End
+	found := map[daq.Series]bool{}
+	for _, s := range slices.Backward(r.stores) {
+		stored, err := s.Series(store.Query{})
+		if err != nil {
+			return nil, err
+		}
+		slices.SortStableFunc(stored, func(a, b store.Summary) int { return cmp.Compare(b.Last, a.Last) })
+		for len(stored) > 0 {
+			last := stored[0].Last
+			var channels []daq.Series
+			for ; len(stored) > 0 && stored[0].Last > last-day; stored = stored[1:] {
+				if key := (daq.Series{Device: stored[0].Device, Channel: stored[0].Channel}); !found[key] {
+					channels, found[key] = append(channels, stored[0].Series), true
+				}
+			}
+			more, err := Latest(ctx, s, channels, last-2*day, last+1)
+			if ends = append(ends, more...); err != nil {
+				return nil, err
+			}
+		}
+	}
+	slices.SortFunc(ends, func(a, b End) int { return cmp.Or(cmp.Compare(a.Device, b.Device), cmp.Compare(a.Channel, b.Channel)) })
+	return ends, nil
+}
+
+// Latest returns the end of each of the channels that has samples between two times, in their order. Their
 // units are ignored. It goes back in order of arrival, so a clock that was once ahead does not mislead it.
-func Latest(ctx context.Context, reader *store.Reader, channels []daq.Series, since daq.Time) (ends []End, err error) {
-	s := endSearch{reader: reader, since: since, tails: map[daq.Series]*tail{}}
+func Latest(ctx context.Context, reader *store.Reader, channels []daq.Series, from, to daq.Time) (ends []End, err error) {
+	s := endSearch{reader: reader, from: from, to: to, tails: map[daq.Series]*tail{}}
 	for _, channel := range channels {
 		s.tails[withoutUnit(channel)] = &tail{}
 	}
@@ -62,10 +92,10 @@ func withoutUnit(series daq.Series) daq.Series {
 }
 
 type endSearch struct {
-	reader *store.Reader
-	since  daq.Time
-	tails  map[daq.Series]*tail
-	read   int64 // samples
+	reader   *store.Reader
+	from, to daq.Time
+	tails    map[daq.Series]*tail
+	read     int64 // samples
 }
 
 // tail is what has been found of one channel.
@@ -84,7 +114,7 @@ func (s *endSearch) visit(ctx context.Context, positions store.Range) error {
 	if !slices.ContainsFunc(slices.Collect(maps.Keys(s.tails)), s.wants) {
 		return nil
 	}
-	query := store.Query{Match: s.wants, From: s.since, Positions: []store.Range{positions}}
+	query := store.Query{Match: s.wants, From: s.from, To: s.to, Positions: []store.Range{positions}}
 	found, err := s.reader.Series(query)
 	if err = cmp.Or(err, ctx.Err()); err != nil || len(found) == 0 {
 		return err

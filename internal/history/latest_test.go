@@ -49,7 +49,7 @@ func TestLatestFindsEachChannelsEndInOrderOfArrival(t *testing.T) {
 		t.Fatal(err)
 	}
 	defer func() { _ = r.Close() }()
-	got, err := Latest(t.Context(), r, []daq.Series{named("old", ""), named("never", ""), named("dead", "x"), named("set back", ""), named("stream", "")}, 50*second)
+	got, err := Latest(t.Context(), r, []daq.Series{named("old", ""), named("never", ""), named("dead", "x"), named("set back", ""), named("stream", "")}, 50*second, 0)
 	setBack, count := daq.Sample{Time: 4000 * second, Value: 4000}, daq.Sample{Time: 5010 * second, Value: 7}
 	want := []End{
 		{named("dead", "m"), daq.Sample{Time: 300_000 * second, Status: daq.Timeout}, daq.Sample{Time: 200 * second, Value: 200}, time.Second},
@@ -86,7 +86,7 @@ func BenchmarkLatest(b *testing.B) {
 		}
 		b.Run(status.String(), func(b *testing.B) {
 			for b.Loop() {
-				if ends, err := Latest(b.Context(), r, channels, 0); len(ends) != 2000 {
+				if ends, err := Latest(b.Context(), r, channels, 0, 0); len(ends) != 2000 {
 					b.Fatal(len(ends), err)
 				}
 			}

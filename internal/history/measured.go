@@ -11,8 +11,8 @@ import (
 	"github.com/daq/daq/store"
 )
 
-// AsMeasured yields the blocks of one channel in the order in which they were measured, which is what
-// an analysis needs: where the clock was set back, time goes back too.
+// AsMeasured yields the blocks of one channel as one signal, which is what an analysis needs.
+// A time that the clock went through twice comes twice, in the order of measuring.
 //
 // Samples that were not measured before or after others of their time, but beside them, would make one signal of
 // two. They come from a second import, or a second logger of the same name, and are counted in leftOut instead.

@@ -23,6 +23,17 @@ type Found struct {
 	Err    error         // in place of Reader
 }
 
+// Describe returns what the store says of itself. One that has no station to be filed under is closed, and an error.
+func (f Found) Describe() (*Description, error) {
+	if f.Err != nil {
+		return nil, f.Err
+	}
+	if d := Of(f.Reader).Description(); d.Station != "" {
+		return d, nil
+	}
+	return nil, errors.Join(fmt.Errorf("the store %s has no samples that can be read, and no station's name (run daq verify on it)", f.Dir), f.Reader.Close())
+}
+
 // Find opens each store that the paths name or hold, once. For a path without any, Err wraps [fs.ErrNotExist].
 func Find(paths []string) iter.Seq[Found] {
 	return func(yield func(Found) bool) {
@@ -84,7 +95,11 @@ func (s *search) visit(dir string, depth int) (found bool) {
 func Open(paths ...string) (*Reader, error) {
 	var stores []*store.Reader
 	var faults []error
-	for found := range Find(paths) {
+	all := slices.Collect(Find(paths))
+	for _, found := range all {
+		if len(all) > 1 {
+			_, found.Err = found.Describe()
+		}
 		if found.Err != nil {
 			faults = append(faults, found.Err)
 		} else {

@@ -1,6 +1,50 @@
 package station
 
-import "github.com/daq/daq/internal/history"
+import (
+	"context"
+	"time"
+
+	"github.com/daq/daq/internal/config"
+	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/office"
+	"github.com/daq/daq/internal/service"
+	"github.com/daq/daq/store"
+)
 
 // History returns what is stored now, which the caller closes.
 func (s *Station) History() (*history.Reader, error) { return history.Now(s.store) }
+
+// saveDescription lets the store be read without its config. Logging does not depend on that.
+func (s *Station) saveDescription(c *config.Config) {
+	d, err := c.Description()
+	if err == nil {
+		r := describeConfig(c, s.version, s.env.Wall())
+		d.Jobs, d.Triggers, d.Fatigue, d.Limits = r.Jobs, r.Triggers, r.Fatigue, s.alarms.Limits()
+		err = d.Save(s.store)
+	}
+	if err != nil {
+		s.log.Warn("cannot describe the config in the store", "error", err)
+	}
+}
+
+// Inspect describes a station that should be running but is not. stored is nil if there is no store yet.
+func Inspect(ctx context.Context, c *config.Config, version string, stored *store.Reader) (health.Report, error) {
+	r := describeConfig(c, version, time.Now())
+	r.Store.Path, r.Problems = c.StorePath, append(r.Problems, health.NotRunning)
+	for _, spec := range c.Services {
+		var pending []store.Range
+		if stored != nil {
+			pending = stored.Pending(spec.Consumer)
+		}
+		if spec.Inspect != nil {
+			spec.Inspect(&r, service.Backlog(pending))
+		}
+	}
+	d, err := c.Description()
+	if stored == nil || err != nil {
+		return r, err
+	}
+	r.Store = describeStore(c, stored.Stats(), 0)
+	return r, office.AddStored(ctx, &r, history.Of(stored), d)
+}

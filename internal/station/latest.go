@@ -71,5 +71,5 @@ func (s *Station) storedEnds(ctx context.Context, p *parts, wanted func(pipeline
 		return nil, err
 	}
 	defer func() { _ = reader.Close() }() // it only read
-	return history.Latest(ctx, reader, channels, newest-reach)
+	return history.Latest(ctx, reader, channels, newest-reach, 0)
 }

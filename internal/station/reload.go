@@ -43,6 +43,7 @@ func (s *Station) Reload(c *config.Config) error {
 	}
 	s.configureStore(s.storeOptions(fresh))
 	s.alarms.Reconfigure(c.Alarms)
+	s.saveDescription(c)
 	s.refusal.Store(nil)
 	s.record(daq.KindReload, "loaded "+c.File)
 	s.run(fresh)

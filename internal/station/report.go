@@ -49,16 +49,20 @@ func (s *Station) describe() health.Report {
 	return r
 }
 
-func describeConfig(c *config.Config, version string, now time.Time) health.Report {
-	r := health.Report{
-		Station: c.Station, Version: version, Time: now.UTC(), Zone: c.Zone,
-		Problems: []string{}, Devices: []health.Device{}, Jobs: []health.Job{}, Alarms: []health.Alarm{},
-	}
+// BlankReport has what every report has, whatever the station.
+func BlankReport(version string, now time.Time) health.Report {
+	r := health.Report{Version: version, Time: now.UTC(), Problems: []string{}, Devices: []health.Device{}, Jobs: []health.Job{}, Alarms: []health.Alarm{}}
 	for _, kind := range services.Kinds {
 		if kind.List && kind.Field != "" {
 			r.Services.Put(kind.Field, []struct{}{})
 		}
 	}
+	return r
+}
+
+func describeConfig(c *config.Config, version string, now time.Time) health.Report {
+	r := BlankReport(version, now)
+	r.Station, r.Zone = c.Station, c.Zone
 	for _, d := range c.Devices {
 		r.Devices = append(r.Devices, health.Device{
 			Name: d.Name, Driver: d.Entry.Name, Port: d.Settings.Port, State: health.Idle, Channels: []health.Channel{},

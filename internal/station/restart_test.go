@@ -9,8 +9,9 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
-	"github.com/daq/daq/internal/config"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/office"
 	"github.com/daq/daq/internal/instrument/sim"
 	"github.com/daq/daq/store"
 )
@@ -36,8 +37,8 @@ func (b *bench) channel(device, name string) health.Channel {
 func (b *bench) inspect() (r health.Report) {
 	b.t.Helper()
 	b.read(func(reader *store.Reader) {
-		var err error
-		if r, err = Inspect(&config.Config{StorePath: reader.Dir()}, "test", reader); err != nil {
+		stored := history.Of(reader)
+		if err := office.AddStored(b.t.Context(), &r, stored, stored.Description()); err != nil {
 			b.t.Fatal(err)
 		}
 	})

@@ -15,6 +15,7 @@ import (
 	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/config"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/service"
 	"github.com/daq/daq/internal/station/control"
 	"github.com/daq/daq/internal/station/pipeline"
@@ -71,7 +72,7 @@ func open(c *config.Config, version string, log *slog.Logger, env environment) (
 		return nil, err
 	}
 	s.pipeline = pipeline.New(s.store, env.TimeSource, func(block *daq.Block) { s.alarms.Observe(block) }, log)
-	s.roster = &roster.Roster{Store: s.store, IdentityKey: pipeline.IdentityNote}
+	s.roster = &roster.Roster{Store: s.store, IdentityKey: history.IdentityNote}
 	s.alarms = alarm.New(c.Alarms, s.pipeline.Host(), log)
 	s.pipeline.Preview = s.alarms.Preview
 	s.parts.Store(&parts{config: &config.Config{}})
@@ -82,6 +83,7 @@ func open(c *config.Config, version string, log *slog.Logger, env environment) (
 	s.parts.Store(fresh)
 	s.consumers = c.Store.Consumers
 	s.pipeline.Configure(c.Station, &c.Channels, c.Stages)
+	s.saveDescription(c)
 	if err := s.resumeUnits(fresh); err != nil {
 		log.Warn("cannot read the units of the run before", "error", err)
 	}

@@ -20,6 +20,19 @@ const (
 	shutdownGrace  = time.Second
 )
 
+// Listen opens the config's address, and returns the page's URL too.
+func Listen(config Config) (_ net.Listener, address string, _ error) {
+	listener, err := net.Listen("tcp", config.Listen)
+	switch {
+	case err != nil:
+		return nil, "", err
+	case config.Certificate == nil:
+		return listener, "http://" + listener.Addr().String() + "/", nil
+	}
+	// It offers no HTTP/2, under which one connection could hold any number of requests.
+	return tls.NewListener(listener, &tls.Config{Certificates: []tls.Certificate{*config.Certificate}}), "https://" + listener.Addr().String() + "/", nil
+}
+
 // Serve serves handler until ctx ends, and then returns nil within about a second.
 func Serve(ctx context.Context, listener net.Listener, handler http.Handler, log *slog.Logger) error {
 	open := connections{states: map[net.Conn]arrival{}}

@@ -46,9 +46,10 @@ const queryTimeout, scanTimeout = 15 * time.Second, 10 * time.Minute
 // server serves one station.
 type server struct {
 	*shared
-	source Source
-	logger control.Actions // nil for a station that is only read
-	zone   *time.Location
+	source   Source
+	logger   control.Actions // nil for a station that is only read
+	zone     *time.Location
+	inOffice bool // the page can lead back to an overview
 }
 
 // shared is what all stations of one address have in common.
@@ -118,8 +119,13 @@ func withOneSlash(next http.Handler) http.Handler {
 }
 
 func (s *server) healthz(w http.ResponseWriter, _ *http.Request) {
-	if report := s.source.Report(); !report.Healthy {
-		http.Error(w, strings.Join(report.Problems, "\n"), http.StatusServiceUnavailable)
+	report := s.source.Report()
+	replyHealth(w, report.Healthy, report.Problems)
+}
+
+func replyHealth(w http.ResponseWriter, healthy bool, problems []string) {
+	if !healthy {
+		http.Error(w, strings.Join(problems, "\n"), http.StatusServiceUnavailable)
 		return
 	}
 	reply(w, http.StatusOK, "text/plain; charset=utf-8", []byte("ok\n"))
@@ -129,6 +135,9 @@ func (s *server) status(w http.ResponseWriter, _ *http.Request) error {
 	report := s.source.Report()
 	if s.config.Actions {
 		report.Services.Put("actions", true)
+	}
+	if s.inOffice {
+		report.Services.Put("office", true)
 	}
 	return replyJSON(w, http.StatusOK, report)
 }

@@ -29,7 +29,7 @@ type Channel struct {
 	formula    *formula.Formula // over x and then the variables of with
 	input      source
 	with       []variable
-	maxAge     time.Duration // 0: see history.add
+	maxAge     time.Duration // 0: see recent.add
 	resolution float64       // 0: see ladder
 }
 

@@ -11,11 +11,11 @@ import (
 // A sample waits until every channel of its "with" has passed its time, or
 // until the caller says that no more will come.
 type engine struct {
-	workers   []*worker // each after its sources
-	byName    map[name]*worker
-	byOrigin  map[name][]*worker
-	histories map[name]*history
-	spare     []*waiting
+	workers  []*worker // each after its sources
+	byName   map[name]*worker
+	byOrigin map[name][]*worker
+	recents  map[name]*recent
+	spare    []*waiting
 }
 
 // worker computes one channel.
@@ -23,7 +23,7 @@ type worker struct {
 	*Channel
 	evaluator *evaluator
 	output    output
-	history   *history // nil unless a formula has this channel in its "with"
+	recent    *recent // nil unless a formula has this channel in its "with"
 	queue     []*waiting
 	newest    instant  // of the last sample that was queued
 	overdue   daq.Time // during a tick, the time before which its samples wait no longer
@@ -47,21 +47,21 @@ type waiting struct {
 
 // newEngine computes channels and all that they need. A block is emit's only until it returns.
 func newEngine(channels Channels, emit func(*daq.Block)) *engine {
-	e := &engine{byName: map[name]*worker{}, byOrigin: map[name][]*worker{}, histories: map[name]*history{}}
-	historyOf := func(n name) *history {
-		if e.histories[n] == nil {
-			e.histories[n] = &history{}
+	e := &engine{byName: map[name]*worker{}, byOrigin: map[name][]*worker{}, recents: map[name]*recent{}}
+	recentOf := func(n name) *recent {
+		if e.recents[n] == nil {
+			e.recents[n] = &recent{}
 		}
-		return e.histories[n]
+		return e.recents[n]
 	}
 	for _, c := range withSources(channels) {
-		w := &worker{Channel: c, evaluator: newEvaluator(c, historyOf), from: always}
+		w := &worker{Channel: c, evaluator: newEvaluator(c, recentOf), from: always}
 		w.output = output{ladder: w.evaluator.ladder, emit: emit}
 		origin := c.input.origin()
 		e.workers, e.byName[c.name], e.byOrigin[origin] = append(e.workers, w), w, append(e.byOrigin[origin], w)
 	}
 	for _, w := range e.workers {
-		w.history = e.histories[w.name]
+		w.recent = e.recents[w.name]
 	}
 	return e
 }
@@ -69,7 +69,7 @@ func newEngine(channels Channels, emit func(*daq.Block)) *engine {
 // reads reports whether the engine needs the samples of a series.
 func (e *engine) reads(series daq.Series) bool {
 	n := nameOf(series)
-	return e.byName[n] == nil && (e.byOrigin[n] != nil || e.histories[n] != nil)
+	return e.byName[n] == nil && (e.byOrigin[n] != nil || e.recents[n] != nil)
 }
 
 // add takes a block, and computes whatever need wait no longer. It skips samples
@@ -79,7 +79,7 @@ func (e *engine) add(block *daq.Block) {
 		return
 	}
 	n := nameOf(block.Series)
-	h := e.histories[n]
+	h := e.recents[n]
 	for i := 0; h != nil && i < block.Len(); i++ {
 		h.add(block, block.At(i))
 	}
@@ -152,7 +152,7 @@ func (w *worker) oldest() daq.Time {
 // forget lets go of what only samples before t could need, unless those still wait.
 func (e *engine) forget(t daq.Time) {
 	t = min(t, e.oldest())
-	for _, h := range e.histories {
+	for _, h := range e.recents {
 		h.forget(t)
 	}
 }
@@ -195,7 +195,7 @@ func (e *engine) work(w *worker, t, passed daq.Time) {
 		ready := never
 		for _, o := range w.evaluator.others {
 			if o.inputs == nil {
-				ready = min(ready, o.history.complete(block.Epoch))
+				ready = min(ready, o.recent.complete(block.Epoch))
 			}
 		}
 		isNext := !slices.ContainsFunc(left, func(earlier *waiting) bool { return earlier.Epoch == block.Epoch })
@@ -222,8 +222,8 @@ func (w *worker) compute(input *daq.Block, from, to int) {
 			until = w.evaluator.lookUp(t, input.Epoch)
 		}
 		r := w.evaluator.at(input, i)
-		if w.history != nil {
-			w.history.add(input, daq.Sample{Time: t, Value: r.value, Status: r.status})
+		if w.recent != nil {
+			w.recent.add(input, daq.Sample{Time: t, Value: r.value, Status: r.status})
 		}
 		if t >= w.from && input.Epoch >= w.fromEpoch {
 			w.output.add(input, i, r)

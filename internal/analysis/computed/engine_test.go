@@ -88,7 +88,7 @@ func TestALongRunAllocatesNothing(t *testing.T) {
 			step()
 		}
 	}
-	for range 4 { // until the histories are full
+	for range 4 { // until the recents are full
 		run()
 	}
 	if n := testing.AllocsPerRun(1, run); n > 0 {

@@ -35,8 +35,8 @@ type link struct {
 // other is a variable of "with".
 type other struct {
 	source
-	history *history
-	inputs  *history // of the origin, if both come with one poll
+	recent  *recent
+	inputs  *recent // of the origin, if both come with one poll
 	maxAge  time.Duration
 	value   *float64 // in its link's frame
 	clipped bool
@@ -48,7 +48,7 @@ type seenCount struct {
 	result
 }
 
-func newEvaluator(c *Channel, historyOf func(name) *history) *evaluator {
+func newEvaluator(c *Channel, recentOf func(name) *recent) *evaluator {
 	e := &evaluator{ladder: decimalLadder, generation: 1}
 	if c.resolution > 0 {
 		e.ladder, e.fixed = ladder{newStep(c.resolution)}, true
@@ -56,9 +56,9 @@ func newEvaluator(c *Channel, historyOf func(name) *history) *evaluator {
 	for _, member := range c.chain() {
 		values := make([]float64, 1+len(member.with))
 		for i, v := range member.with {
-			o := other{source: v.source, history: historyOf(v.name), maxAge: member.maxAge, value: &values[1+i]}
+			o := other{source: v.source, recent: recentOf(v.name), maxAge: member.maxAge, value: &values[1+i]}
 			if member.sharesPoll(v) {
-				o.inputs = historyOf(c.input.origin())
+				o.inputs = recentOf(c.input.origin())
 			}
 			e.others = append(e.others, o)
 		}
@@ -77,7 +77,7 @@ func (e *evaluator) lookUp(t daq.Time, epoch uint32) (until daq.Time) {
 		if o.inputs != nil {
 			sample, _ = o.ofPoll(t, epoch)
 		} else {
-			sample, changes = o.history.at(t, epoch, o.maxAge)
+			sample, changes = o.recent.at(t, epoch, o.maxAge)
 		}
 		until = min(until, changes)
 		if !sample.Status.HasValue() {

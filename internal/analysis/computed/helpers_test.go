@@ -10,6 +10,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/config/document"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/store"
 )
@@ -155,7 +156,7 @@ func (l *logger) read(channel string, from daq.Time) (stored, recomputed []daq.S
 		}
 		return samples
 	}
-	return collect(reader.Blocks(query)), collect(l.channels.Recompute(reader).Blocks(query))
+	return collect(reader.Blocks(query)), collect(l.channels.Recompute(history.Of(reader)).Blocks(query))
 }
 
 func (l *logger) events() (lines []string) {

@@ -46,7 +46,7 @@ func (s *importStage) Observe(block *daq.Block) {
 		Match: func(series daq.Series) bool { return series.Device != block.Device && s.engine.reads(series) },
 	}
 	s.to = others.To
-	if len(s.engine.histories) > 0 {
+	if len(s.engine.recents) > 0 {
 		s.read(func(reader *store.Reader) error { return s.engine.replay(reader, others) })
 		s.engine.settle(block.Time(0))
 		s.engine.forget(block.Time(0))

@@ -33,7 +33,7 @@ func distance(a, b daq.Time) daq.Time {
 func (o *other) ofPoll(t daq.Time, epoch uint32) (found daq.Sample, settled daq.Time) {
 	reach := min(durations.Micros(cmp.Or(o.maxAge, defaultMaxAge)), longestPoll)
 	found, least := daq.Sample{Status: daq.Missing}, never
-	for _, s := range o.history.around(t, epoch) {
+	for _, s := range o.recent.around(t, epoch) {
 		d := distance(s.Time, t)
 		ofAnotherPoll := slices.ContainsFunc(o.inputs.around(s.Time, epoch), func(x pastSample) bool { return distance(s.Time, x.Time) < d })
 		if d < least && d%inexact <= reach && !ofAnotherPoll {

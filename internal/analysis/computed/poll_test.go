@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
 
@@ -61,7 +62,7 @@ func TestAFormulaTakesItsOwnPoll(t *testing.T) {
 			defer func() { check(reader.Close()) }()
 			for i, at := range times { // a range may begin and end within a poll
 				var got []daq.Sample
-				for block, err := range l.channels.Recompute(reader).Blocks(store.Query{From: at, To: at + 1}) {
+				for block, err := range l.channels.Recompute(history.Of(reader)).Blocks(store.Query{From: at, To: at + 1}) {
 					if must(block, err).Channel == "p" || block.Channel == "q" {
 						got = append(got, samplesOf(block)...)
 					}
@@ -71,7 +72,7 @@ func TestAFormulaTakesItsOwnPoll(t *testing.T) {
 				}
 			}
 			last := always
-			for block, err := range l.channels.Recompute(reader).Blocks(store.Query{}) {
+			for block, err := range l.channels.Recompute(history.Of(reader)).Blocks(store.Query{}) {
 				if must(block, err).Time(0) < last {
 					t.Errorf("%v is out of order", block.Series)
 				}

@@ -8,6 +8,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/blocks"
 	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
 
@@ -19,7 +20,7 @@ func (e *engine) addStored(block *daq.Block) {
 }
 
 // replay takes the stored samples that a query selects.
-func (e *engine) replay(reader *store.Reader, query store.Query) error {
+func (e *engine) replay(reader history.Store, query store.Query) error {
 	for block, err := range reader.Blocks(query) {
 		if err != nil {
 			return err
@@ -30,7 +31,7 @@ func (e *engine) replay(reader *store.Reader, query store.Query) error {
 }
 
 // finishPolls reads on from the end of a range, for as long as a sample in it waits for the rest of its poll.
-func (e *engine) finishPolls(reader *store.Reader, to daq.Time) error {
+func (e *engine) finishPolls(reader history.Store, to daq.Time) error {
 	if e.settle(cmp.Or(to, never)); e.oldest() >= to {
 		return nil
 	}
@@ -46,7 +47,7 @@ func (e *engine) finishPolls(reader *store.Reader, to daq.Time) error {
 }
 
 // recall takes the few stored samples before t that still serve at t, and emits nothing for them.
-func (e *engine) recall(reader *store.Reader, t daq.Time) error {
+func (e *engine) recall(reader history.Store, t daq.Time) error {
 	r := recollection{reader: reader, asked: map[question]bool{}}
 	for _, w := range e.workers {
 		if err := r.othersOf(w.Channel, t); err != nil {
@@ -66,7 +67,7 @@ func (e *engine) recall(reader *store.Reader, t daq.Time) error {
 
 // recollection gathers single samples from the store.
 type recollection struct {
-	reader *store.Reader
+	reader history.Store
 	asked  map[question]bool
 	found  []*daq.Block
 }
@@ -113,7 +114,7 @@ func (r *recollection) find(s source, t daq.Time, maxAge time.Duration) error {
 
 // lastBefore returns a channel's last stored sample before t, of the given epoch or a later one, as a block, or nil.
 // It looks back in growing steps, so that a fast stream is not read for all of maxAge.
-func lastBefore(reader *store.Reader, n name, t daq.Time, maxAge time.Duration, epoch uint32) (*daq.Block, error) {
+func lastBefore(reader history.Store, n name, t daq.Time, maxAge time.Duration, epoch uint32) (*daq.Block, error) {
 	var last *daq.Block
 	query := store.Query{Match: n.matches, To: t}
 	oldest := t - durations.Micros(maxAge)

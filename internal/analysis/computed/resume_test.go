@@ -9,7 +9,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/durations"
-	"github.com/daq/daq/internal/station/pipeline"
+	"github.com/daq/daq/internal/history"
 )
 
 func TestAStartComputesWhatAKillLeftUndone(t *testing.T) {
@@ -33,7 +33,7 @@ func TestAStartComputesWhatAKillLeftUndone(t *testing.T) {
 					time.Sleep(time.Until(now.UTC()))
 					l := openLogger(t, dir)
 					epoch = l.NewEpoch()
-					l.SetNote(pipeline.EpochNote, fmt.Sprint(epoch))
+					l.SetNote(history.EpochNote, fmt.Sprint(epoch))
 					poll := func(observed bool) {
 						for _, name := range []string{"x", "k"} {
 							block := polled(name, now, float64(run), daq.OK)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/history/definition"
 	"github.com/daq/daq/internal/station/pipeline"
@@ -87,7 +88,7 @@ func (c *Channel) note() string { return definition.Note(c.name.device, c.name.c
 // start returns a stage that goes on where the store ends.
 func (all Channels) start(host pipeline.StageHost) pipeline.Stage {
 	s, now := newStage(all, host), daq.TimeOf(time.Now())
-	epoch, _ := strconv.ParseUint(host.Note(pipeline.EpochNote), 10, 32) // 0 stands for any
+	epoch, _ := strconv.ParseUint(host.Note(history.EpochNote), 10, 32) // 0 stands for any
 	since := instant{uint32(epoch), now - lateness}
 	defer func() { s.markRunning(since) }() // after a panic too, which the same samples would cause again
 	reader, err := host.Reader()

@@ -9,6 +9,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/store"
 )
@@ -82,7 +83,7 @@ func TestLiveResultsEqualThoseFromStoredData(t *testing.T) {
 			}
 		}
 		reader, last := must(l.Reader()), always
-		for block, err := range l.channels.Recompute(reader).Blocks(store.Query{}) {
+		for block, err := range l.channels.Recompute(history.Of(reader)).Blocks(store.Query{}) {
 			if must(block, err).Time(0) < last {
 				t.Fatalf("seed %d: blocks are out of order", seed)
 			}

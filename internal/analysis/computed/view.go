@@ -7,54 +7,47 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/blocks"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/history/definition"
 	"github.com/daq/daq/store"
 )
 
-// View shows a store as if today's formulas had always been in force. Its
-// methods are those of [store.Reader], but a query cannot name positions.
-type View struct {
-	reader   *store.Reader
+// view shows a station as if today's formulas had always been in force. A query cannot name positions.
+type view struct {
+	history.Source
 	channels Channels
 }
 
-// Recompute returns a view of reader, which it leaves open and unchanged.
-func (all Channels) Recompute(reader *store.Reader) *View { return &View{reader, all} }
-
-// ID names the store.
-func (v *View) ID() string { return v.reader.ID() }
+// Recompute returns a layer over one station's history.
+func (all Channels) Recompute(stored history.Source) history.Source { return &view{stored, all} }
 
 // Note returns a note of the store, or today's definition of a channel.
-func (v *View) Note(key string) string {
+func (v *view) Note(key string) string {
 	for _, c := range v.channels {
 		if key == definition.Note(c.name.device, c.name.channel) {
 			return c.definition()
 		}
 	}
-	return v.reader.Note(key)
+	return v.Source.Note(key)
 }
 
-// Events yields the stored events, less the earlier formulas of today's channels.
-func (v *View) Events(from, to daq.Time) iter.Seq2[daq.Event, error] {
-	return func(yield func(daq.Event, error) bool) {
-		for event, err := range v.reader.Events(from, to) {
-			channel, _, isFormula := definition.Of(event)
-			if (!isFormula || v.channels.find(name{event.Device, channel}) == nil) && !yield(event, err) {
-				return
-			}
-		}
+// InForce leaves out the earlier formulas of today's channels.
+func (v *view) InForce(kind change.Kind, device, channel string, from, to daq.Time) ([]change.Change, error) {
+	if v.channels.find(name{device, channel}) != nil {
+		return nil, nil
 	}
+	return v.Source.InForce(kind, device, channel, from, to)
 }
 
 // Changes returns a channel's changes as [change.Within] does. One that is recomputed has those of the channels that it reads.
-func (v *View) Changes(device, channel string, from, to daq.Time) (all []change.Change, err error) {
+func (v *view) Changes(device, channel string, from, to daq.Time) (all []change.Change, err error) {
 	c := v.channels.find(name{device, channel})
 	if c == nil {
-		return change.Within(v.reader, device, channel, from, to)
+		return v.Source.Changes(device, channel, from, to)
 	}
 	for _, measured := range c.measured() {
-		changes, err := change.Within(v.reader, measured.device, measured.channel, from, to)
+		changes, err := v.Source.Changes(measured.device, measured.channel, from, to)
 		if err != nil {
 			return nil, err
 		}
@@ -67,8 +60,8 @@ func (v *View) Changes(device, channel string, from, to daq.Time) (all []change.
 }
 
 // Series describes what Blocks yields. A computed series has the times and size of its input, and no scales.
-func (v *View) Series(query store.Query) ([]store.Summary, error) {
-	stored, err := v.reader.Series(store.Query{From: query.From, To: query.To})
+func (v *view) Series(query store.Query) ([]store.Summary, error) {
+	stored, err := v.Source.Series(store.Query{From: query.From, To: query.To})
 	var found []store.Summary
 	for _, s := range stored {
 		if v.passes(query, s.Series) {
@@ -95,12 +88,12 @@ func (v *View) Series(query store.Query) ([]store.Summary, error) {
 }
 
 // passes reports whether a series is to be shown as it is stored.
-func (v *View) passes(query store.Query, series daq.Series) bool {
+func (v *view) passes(query store.Query, series daq.Series) bool {
 	return (query.Match == nil || query.Match(series)) && v.channels.find(nameOf(series)) == nil
 }
 
 // Blocks yields the selected samples in blocks, in the order of their first samples.
-func (v *View) Blocks(query store.Query) iter.Seq2[*daq.Block, error] {
+func (v *view) Blocks(query store.Query) iter.Seq2[*daq.Block, error] {
 	return func(yield func(*daq.Block, error) bool) {
 		if err := v.read(query, func(block *daq.Block) bool { return yield(block, nil) }); err != nil {
 			yield(nil, err)
@@ -108,7 +101,7 @@ func (v *View) Blocks(query store.Query) iter.Seq2[*daq.Block, error] {
 	}
 }
 
-func (v *View) read(query store.Query, yield func(*daq.Block) bool) error {
+func (v *view) read(query store.Query, yield func(*daq.Block) bool) error {
 	selected, err := v.Series(query)
 	if err != nil {
 		return err
@@ -128,12 +121,12 @@ func (v *View) read(query store.Query, yield func(*daq.Block) bool) error {
 		}
 	})
 	if query.From != 0 {
-		if err := e.recall(v.reader, query.From); err != nil {
+		if err := e.recall(v.Source, query.From); err != nil {
 			return err
 		}
 	}
 	match := func(series daq.Series) bool { return e.reads(series) || v.passes(query, series) }
-	for block, err := range v.reader.Blocks(store.Query{Match: match, From: query.From, To: query.To}) {
+	for block, err := range v.Source.Blocks(store.Query{Match: match, From: query.From, To: query.To}) {
 		if err != nil {
 			return err
 		}
@@ -148,7 +141,7 @@ func (v *View) read(query store.Query, yield func(*daq.Block) bool) error {
 			return nil
 		}
 	}
-	if err := e.finishPolls(v.reader, query.To); err != nil {
+	if err := e.finishPolls(v.Source, query.To); err != nil {
 		return err
 	}
 	e.settle(never)

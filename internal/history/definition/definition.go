@@ -3,8 +3,6 @@
 package definition
 
 import (
-	"strings"
-
 	"github.com/daq/daq"
 )
 
@@ -14,14 +12,6 @@ const Separator = " = "
 // Event says that a channel follows a definition from its sample at t on.
 func Event(t daq.Time, device, channel, text string) daq.Event {
 	return daq.Event{Time: t, Device: device, Kind: daq.KindFormula, Detail: channel + Separator + text}
-}
-
-// Of undoes [Event].
-func Of(event daq.Event) (channel, text string, ok bool) {
-	if event.Kind != daq.KindFormula {
-		return "", "", false
-	}
-	return strings.Cut(event.Detail, Separator)
 }
 
 // Note returns the key of the note with a channel's latest definition, which outlasts the events.

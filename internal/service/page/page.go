@@ -3,8 +3,6 @@ package page
 
 import (
 	"context"
-	"crypto/tls"
-	"net"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -45,14 +43,8 @@ func (s *Service) Describe(r *health.Report) {
 func (s *Service) Run(ctx context.Context) {
 	handler, tried := web.Handler(s.config, s.host.Station, s.host.Log), sync.OnceFunc(func() { close(s.tried) })
 	for running := true; running; running = wait.Sleep(ctx, 5*time.Second) {
-		listener, err := net.Listen("tcp", s.config.Listen)
+		listener, address, err := web.Listen(s.config)
 		if err == nil {
-			scheme := "http"
-			if certificate := s.config.Certificate; certificate != nil {
-				// It offers no HTTP/2, under which one connection could hold any number of requests.
-				scheme, listener = "https", tls.NewListener(listener, &tls.Config{Certificates: []tls.Certificate{*certificate}})
-			}
-			address := scheme + "://" + listener.Addr().String() + "/"
 			s.address.Store(&address)
 			s.fault.Store(nil)
 			s.host.Log.Info("serving the web page", "address", address)

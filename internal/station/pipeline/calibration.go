@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/change"
 )
 
@@ -20,12 +21,9 @@ func (s *Sink) change(c change.Change) {
 	}
 }
 
-// IdentityNote is the store's note with the identity that a device last gave.
-func IdentityNote(device string) string { return "station/identity/" + device }
-
 // noteIdentity makes a swapped instrument stand out.
 func (s *Sink) noteIdentity(at daq.Time, identity string) {
-	key := IdentityNote(s.device)
+	key := history.IdentityNote(s.device)
 	before := s.pipeline.store.Note(key)
 	s.pipeline.store.SetNote(key, identity)
 	swapped := before != "" && before != identity

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
 
@@ -43,12 +44,9 @@ func New(writer *store.Writer, source TimeSource, observe func(*daq.Block), log 
 	return p
 }
 
-// EpochNote is the store's note with the epoch that the logger's samples have now, in decimal.
-const EpochNote = "station/epoch"
-
 func (p *Pipeline) newEpoch() uint32 {
 	epoch := p.store.NewEpoch()
-	p.store.SetNote(EpochNote, strconv.FormatUint(uint64(epoch), 10))
+	p.store.SetNote(history.EpochNote, strconv.FormatUint(uint64(epoch), 10))
 	return epoch
 }
 

@@ -23,13 +23,13 @@ const (
 	spareSamples = 256 // kept beyond need, for an input that arrives late, as a survey's result does
 )
 
-// history holds the recent samples of a channel that is named in "with".
-type history struct {
-	epochs []epochHistory
+// recent holds the last samples of a channel that is named in "with".
+type recent struct {
+	epochs []recentEpoch
 }
 
-// epochHistory keeps a clock epoch apart, since only within one do times rise.
-type epochHistory struct {
+// recentEpoch keeps a clock epoch apart, since only within one do times rise.
+type recentEpoch struct {
 	epoch   uint32
 	samples []pastSample // never empty
 }
@@ -40,14 +40,14 @@ type pastSample struct {
 }
 
 // add appends a sample of block, unless it is known.
-func (h *history) add(block *daq.Block, sample daq.Sample) {
+func (h *recent) add(block *daq.Block, sample daq.Sample) {
 	past := pastSample{sample, defaultMaxAge}
 	if len(block.Counts) > 0 {
 		past.maxAge = streamMaxAge * block.Period
 	}
 	e := h.find(block.Epoch)
 	if e == nil {
-		h.epochs = append(h.epochs[max(0, len(h.epochs)+1-maxEpochs):], epochHistory{block.Epoch, []pastSample{past}})
+		h.epochs = append(h.epochs[max(0, len(h.epochs)+1-maxEpochs):], recentEpoch{block.Epoch, []pastSample{past}})
 		return
 	}
 	if past.Time > e.samples[len(e.samples)-1].Time {
@@ -55,7 +55,7 @@ func (h *history) add(block *daq.Block, sample daq.Sample) {
 	}
 }
 
-func (h *history) find(epoch uint32) *epochHistory {
+func (h *recent) find(epoch uint32) *recentEpoch {
 	for i := range h.epochs {
 		if h.epochs[i].epoch == epoch {
 			return &h.epochs[i]
@@ -65,7 +65,7 @@ func (h *history) find(epoch uint32) *epochHistory {
 }
 
 // complete returns the time before which no more samples of the epoch can come.
-func (h *history) complete(epoch uint32) daq.Time {
+func (h *recent) complete(epoch uint32) daq.Time {
 	if e := h.find(epoch); e != nil {
 		return e.samples[len(e.samples)-1].Time + 1
 	}
@@ -74,7 +74,7 @@ func (h *history) complete(epoch uint32) daq.Time {
 
 // at returns the last sample at or before t, and the time from which the answer may differ.
 // It is missing if there is none or it is too old. Where epochs overlap, the given one wins.
-func (h *history) at(t daq.Time, epoch uint32, maxAge time.Duration) (last daq.Sample, until daq.Time) {
+func (h *recent) at(t daq.Time, epoch uint32, maxAge time.Duration) (last daq.Sample, until daq.Time) {
 	last, until = daq.Sample{Time: always, Status: daq.Missing}, never
 	sameEpoch := false
 	for _, e := range h.epochs {
@@ -99,7 +99,7 @@ func (h *history) at(t daq.Time, epoch uint32, maxAge time.Duration) (last daq.S
 }
 
 // around returns the last sample of an epoch at or before t, and the first after t, as far as there are any.
-func (h *history) around(t daq.Time, epoch uint32) []pastSample {
+func (h *recent) around(t daq.Time, epoch uint32) []pastSample {
 	e := h.find(epoch)
 	if e == nil {
 		return nil
@@ -109,12 +109,12 @@ func (h *history) around(t daq.Time, epoch uint32) []pastSample {
 }
 
 // after returns the index of the first sample later than t.
-func (e *epochHistory) after(t daq.Time) int {
+func (e *recentEpoch) after(t daq.Time) int {
 	return sort.Search(len(e.samples), func(i int) bool { return e.samples[i].Time > t })
 }
 
 // forget drops samples that no time from t on needs, once they are worth the copying.
-func (h *history) forget(t daq.Time) {
+func (h *recent) forget(t daq.Time) {
 	for i := range h.epochs {
 		e := &h.epochs[i]
 		if old := e.after(t) - spareSamples; old > len(e.samples)/2 {

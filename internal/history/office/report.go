@@ -1,0 +1,86 @@
+package office
+
+import (
+	"context"
+	"errors"
+	"io/fs"
+	"slices"
+	"strings"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/internal/alarm"
+	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/station/control"
+	"github.com/daq/daq/store"
+)
+
+// Report describes one station: as its logger does, if one runs on this machine, or else by filling a blank report from what is stored.
+func Report(ctx context.Context, station *history.Reader, blank health.Report) (health.Report, error) {
+	stores := station.Stores()
+	r, err := control.Client{Dir: stores[len(stores)-1].Dir()}.Status(ctx)
+	if !errors.Is(err, store.ErrNotRunning) && !errors.Is(err, fs.ErrPermission) { // another user's socket may be long dead
+		return r, err
+	}
+	d := station.Description()
+	r = blank
+	r.Station, r.Zone, r.Jobs, r.Limits, r.Triggers, r.Fatigue = d.Station, d.Location(), append(r.Jobs, d.Jobs...), d.Limits, d.Triggers, d.Fatigue
+	for _, device := range d.Devices {
+		r.Devices = append(r.Devices, health.Device{Name: device.Name, Driver: device.Driver, State: health.Idle, Channels: []health.Channel{}})
+	}
+	var dirs []string
+	for _, s := range stores {
+		dirs = append(dirs, s.Dir())
+	}
+	stats := station.Stats()
+	r.Store = health.Store{Path: strings.Join(dirs, ", "), Bytes: stats.Bytes, FreeBytes: stats.FreeBytes, Samples: stats.Samples}
+	if stats.Samples > 0 {
+		r.Store.Oldest, r.Store.Newest = stats.Oldest.UTC(), stats.Newest.UTC()
+	}
+	return r, AddStored(ctx, &r, station, d)
+}
+
+// AddStored completes the report of a station that is not running with its latest values and raised alarms.
+// It needs no logger to be healthy.
+func AddStored(ctx context.Context, r *health.Report, station *history.Reader, d *history.Description) error {
+	stored, err := station.Series(store.Query{})
+	if err != nil {
+		return err
+	}
+	devices := map[string]int{}
+	for i, device := range r.Devices {
+		devices[device.Name] = i
+	}
+	for _, s := range stored {
+		if _, known := devices[s.Device]; !known {
+			devices[s.Device], r.Devices = len(r.Devices), append(r.Devices, health.Device{Name: s.Device, State: health.Idle, Channels: []health.Channel{}})
+		}
+		device := &r.Devices[devices[s.Device]]
+		device.Identity, device.Samples = station.Note(history.IdentityNote(s.Device)), device.Samples+s.Samples
+	}
+
+	facts := map[daq.Series]history.Channel{}
+	for _, device := range d.Devices {
+		for _, channel := range device.Channels {
+			facts[daq.Series{Device: device.Name, Channel: channel.Name}] = channel
+		}
+	}
+	ends, err := station.Ends(ctx)
+	for _, end := range ends {
+		channel, fact := health.ChannelOf(end.Channel, end.Unit, end.Last).WithLastGood(end.Good), facts[daq.Series{Device: end.Device, Channel: end.Channel}]
+		channel.Label, channel.OnChange, channel.Derived = fact.Label, fact.OnChange, fact.Writer != ""
+		device := &r.Devices[devices[end.Device]]
+		device.Channels = append(device.Channels, channel)
+	}
+
+	// The alarms of an earlier card are over.
+	raised, unreadable := alarm.Stored(station.Stores()[len(station.Stores())-1])
+	r.Alarms, r.Problems = raised, slices.Concat(r.Problems, station.Damage(), station.Clashes())
+	for _, a := range r.Alarms {
+		if a.Problem != "" {
+			r.Problems = append(r.Problems, a.Problem)
+		}
+	}
+	r.Healthy, r.Problems = len(r.Problems) == 0, append([]string{}, r.Problems...)
+	return errors.Join(err, unreadable)
+}
