@@ -8,8 +8,10 @@ import (
 	"net/url"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"strconv"
 	"strings"
+	"sync"
 	"syscall"
 	"testing"
 	"time"
@@ -30,7 +32,26 @@ func TestMain(m *testing.M) {
 		os.Exit(1)
 	}
 	defer stop()
+	if programDir, err = os.MkdirTemp("", "daq-browser"); err != nil {
+		panic(err)
+	}
+	defer func() { _ = os.RemoveAll(programDir) }() // it is only a temporary folder
 	m.Run()
+}
+
+var (
+	programDir string
+	build      = sync.OnceValues(func() ([]byte, error) {
+		return exec.Command("go", "build", "-C", "../..", "-o", programDir, "./cmd/daq").CombinedOutput()
+	})
+)
+
+// program returns the path of daq, which is built once.
+func program(t *testing.T) string {
+	if output, err := build(); err != nil {
+		t.Fatalf("%v: %s", err, output)
+	}
+	return filepath.Join(programDir, "daq")
 }
 
 func check(t *testing.T, err error) {
@@ -233,8 +254,9 @@ func (p tab) fitsTheScreen() {
 	p.t.Helper()
 	outside := eval[[]string](p, `[...document.querySelectorAll("body *")]
 		.filter(e => e.checkVisibility() && (r => r.left < 0 || r.right > document.documentElement.clientWidth + 0.5)(e.getBoundingClientRect())).map(e => e.outerHTML.slice(0, 80))`)
+	outside = append(outside, eval[[]string](p, `[...document.querySelectorAll("button")].filter(b => b.scrollWidth > b.clientWidth + 1).map(b => b.outerHTML.slice(0, 80))`)...)
 	if len(outside) > 0 {
-		p.t.Errorf("past the edge:\n%s", strings.Join(outside, "\n"))
+		p.t.Errorf("past the edge of the screen, or of its button:\n%s", strings.Join(outside, "\n"))
 	}
 }
 

@@ -157,6 +157,7 @@ func TestAStoreWithoutALogger(t *testing.T) {
 	p.shows("header", "Stored data", "Stored until 1 Mar")
 	p.shows("#extent", "10:59:00 – 11:00:00", "max 90 kg")
 	p.shows("#latest", "40 days ago")
+	p.holds("#to", "latest")
 	p.shows("#surveys", "+2.10", "40 days ago")
 	p.lacks("main", "Next runs")
 	p.photograph("stored")

@@ -62,9 +62,7 @@ const atmosphere = `atmosphere = { temperature = "meteo.temperature", pressure =
 func TestARealLogger(t *testing.T) {
 	t.Parallel()
 	dir, address := t.TempDir(), freeAddress(t)
-	if output, err := exec.Command("go", "build", "-C", "../..", "-o", dir, "./cmd/daq").CombinedOutput(); err != nil {
-		t.Fatalf("%v: %s", err, output)
-	}
+	binary := program(t)
 	wire := sim.NewWire(gsv3sim.New(gsv3sim.Options{Signal: func(n int64) uint16 { return uint16(32768 + 5000*math.Sin(2*math.Pi*50.3*float64(n)/1220.7)) }}))
 	port, unplug, err := wire.ServePTY(filepath.Join(dir, "strain"))
 	check(t, err)
@@ -78,7 +76,7 @@ func TestARealLogger(t *testing.T) {
 	}
 	var logger *exec.Cmd
 	launch := func() {
-		logger = exec.Command(filepath.Join(dir, "daq"), "run")
+		logger = exec.Command(binary, "run")
 		logger.Dir = dir
 		start(t, logger)
 		awaitListening(t, address)

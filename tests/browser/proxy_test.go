@@ -45,11 +45,11 @@ func startNginx(t *testing.T, station string) string {
 	dir, address := t.TempDir(), freeAddress(t)
 	config := fmt.Sprintf(nginxConfig, address, strings.ReplaceAll(string(location[1]), "127.0.0.1:8090", station), station)
 	check(t, os.WriteFile(filepath.Join(dir, "nginx.conf"), []byte(config), 0o600))
-	program, err := exec.LookPath("nginx")
+	nginx, err := exec.LookPath("nginx")
 	if err != nil {
-		program = "/usr/sbin/nginx" // which only root has on its PATH
+		nginx = "/usr/sbin/nginx" // which only root has on its PATH
 	}
-	start(t, exec.Command(program, "-p", dir, "-c", "nginx.conf", "-e", "error.log"))
+	start(t, exec.Command(nginx, "-p", dir, "-c", "nginx.conf", "-e", "error.log"))
 	awaitListening(t, address)
 	return address
 }

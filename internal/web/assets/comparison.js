@@ -102,7 +102,7 @@ export class Comparison {
 
   #load() {
     const { view } = this, reports = this.#reports;
-    if (reports.length > 0) view.edge = Math.max(...reports.map(edgeOf));
+    if (reports.length > 0) [view.edge, view.isRunning] = [Math.max(...reports.map(edgeOf)), reports.some(report => report.running)];
     this.#loader.follow(series => this.#reportOf(series), byId("plot").clientWidth);
     this.show();
   }

@@ -67,7 +67,7 @@ export class Explorer {
   /** @param {Report} report */
   update(report) {
     this.#report = report;
-    this.view.edge = edgeOf(report);
+    [this.view.edge, this.view.isRunning] = [edgeOf(report), report.running];
     this.#picker.update(report);
     this.#loader.retry();
     this.#follow().then(() => this.#picker.load());

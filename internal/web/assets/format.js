@@ -104,8 +104,8 @@ export function typed(...times) {
 
 /** A length of time as the logger reads it back exactly. @param {number} span */
 export function length(span) {
-  const [unit, size] = Object.entries({ d: DAY, h: HOUR, min: MINUTE }).find(([, size]) => span % size === 0) ?? ["s", SECOND];
-  return `${span / size}${unit}`;
+  const parts = { d: Math.floor(span / DAY), h: Math.floor(span % DAY / HOUR), min: Math.floor(span % HOUR / MINUTE), s: span % MINUTE / SECOND };
+  return Object.entries(parts).map(([unit, n]) => (n > 0 ? n + unit : "")).join("");
 }
 
 /** A typed time for the logger, which does not know the page's own way to write a date: "1 Mar 2026, 14:30". @param {string} text */

@@ -9,7 +9,7 @@ import { reason } from "./http.js";
 import { latestAge, latestValue, notationOf } from "./latest.js";
 import { seriesOf } from "./report.js";
 import { showHeading, showLoss, verdictOf } from "./summary.js";
-import { ZONE, parseTime, repeat } from "./time.js";
+import { MINUTE, ZONE, parseTime, repeat } from "./time.js";
 import { toast } from "./toast.js";
 import { MOST_SERIES } from "./view.js";
 
@@ -30,7 +30,7 @@ const unfolded = new Map();
 async function refresh() {
   try {
     const overview = await getStations();
-    [stations, now] = [overview.stations.sort((a, b) => rankOf(a) - rankOf(b)), Date.now() * 1000];
+    [stations, now] = [overview.stations.sort((a, b) => rankOf(a) - rankOf(b) || a.name.localeCompare(b.name, undefined, { numeric: true })), Date.now() * 1000];
     showOffice(overview.problems);
   } catch (error) {
     showHeading("Stations", undefined, { tone: "bad", verdict: "No connection" });
@@ -84,8 +84,10 @@ function card(station, text) {
     h("div", {},
       shown.map(({ series, channel }) => {
         const notation = notationOf(`${name}\n${series.device}`, channel);
+        const isOfLastContact = channel.value !== null && !channel.late && parseTime(contact ?? "") - parseTime(channel.time) < MINUTE;
         return button("row", { "aria-pressed": comparison.view.has(series) }, () => comparison.toggle(series),
-          h("span", {}, `${series.device} · ${series.channel}`), h("span", {}, latestValue(channel, notation)), latestAge(channel, notation, now ?? 0));
+          h("span", {}, `${series.device} · ${series.channel}`), h("span", {}, latestValue(channel, notation)),
+          !isOfLastContact && latestAge(channel, notation, now ?? 0));
       }),
       (unfolded.has(name) || hidden > 0) && button("more", {}, toggle, unfolded.has(name) ? "Fewer channels" : format.counted(hidden, "more channel"))));
 }

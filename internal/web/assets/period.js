@@ -57,7 +57,7 @@ export class PeriodForm {
   async #apply() {
     const { view } = this.#plotter, [from, to] = [this.#from, this.#to].map(field => format.forLogger(field.value));
     if (from === "") throw new Error("From is empty (type a time, such as 14:00, yesterday or -2h).");
-    const isLive = ["", "now"].includes(to.toLowerCase()), station = view.series[0]?.station;
+    const isLive = ["", "now", "latest"].includes(to.toLowerCase()), station = view.series[0]?.station;
     // Each is read alone, since the logger would name times in the wrong order in UTC.
     const [sinceFrom, untilTo] = await Promise.all([getPeriod(from, "", station), isLive ? undefined : getPeriod("", to, station)]);
     const period = { from: sinceFrom.from, to: (untilTo ?? sinceFrom).to }, span = period.to - period.from;
@@ -77,7 +77,7 @@ export class PeriodForm {
 }
 
 /** Texts that give the view's period exactly. @param {import("./view.js").View} view */
-function textsOf({ isLive, start, span, period }) {
+function textsOf({ isLive, isRunning, start, span, period }) {
   if (!isLive) return format.typed(period.from, period.to);
-  return [start ? format.typed(start)[0] : `-${format.length(span)}`, "now"];
+  return [start ? format.typed(start)[0] : `-${format.length(span)}`, isRunning ? "now" : "latest"];
 }

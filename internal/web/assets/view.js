@@ -23,6 +23,8 @@ export class View {
   series = [];
   /** The latest time that the store can know of. */
   edge = 0;
+  /** Whether that is now, or else the end of what a logger has left. */
+  isRunning = true;
   /** What is open below the plot: "spectrum", "rainflow", "triggers" or nothing. */
   panel = "";
   /** The index of the series whose spectrum or cycles are shown. */
