@@ -90,7 +90,7 @@ async function spectrumOf({ series, factor, unit }, period, points, signal) {
   const yUnit = `${unit === "" ? "1" : /^[\p{L}]+$/u.test(unit) ? `${unit}²` : `(${unit})²`}/Hz`;
   return {
     curve: { x, y, xUnit: "Hz", yUnit, describe: i => [hertz(x[i]), `${format.rough(y[i])} ${yUnit}`] },
-    finding: answer.peaks_hz.length > 0 ? `Main frequencies: ${answer.peaks_hz.map(hertz).join(", ")}` : "No frequency stands out.",
+    finding: answer.peaks_hz.length > 0 ? `Main frequencies: ${answer.peaks_hz.map(hertz).join(", ")}` : "No frequency stands out (more points show lower ones).",
     method: `Power density, averaged over ${format.counted(answer.segments, "segment")} of ${format.exact(2 * y.length)} points, in steps of ${format.rough(step)} Hz`,
     blank: "The value does not change within any segment.", answer,
   };
