@@ -31,9 +31,9 @@ func TestAnalyses(t *testing.T) {
 	s.log(d, "clipped", "kg", wave(began, time.Minute, time.Millisecond, func(i int, t float64) float64 { return 700 + tones(i, t) }))
 	s.log(d, "rates", "kg", wave(began, changed.Sub(began), time.Millisecond, tones))
 	s.log(d, "rates", "kg", wave(changed, now.Sub(changed), 2*time.Millisecond, tones))
-	for i := range time.Duration(30) { // of every two seconds, one is in pieces too short for a segment
-		s.log(d, "lossy", "kg", wave(began.Add(2*i*time.Second), 1100*time.Millisecond, time.Millisecond, tones))
-		s.log(d, "lossy", "kg", wave(began.Add(2*i*time.Second+1200*time.Millisecond), 700*time.Millisecond, time.Millisecond, tones))
+	for at := began; at.Before(now); at = at.Add(2 * time.Second) { // of every two seconds, the second piece is too short for a segment
+		s.log(d, "lossy", "kg", wave(at, 1100*time.Millisecond, time.Millisecond, tones))
+		s.log(d, "lossy", "kg", wave(at.Add(1200*time.Millisecond), 700*time.Millisecond, time.Millisecond, tones))
 	}
 	s.log(d, "stress", "MPa", wave(began, time.Minute, 250*time.Microsecond, func(i int, _ float64) float64 {
 		if i == 1001 {

@@ -76,7 +76,7 @@ func TestAValueThatIsNotCurrentSaysSo(t *testing.T) {
 func TestThePast(t *testing.T) {
 	t.Parallel()
 	s := newPier(t)
-	ago := func(seconds time.Duration) time.Time { return now.Add(-seconds * time.Second) }
+	ago := func(seconds int) time.Time { return now.Add(time.Duration(-seconds) * time.Second) }
 	s.change(func(r *health.Report) {
 		track := &r.Devices[3]
 		for i, at := range []time.Time{now.Add(-3 * day), ago(3000), ago(1000)} {
@@ -93,7 +93,7 @@ func TestThePast(t *testing.T) {
 		}
 
 		r.Triggers = []health.Trigger{{Name: "truck", Device: "strain", Channel: "bridge"}}
-		for _, seconds := range []time.Duration{3000, 2990, 2980, 2970, 2960, 2950, 100, 90} {
+		for _, seconds := range []int{3000, 2990, 2980, 2970, 2960, 2950, 100, 90} {
 			s.log(&r.Devices[0], "truck_peak", "kg", reading(ago(seconds), 70))
 		}
 
