@@ -16,6 +16,8 @@ const (
 	// A row group is held in memory, and is what readers can skip by its statistics.
 	groupRows  = 1 << 20
 	groupBytes = 16 << 20
+	// groupNumbers bounds a column's dictionary, where values hardly ever repeat.
+	groupNumbers = 1 << 17
 	// bufferCells are gathered before they go to the library, a column at a time.
 	bufferCells = 1 << 12
 	// pageBytes is shared by the columns' open pages. Pages are large because the
@@ -155,10 +157,12 @@ func (t *parquetTable) writeBuffer() {
 
 // wrote follows the writing of rows to every column, and ends a full row group.
 func (t *parquetTable) wrote(rows int) {
+	numbers := 0
 	for i := range t.columns {
 		t.out.fail(t.columns[i].err)
+		numbers = max(numbers, len(t.columns[i].dictionary.numbers))
 	}
-	if t.grouped += rows; t.grouped >= groupRows || t.writer.Size()-t.groupStart >= groupBytes {
+	if t.grouped += rows; t.grouped >= groupRows || numbers >= groupNumbers || t.writer.Size()-t.groupStart >= groupBytes {
 		t.out.fail(t.writer.Flush())
 		t.grouped, t.groupStart = 0, t.writer.Size()
 		clear(t.labels)

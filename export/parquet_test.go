@@ -147,3 +147,15 @@ func TestParquetNamesFormulas(t *testing.T) {
 	define(3*time.Minute, "bridge", "4*x")
 	expect(formula{"2026-03-01T09:00:00.000000Z", "2*x"}, formula{"2026-03-01T10:02:00.000000Z", "3*x"})
 }
+
+func TestARowGroupEndsBeforeItsDictionaryGrowsLarge(t *testing.T) {
+	s, counts := newStore(t), make([]int32, 2*groupNumbers+1)
+	for i := range counts {
+		counts[i] = int32(i)
+	}
+	s.Append(&daq.Block{Series: bridge, StartNanos: ten.UnixNano(), Period: time.Millisecond, Scale: daq.NewScale(0, 1, -1, 1<<24), Counts: counts})
+	data := s.text(Options{Format: Parquet})
+	if file := must(parquet.OpenFile(strings.NewReader(data), int64(len(data)))); len(file.RowGroups()) != 3 || file.NumRows() != int64(len(counts)) {
+		t.Errorf("%d rows in %d groups", file.NumRows(), len(file.RowGroups()))
+	}
+}
