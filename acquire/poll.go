@@ -12,7 +12,8 @@ import (
 // returns them too. If the instrument cannot be reached they have the status
 // [daq.Timeout], so a failed poll leaves a trace; one that ctx cut short does not.
 //
-// A sink with the method BeginPoll() Sink learns which readings belong together: the poll delivers to what that returns.
+// A sink with the method BeginPoll() func(Reading) time.Time learns which readings belong together. That
+// function takes them in place of the sink, and gives each the time with which Poll returns it.
 func (d *Device) Poll(ctx context.Context) []Reading {
 	if d.Bus.take(ctx) != nil {
 		return nil
@@ -22,8 +23,10 @@ func (d *Device) Poll(ctx context.Context) []Reading {
 	defer func() { d.polling = false }()
 
 	poll := &pollSink{Sink: d.Sink, tracker: &d.tracker, readings: make([]Reading, 0, len(d.Channels()))}
-	if grouping, ok := d.Sink.(interface{ BeginPoll() Sink }); ok {
-		poll.Sink = grouping.BeginPoll()
+	if grouping, ok := d.Sink.(interface {
+		BeginPoll() func(Reading) time.Time
+	}); ok {
+		poll.group = grouping.BeginPoll()
 	}
 	err := d.useWithRedial(ctx, func(port *Port) error { return d.Driver.Poll(ctx, port, poll) })
 	if err == nil || ctx.Err() != nil {
@@ -43,12 +46,17 @@ func (d *Device) Poll(ctx context.Context) []Reading {
 // pollSink keeps a copy of one poll's readings.
 type pollSink struct {
 	Sink
+	group    func(Reading) time.Time // may be nil
 	tracker  *tracker
 	readings []Reading
 }
 
 func (p *pollSink) Reading(reading Reading) {
 	p.tracker.addPolled(&reading)
+	if p.group != nil {
+		reading.Time = p.group(reading)
+	} else {
+		p.Sink.Reading(reading)
+	}
 	p.readings = append(p.readings, reading)
-	p.Sink.Reading(reading)
 }

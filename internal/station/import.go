@@ -56,7 +56,7 @@ func (s *Station) Import(ctx context.Context, request control.Import, capture io
 
 // overlaps reports whether the store had samples in the imported span already.
 func (s *Station) overlaps(in *pipeline.Import) (bool, error) {
-	reader, err := s.store.Reader()
+	reader, err := s.History()
 	if err != nil {
 		return false, err
 	}

@@ -3,9 +3,9 @@ package station
 import (
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/daq/daq"
@@ -14,7 +14,6 @@ import (
 	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/station/control"
-	"github.com/daq/daq/store"
 )
 
 // formulaWait is a little longer than a formula waits for its other inputs.
@@ -35,6 +34,12 @@ func (s *Station) Measure(ctx context.Context, name string) (control.Measurement
 	ctx, done := until(ctx, j.current)
 	defer done()
 
+	results := &results{arrived: wait.NewSignal(), rows: map[resultKey]control.Row{}}
+	if settings.Duration == 0 {
+		for _, d := range j.uses {
+			defer d.sink.WatchResults(results.add)()
+		}
+	}
 	j.device.sink.Event(daq.KindManualRun, fmt.Sprintf("job %q was run by hand", name))
 	round, streamed := j.runOnce(ctx)
 	result := control.Measurement{Streamed: streamed, OK: streamed > 0 || settings.Duration == 0 && round.OK()}
@@ -47,50 +52,67 @@ func (s *Station) Measure(ctx context.Context, name string) (control.Measurement
 	if _, _, fault := j.device.State(); fault != nil {
 		result.Fault = settings.Device.Name + ": " + fault.Error()
 	}
-	result.Rows, err = s.withComputed(ctx, p.config.Computed, result.Rows)
-	return result, err
+	s.pipeline.Drain(ctx)
+	result.Rows = append(result.Rows, results.await(ctx, computedFrom(p.config.Computed, result.Rows))...)
+	return result, cmp.Or(ctx.Err(), s.store.Flush())
 }
 
-// withComputed commits a round, and adds to its rows what the formulas make of them.
-func (s *Station) withComputed(ctx context.Context, formulas computed.Channels, rows []control.Row) ([]control.Row, error) {
-	var from daq.Time
-	wanted, due := map[[2]string]bool{}, 0
+// resultKey names one sample of a computed channel.
+type resultKey struct {
+	channelKey
+	time daq.Time
+}
+
+// computedFrom lists the samples that the formulas owe for some rows.
+func computedFrom(formulas computed.Channels, rows []control.Row) (due []resultKey) {
 	for _, row := range rows {
 		for _, channel := range formulas.Following(row.Device, row.Channel.Name) {
-			at := daq.TimeOf(row.Channel.Time)
-			from, wanted[[2]string{channel.Device, channel.Name}] = min(cmp.Or(from, at), at), true
-			if row.Channel.Value != nil {
-				due++
-			}
+			due = append(due, resultKey{channelKey{channel.Device, channel.Name}, daq.TimeOf(row.Channel.Time)})
 		}
 	}
-	query := store.Query{From: from, To: s.pipeline.Now() + 1, Match: func(series daq.Series) bool { return wanted[[2]string{series.Device, series.Channel}] }}
-	for deadline := time.Now().Add(formulaWait); ; {
-		s.pipeline.Drain(ctx)
-		if err := cmp.Or(ctx.Err(), s.store.Flush()); err != nil || len(wanted) == 0 {
-			return rows, err
-		}
-		results, err := s.storedRows(query)
-		if err != nil || len(results) >= due || time.Now().After(deadline) {
-			return append(rows, results...), err
-		}
-		wait.Sleep(ctx, formulaWait/6)
-	}
+	return due
 }
 
-func (s *Station) storedRows(query store.Query) (rows []control.Row, err error) {
-	reader, err := s.store.Reader()
-	if err != nil {
-		return nil, err
+// results gathers what the stages derive during a run by hand.
+type results struct {
+	arrived wait.Signal
+	mu      sync.Mutex
+	rows    map[resultKey]control.Row
+}
+
+func (r *results) add(block *daq.Block) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, sample := range block.Samples {
+		key := resultKey{channelKey{block.Device, block.Channel}, sample.Time}
+		r.rows[key] = control.Row{Device: block.Device, Channel: health.ChannelOf(block.Channel, block.Unit, sample)}
 	}
-	defer func() { err = errors.Join(err, reader.Close()) }()
-	for block, err := range reader.Blocks(query) {
-		if err != nil {
-			return nil, err
+	r.arrived.Send()
+}
+
+// await returns those of the due samples that come in time.
+func (r *results) await(ctx context.Context, due []resultKey) (rows []control.Row) {
+	ctx, cancel := context.WithTimeout(ctx, formulaWait)
+	defer cancel()
+	for _, key := range due {
+		row, ok := r.get(key)
+		for !ok && ctx.Err() == nil {
+			select {
+			case <-r.arrived:
+			case <-ctx.Done():
+			}
+			row, ok = r.get(key)
 		}
-		for i := range block.Len() {
-			rows = append(rows, control.Row{Device: block.Device, Channel: health.ChannelOf(block.Channel, block.Unit, block.At(i))})
+		if ok {
+			rows = append(rows, row)
 		}
 	}
-	return rows, nil
+	return rows
+}
+
+func (r *results) get(key resultKey) (control.Row, bool) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	row, ok := r.rows[key]
+	return row, ok
 }

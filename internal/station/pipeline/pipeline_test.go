@@ -194,7 +194,7 @@ func TestAChannelThatAPollReadsTwiceKeepsBoth(t *testing.T) {
 		b := newBench(t)
 		poll := b.Sink("d").BeginPoll()
 		for value := range 3 {
-			poll.Reading(acquire.Reading{Channel: "x", Time: time.Now(), Value: float64(value)})
+			poll(acquire.Reading{Channel: "x", Time: time.Now(), Value: float64(value)})
 			time.Sleep(time.Millisecond)
 		}
 		b.expect("x", 0, 1, 2)

@@ -7,35 +7,44 @@ import (
 	"github.com/daq/daq/acquire"
 )
 
-// poll gives the readings of one poll the time of its first, so that they stay together in
-// formulas, tables and the store. One that comes a second or more later is timed a whole number
-// of seconds after that: its time stays true, and still shows which poll it is from.
+// poll gives the readings of one poll the time of its first, so that they stay together in formulas,
+// tables and the store. One that is a second or more from that is timed a whole number of seconds
+// from it. So no time is off by a second, and each still shows which poll it is from.
 type poll struct {
-	*Sink
+	sink  *Sink
 	first daq.Time // 0 until the first reading
 	epoch uint32
 }
 
-// BeginPoll returns the sink for one poll: see [acquire.Device.Poll].
-func (s *Sink) BeginPoll() acquire.Sink { return &poll{Sink: s} }
+// BeginPoll returns a function that stores the readings of one poll, and returns their times: see [acquire.Device.Poll].
+func (s *Sink) BeginPoll() func(acquire.Reading) time.Time { return (&poll{sink: s}).take }
 
-// Reading implements [acquire.Sink].
-func (p *poll) Reading(reading acquire.Reading) { p.reading(reading, p) }
+func (p *poll) take(reading acquire.Reading) time.Time {
+	s := p.sink
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	at := s.pipeline.clock.stamp(reading.Time)
+	shift := time.Duration(p.time(reading.Channel, at)-at.time()) * time.Microsecond
+	at.nanos += int64(shift)
+	s.reading(reading, at)
+	return reading.Time.Add(shift)
+}
 
 func (p *poll) time(channel string, at stamp) daq.Time {
 	const second = daq.Time(time.Second / time.Microsecond)
-	shared := p.first + (at.time()-p.first)/second*second
-	// A channel's second reading begins anew, since its times must rise.
-	i, known := p.index[channel]
-	if p.first == 0 || at.epoch != p.epoch || known && p.latest[i].Last.Time == shared {
-		if p.first, p.epoch = at.time(), at.epoch; p.longPoll != 0 && (p.first-p.longPoll)%second == 0 {
-			p.first++ // or the end of that poll would seem to belong to this one
+	s, shared := p.sink, p.first+(at.time()-p.first)/second*second
+	i, known := s.index[channel]
+	taken := known && s.latest[i].Last.Time == shared // by the same channel, whose times must rise
+	if p.first != 0 && at.epoch == p.epoch && !taken {
+		if shared != p.first {
+			s.longPoll = p.first
 		}
-		p.longPoll = 0
-		return p.first
+		return shared
 	}
-	if shared != p.first {
-		p.longPoll = p.first
+	p.first, p.epoch = at.time(), at.epoch
+	if s.longPoll != 0 && (p.first-s.longPoll)%second == 0 {
+		p.first++ // or that poll's last readings would seem to belong to this one
 	}
-	return shared
+	s.longPoll = 0
+	return p.first
 }

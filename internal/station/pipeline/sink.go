@@ -26,6 +26,7 @@ type Sink struct {
 	scales    map[string]daq.Scale // by channel
 	unchecked []Channel            // those of a new config, until the first reading
 	longPoll  daq.Time             // the time of the last poll, if that took a second or more
+	watchers  map[*func(*daq.Block)]bool
 
 	latest                []Latest
 	index                 map[string]int // into latest, by channel
@@ -42,6 +43,7 @@ func newSink(p *Pipeline, station, device string) *Sink {
 	return &Sink{
 		pipeline: p, station: station, device: device, tell: p.queue.add,
 		throttles: map[daq.Kind]*throttle{}, scales: map[string]daq.Scale{}, index: map[string]int{},
+		watchers: map[*func(*daq.Block)]bool{},
 	}
 }
 
@@ -72,17 +74,14 @@ func (s *Sink) Run(run acquire.Run) {
 }
 
 // Reading implements [acquire.Sink].
-func (s *Sink) Reading(reading acquire.Reading) { s.reading(reading, nil) }
-
-// reading takes one that comes by itself, or with a poll.
-func (s *Sink) reading(reading acquire.Reading, with *poll) {
+func (s *Sink) Reading(reading acquire.Reading) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	at := s.pipeline.clock.stamp(reading.Time)
+	s.reading(reading, s.pipeline.clock.stamp(reading.Time))
+}
+
+func (s *Sink) reading(reading acquire.Reading, at stamp) {
 	sample := daq.Sample{Time: at.time(), Value: reading.Value, Status: reading.Status}
-	if with != nil {
-		sample.Time = with.time(reading.Channel, at)
-	}
 	if sample.Status.HasValue() && (math.IsNaN(sample.Value) || math.IsInf(sample.Value, 0)) {
 		sample.Status = daq.Missing
 	}
@@ -126,6 +125,21 @@ func (s *Sink) derived(block *daq.Block) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.store(block)
+	for see := range s.watchers {
+		(*see)(block)
+	}
+}
+
+// WatchResults shows see each block that the stages derive for the device, until stop returns. It must not wait.
+func (s *Sink) WatchResults(see func(*daq.Block)) (stop func()) {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.watchers[&see] = true
+	return func() {
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		delete(s.watchers, &see)
+	}
 }
 
 func (s *Sink) store(block *daq.Block) {
