@@ -7,6 +7,7 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync/atomic"
 	"time"
 
 	"github.com/daq/daq"
@@ -46,6 +47,8 @@ type driver struct {
 	known     modbus.Request // the last that the instrument answered; without a Count if none
 	redialled bool           // the connection is new, and has yet to carry a request
 	told      exception      // the gateway's last exception, so that it makes only one event
+
+	unreachable atomic.Bool
 }
 
 func newDriver(settings acquire.Settings) (acquire.Driver, error) {
@@ -114,9 +117,13 @@ func (d *driver) noteLife(ctx context.Context, err error) error {
 	if err == nil || ctx.Err() == nil {
 		d.setCause(&d.absence, err)
 		d.bus.drivers[d] = err == nil
+		d.unreachable.Store(isUnreachable(err))
 	}
 	return err
 }
+
+// Unreachable reports whether only a gateway answers, in the instrument's place. Any goroutine may call it.
+func (d *driver) Unreachable() bool { return d.unreachable.Load() }
 
 // retryWait is brief if others are waiting for the bus.
 func (d *driver) retryWait() time.Duration {

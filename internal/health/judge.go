@@ -98,7 +98,7 @@ func (j *Judge) Judge(r *Report) {
 	troubled, lastBeforeLate := map[string]bool{}, map[string]time.Time{}
 	for i := range r.Devices {
 		d := &r.Devices[i]
-		if d.Unheard && r.alarmOf(checkConnection(*d)) != nil {
+		if d.State == Connected && d.Unheard && r.alarmOf(checkConnection(*d)) != nil {
 			d.State, d.Fault = Disconnected, "the port is open, but the instrument has not answered (check its power and the cable)"
 		}
 		connection, delivery := checkConnection(*d), checkDelivery(*d, past)

@@ -88,9 +88,26 @@ func (j *job) judgeStreamed(c *health.Channel, d *health.Device, interval time.D
 	}
 	patience := streamPatience + 10*interval
 	c.Late = c.Late || c.Value == nil && c.LastGood == nil || c.Age+c.Time.Sub(c.ValueTime()) > patience
-	// Silence from before the job began counts too, once the channel has had the time to send.
+	// A restarted stream gets the time to send again, unless it was already silent before.
 	running := time.Since(j.made)
-	c.Overdue = c.Age > patience && (c.Age < running || min(running, time.Since(d.ConnectedAt)) > runPatience+2*interval)
+	hadTime := c.Age < running || min(running, time.Since(d.ConnectedAt)) > runPatience+2*interval
+	// Noting a silence early puts it on the disk before it is a problem, so that no kill hides that.
+	if c.Age > patience/2 {
+		c.Overdue = j.noteSilence(c, hadTime) && c.Age > patience
+	}
+}
+
+// noteSilence reports whether the channel is or was seen silent since its latest sample, also by an earlier logger.
+func (j *job) noteSilence(c *health.Channel, seen bool) bool {
+	key := "station/silent/" + j.config.Device.Name + "." + c.Name
+	noted, err := time.Parse(time.RFC3339Nano, j.store.Note(key))
+	if err == nil && noted.Sub(c.Time).Abs() < time.Millisecond { // the store may round a stream's time otherwise
+		return true
+	}
+	if seen {
+		j.store.SetNote(key, c.Time.Format(time.RFC3339Nano))
+	}
+	return seen
 }
 
 // isLate reports whether a run since the last value should have given another by now.

@@ -103,6 +103,9 @@ type lineReader interface {
 // unheardConnector is a driver that may connect without a word from its instrument.
 type unheardConnector interface{ ConnectsUnheard() bool }
 
+// gatewayClient is a driver that stays connected while only a gateway answers.
+type gatewayClient interface{ Unreachable() bool }
+
 func (d *device) describe(out *health.Device, needed, streams bool) {
 	d.sink.Describe(out)
 	identity, connected, fault := d.State()
@@ -125,7 +128,10 @@ func (d *device) describe(out *health.Device, needed, streams bool) {
 		out.State = health.Connecting
 	}
 	connector, ok := d.Driver.(unheardConnector)
-	out.Unheard = out.Unheard && out.State == health.Connected && ok && connector.ConnectsUnheard()
+	out.Unheard = out.Unheard && ok && connector.ConnectsUnheard()
+	if client, ok := d.Driver.(gatewayClient); ok && client.Unreachable() {
+		out.Unheard = true
+	}
 }
 
 // labelChannel adds what the catalogue knows of a channel.

@@ -1,18 +1,23 @@
 package station
 
 import (
+	"os"
+	"path/filepath"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/codec/modbus"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/office"
 	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/instrument/sim/modbussim"
 	"github.com/daq/daq/store"
 )
 
@@ -111,6 +116,135 @@ func TestAStreamThatDiesWhileTheLoggerIsOffIsMissed(t *testing.T) {
 			}
 		})
 	}
+}
+
+func TestASilenceWithoutAnAlarmOutlastsARestart(t *testing.T) {
+	for _, end := range []func(*bench){(*bench).stop, (*bench).kill} {
+		synctest.Test(t, func(t *testing.T) {
+			b := newBench(t)
+			b.start(listenedText + streamOfX)
+			time.Sleep(time.Minute)
+			b.wires["x"].SetFaults(sim.Faults{Mute: true})
+			for i := 0; i < 60 && b.Report().Healthy; i++ {
+				time.Sleep(time.Second)
+			}
+			end(b)
+			b.expectEvents(daq.KindAlarm)
+			b.start(listenedText + streamOfX)
+			for range 20 {
+				time.Sleep(time.Second / 2)
+				b.expectProblem("nothing arrives any more for t")
+			}
+			b.wires["x"].SetFaults(sim.Faults{})
+			time.Sleep(time.Minute)
+			b.expectProblem("")
+		})
+	}
+}
+
+// gateway answers in the place of a Modbus instrument that is cut off.
+type gateway struct {
+	sim.Instrument
+	cutOff  atomic.Bool
+	replies []byte
+}
+
+func (g *gateway) Hear(now time.Time, data []byte) {
+	if request, size := modbus.TCP.ParseRequest(data); size > 0 && g.cutOff.Load() {
+		const noResponse = 11
+		g.replies = modbussim.Frame(modbus.TCP, request.Transaction, []byte{request.Unit, byte(request.Table) | 0x80, noResponse})
+	} else {
+		g.Instrument.Hear(now, data)
+	}
+}
+
+func (g *gateway) Speak(now time.Time, dst []byte) []byte {
+	dst, g.replies = append(dst, g.replies...), nil
+	return g.Instrument.Speak(now, dst)
+}
+
+func TestAGatewaysAnswerIsNotTheInstruments(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const config = "[[device]]\nname = 'x'\ndriver = 'modbus'\nport = 'sim'\nframing = 'tcp'\nregisters = [{ name = 't', holding = 0 }]\n" +
+			streamOfX + "schedule = '@every 5s'"
+		b := newBench(t)
+		g := &gateway{Instrument: modbussim.ForDevice(b.parse(config).Devices[0].Settings)}
+		b.wires["x"] = sim.NewWire(g)
+		b.start(config)
+		time.Sleep(time.Minute)
+		b.wires["x"].SetFaults(sim.Faults{Mute: true})
+		time.Sleep(time.Minute)
+		g.cutOff.Store(true)
+		b.wires["x"].SetFaults(sim.Faults{})
+		for range 2 {
+			time.Sleep(time.Minute)
+			if status := b.channel("x", "t").Status; status != "error-11" {
+				t.Errorf("the status is %q", status)
+			}
+			b.expectEvents(daq.KindAlarm, "raised: x lost")
+			b.stop()
+			b.start(config)
+		}
+		g.cutOff.Store(false)
+		time.Sleep(time.Minute)
+		b.expectProblem("")
+		b.expectEvents(daq.KindAlarm, "raised: x lost", "cleared: x lost")
+	})
+}
+
+func TestARestartTriesAFailingExportAgain(t *testing.T) {
+	for _, mended := range []bool{false, true} {
+		synctest.Test(t, func(t *testing.T) {
+			const config = uvPolls + "[[export]]\ndir = 'stick/out'\nschedule = '1 10 * * *'"
+			b := newBench(t)
+			b.start(config)
+			obstacle := filepath.Join(b.dir, "stick")
+			if err := os.WriteFile(obstacle, nil, 0o600); err != nil {
+				t.Fatal(err)
+			}
+			time.Sleep(80 * time.Second)
+			b.stop()
+			want := []string{"raised: csv export"}
+			if mended {
+				want = append(want, "cleared: csv export")
+				if err := os.Remove(obstacle); err != nil {
+					t.Fatal(err)
+				}
+			}
+			b.start(config)
+			time.Sleep(20 * time.Second)
+			if r := b.Report(); r.Healthy != mended {
+				t.Errorf("mended: %v, and the problems are %q", mended, r.Problems)
+			}
+			b.expectEvents(daq.KindAlarm, want...)
+		})
+	}
+}
+
+func TestARunByHandShowsWhatIsStored(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newBench(t)
+		b.start("[[device]]\nname = 'x'\ndriver = 'text'\nport = 'sim'\n" +
+			"read = [{ send = 'A', match = 'A={a}', wait = '300ms' }, { send = 'B', match = 'B={b}' }]\n" +
+			streamOfX + "schedule = '@yearly'\nrepeat = 2\n" +
+			"[[channel]]\nname = 'sum'\ninput = 'x.b'\nwith = { a = 'x.a' }\nformula = 'x+a'\n" +
+			"[[channel]]\nname = 'twice'\ninput = 'x.b_mean'\nformula = '2*x'\n")
+		round, err := b.Measure(t.Context(), "x")
+		if err != nil {
+			t.Fatal(err)
+		}
+		shown := map[string][]daq.Time{}
+		for _, row := range round.Rows {
+			shown[row.Channel.Name] = append(shown[row.Channel.Name], daq.TimeOf(row.Channel.Time))
+		}
+		polls := b.samples("x", "a")
+		both := []daq.Time{polls[0].Time, polls[1].Time}
+		for name, want := range map[string][]daq.Time{"a": both, "b": both, "sum": both, "b_mean": both[1:], "twice": both[1:]} {
+			if stored := b.samples("x", name); !slices.Equal(shown[name], want) || stored[len(stored)-1].Time != both[1] {
+				t.Errorf("%s is shown at %v and stored as %v, want %v", name, shown[name], stored, want)
+			}
+		}
+	})
 }
 
 func TestLastValuesOutlastARestartButNotTheirChannel(t *testing.T) {

@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -78,6 +79,10 @@ func (e *exporter) Run(ctx context.Context) {
 				return
 			}
 		}
+	}
+	// Only a run can tell whether the cause of an alarm from before a restart or reload is gone.
+	if name := e.state(0).alarmName(); slices.ContainsFunc(e.host.Station.Report().Alarms, func(a health.Alarm) bool { return a.Name == name }) {
+		e.export(ctx)
 	}
 	loop.Run(ctx)
 }

@@ -51,9 +51,11 @@ func (e *exporter) Describe(r *health.Report) {
 	r.Metrics.AddFlag("export_failing", "Whether the last export failed.", s.Fault != "", "dir", s.Dir, "format", s.Format)
 }
 
-// check is good only after a success, since a restart forgets the fault until the next run.
+func (s State) alarmName() string { return s.Format + " export to " + s.Dir + " failing" }
+
+// check is good only after a success, since a restart forgets the fault.
 func (s State) check(succeeded bool) health.Check {
-	c := health.Check{Name: s.Format + " export to " + s.Dir + " failing", Kind: "export"}
+	c := health.Check{Name: s.alarmName(), Kind: "export"}
 	switch {
 	case s.Fault != "":
 		return c.Is(health.Bad, 0, s.Fault).WithProblem("the export to " + s.Dir + " is failing: " + s.Fault)
