@@ -19,8 +19,8 @@ type Pace struct {
 	Peak    bool
 }
 
-// evidence measures the time that a channel's samples speak for. Time without data
-// is none of it: not a gap, a missed run, a pause, a restart or a step of the clock.
+// evidence measures how much time a channel's samples cover, for an alarm's hold. A gap,
+// a missed run, a pause, a restart and a step of the clock cover none.
 type evidence struct {
 	Pace
 	last     daq.Time // of the sample before, with or without a value
@@ -31,7 +31,7 @@ type evidence struct {
 }
 
 // of takes sample i of the channel's next block, and returns the time that it
-// speaks for: that since the sample before or, after a gap, one usual interval.
+// covers: that since the sample before or, after a gap, one usual interval.
 func (e *evidence) of(block *daq.Block, i int) time.Duration {
 	before, at, sameEpoch := e.last, block.Time(i), e.epoch == block.Epoch
 	e.last, e.epoch = at, block.Epoch
@@ -74,7 +74,7 @@ func (e *evidence) nextRun(t time.Time) (next time.Time) {
 	return next
 }
 
-// untilReport returns the time that a report of now speaks for.
+// untilReport returns the time since the report before, unless the process was paused.
 func (e *evidence) untilReport(now time.Time) time.Duration {
 	before := e.counted
 	e.counted = now

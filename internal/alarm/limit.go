@@ -2,11 +2,9 @@ package alarm
 
 import (
 	"math"
-	"strings"
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/base/digits"
 	"github.com/daq/daq/internal/health"
 )
 
@@ -79,7 +77,10 @@ func isOutOfRange(sample daq.Sample) bool {
 func newLimit(a *alarm, b bounds) *limit {
 	l := &limit{alarm: a, bounds: b, over: true, under: true}
 	l.describeReturn = l.returned
-	l.crossing, l.holdSaved, l.held, a.restoredHold = a.restoredHold > 0, a.restoredHold > 0, a.restoredHold, 0
+	if a.restoredHold > 0 {
+		l.crossing, l.holdSaved, l.held = true, true, a.restoredHold
+		a.restoredHold = 0
+	}
 	if a.values.Extreme != (daq.Sample{}) {
 		l.excess = l.excessOf(a.values.Extreme)
 	}
@@ -182,7 +183,7 @@ func (l *limit) observeReport(r *health.Report, now time.Time) {
 	}
 }
 
-// observeInput ends the alarm on a trigger's result. That describes a range which is over, and no later result need come.
+// observeInput ends the alarm on a trigger's result once the input is calm, since there may never be another result to end it.
 func (l *limit) observeInput(r *health.Report, now time.Time) {
 	covered := l.evidence.untilReport(now)
 	_, input := r.Channel(l.Device, l.evidence.Trigger)
@@ -192,73 +193,4 @@ func (l *limit) observeInput(r *health.Report, now time.Time) {
 		l.crossing = false
 		l.end(now, covered, findingAt(now, l.Device+"."+input.Name+" is calm again"+l.extremeText()))
 	}
-}
-
-func (l *limit) crossed() finding {
-	remark := "above " + number(l.above)
-	if !l.over {
-		remark = "below " + number(l.below)
-	}
-	if isOutOfRange(l.last) {
-		remark = "which may be " + remark
-	}
-	if l.hold > 0 {
-		remark += " for " + durationText(l.hold)
-	}
-	return l.finding(l.last, remark)
-}
-
-func (l *limit) returned() finding { return l.finding(l.back, "back within its limit"+l.extremeText()) }
-
-// show puts the present and the extreme value into the report of a raised alarm.
-func (l *limit) show(report *health.Alarm) {
-	latest := l.values.Latest
-	if latest == (daq.Sample{}) {
-		return // the first release saved no values
-	}
-	report.Detail = l.Device + "." + l.Channel + " is " + l.sampleText(latest) + " (limit " + l.limitText() + ")" + l.extremeText()
-	report.Value, report.Unit = valueOf(latest), l.values.Unit
-	if l.excess > 0 {
-		report.Extreme = valueOf(l.values.Extreme)
-	}
-}
-
-func (b bounds) limitText() string {
-	switch {
-	case !b.hasBelow():
-		return number(b.above)
-	case !b.hasAbove():
-		return number(b.below)
-	}
-	return number(b.below) + " to " + number(b.above)
-}
-
-func (l *limit) extremeText() string {
-	if l.excess <= 0 {
-		return ""
-	}
-	return "; the extreme was " + l.sampleText(l.values.Extreme)
-}
-
-func (l *limit) finding(sample daq.Sample, remark string) finding {
-	detail := l.Device + "." + l.Channel + " is " + l.sampleText(sample) + ", " + remark
-	return finding{time: sample.Time, detail: detail, value: valueOf(sample), unit: l.values.Unit}
-}
-
-func (l *limit) sampleText(sample daq.Sample) string {
-	text := strings.TrimSpace(digits.Format(sample.Value) + " " + l.values.Unit)
-	switch {
-	case !sample.Status.HasValue():
-		return sample.Status.String()
-	case sample.Status == daq.Clipped:
-		return text + " (clipped)"
-	}
-	return text
-}
-
-func valueOf(sample daq.Sample) *float64 {
-	if !sample.Status.HasValue() {
-		return nil
-	}
-	return new(sample.Value)
 }

@@ -26,7 +26,8 @@ func (c *Config) completeChannels() {
 			if channel.Writer != "" {
 				continue
 			}
-			if channels[i].Polled = !streams; isScaled {
+			channels[i].Polled = !streams
+			if isScaled {
 				channels[i].Meaning = driver.Meaning(channel.Name)
 			}
 		}

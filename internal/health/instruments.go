@@ -50,7 +50,8 @@ func checkDelivery(d Device, past []counters) Check {
 	if d.State != Connected && trouble == "" {
 		return c
 	}
-	overdue, failing := func(c Channel) bool { return c.Overdue }, func(c Channel) bool { return !c.Derived && c.Outcomes.failing() }
+	overdue := func(c Channel) bool { return c.Overdue }
+	failing := func(c Channel) bool { return !c.Derived && c.Outcomes.failing() }
 	if names := listChannels(d, overdue); names != "" && trouble == "" {
 		trouble, c.LastValue = "nothing arrives any more for "+names, lastValue(d, overdue)
 	}

@@ -8,7 +8,6 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/instrument/sim"
 	"github.com/daq/daq/store"
@@ -102,18 +101,12 @@ func TestAnAlarmDoesNotWaitForTheEndOfARange(t *testing.T) {
 		b.start(listenedText + streamOfX + "[[trigger]]\nname = 'truck'\nchannel = 'x.t'\ndeviation = 5\n" +
 			"[[alarm]]\nname = 'heavy'\nchannel = 'x.truck_peak'\nabove = 80\n[[alarm]]\nname = 'light'\nchannel = 'x.truck_peak'\nbelow = 50\n")
 		b.wires["x"].SetFaults(sim.Faults{Mute: true})
-		send := func(value float64, seconds int) {
-			for range seconds {
-				time.Sleep(time.Second)
-				b.pipeline.Sink("x").Reading(acquire.Reading{Channel: "t", Time: time.Now(), Value: value})
-			}
-		}
-		send(0, 10)
-		send(20, 2)
-		send(100, 4)
+		b.send(0, 10)
+		b.send(20, 2)
+		b.send(100, 4)
 		b.expectEvents(daq.KindAlarm, "raised: heavy: x.truck_peak is 100")
-		send(100, 30)
-		send(60, 200)
+		b.send(100, 30)
+		b.send(60, 200)
 		b.expectEvents(daq.KindAlarm, "raised: heavy", "cleared: heavy")
 	})
 }

@@ -38,7 +38,7 @@ func (p *parts) findSources() {
 	}
 }
 
-// describeChannels holds a device's latest samples against what is due, and leaves out those that the config no longer has.
+// describeChannels marks the channels of a device that are late, and leaves out those that the config no longer has.
 func (p *parts) describeChannels(d *device, out *health.Device, now time.Time) {
 	streams, periods := p.streams(d), map[string]time.Duration{}
 	for _, channel := range d.Progress() {
@@ -59,7 +59,7 @@ func (p *parts) describeChannels(d *device, out *health.Device, now time.Time) {
 			continue
 		}
 		labelChannel(&c, listed)
-		if listed.Optional || listed.OnChange { // it may rightly have ceased since an earlier run
+		if listed.Optional || listed.OnChange { // the pace of an earlier run says nothing about these
 			c.Interval = 0
 		}
 		for _, j := range p.sources[channelKey{out.Name, c.Name}].jobs {

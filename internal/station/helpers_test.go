@@ -104,6 +104,14 @@ func (b *bench) read(use func(*store.Reader)) {
 	use(reader)
 }
 
+// send gives x.t a value once a second.
+func (b *bench) send(value float64, seconds int) {
+	for range seconds {
+		time.Sleep(time.Second)
+		b.pipeline.Sink("x").Reading(acquire.Reading{Channel: "t", Time: time.Now(), Value: value})
+	}
+}
+
 type stored struct {
 	daq.Sample
 	epoch    uint32

@@ -11,7 +11,6 @@ import (
 	"time"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/codec/modbus"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
@@ -309,19 +308,13 @@ func TestEachHighPeakRaisesAnAlarmThatEndsWithItsLoad(t *testing.T) {
 		b.start(listenedText + streamOfX + "[[trigger]]\nname = 'truck'\nchannel = 'x.t'\nabove = 50\nmax_length = '20s'\n" +
 			"[[alarm]]\nname = 'heavy'\nchannel = 'x.truck_peak'\nabove = 80\nhold = '1m'")
 		b.wires["x"].SetFaults(sim.Faults{Mute: true})
-		send := func(value float64, seconds int) {
-			for range seconds {
-				time.Sleep(time.Second)
-				b.pipeline.Sink("x").Reading(acquire.Reading{Channel: "t", Time: time.Now(), Value: value})
-			}
-		}
-		send(0, 10)
-		send(90, 90)
+		b.send(0, 10)
+		b.send(90, 90)
 		time.Sleep(2 * time.Second)
 		b.expectEvents(daq.KindAlarm, "raised: heavy")
-		send(0, 40)
-		send(95, 2)
-		send(0, 40)
+		b.send(0, 40)
+		b.send(95, 2)
+		b.send(0, 40)
 		b.expectEvents(daq.KindAlarm, "raised: heavy", "cleared: heavy: x.t is calm again", "raised: heavy: x.truck_peak is 95", "cleared: heavy")
 	})
 }

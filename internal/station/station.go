@@ -120,9 +120,6 @@ func (s *Station) Start() error {
 	return nil
 }
 
-// Reader returns a view of the store.
-func (s *Station) Reader() (*store.Reader, error) { return s.store.Reader() }
-
 func (s *Station) running() bool { return s.started.Load() != nil }
 
 func (s *Station) record(kind daq.Kind, detail string) {

@@ -79,9 +79,10 @@ func (e *engine) add(block *daq.Block) {
 		return
 	}
 	n := nameOf(block.Series)
-	h := e.recents[n]
-	for i := 0; h != nil && i < block.Len(); i++ {
-		h.add(block, block.At(i))
+	if r := e.recents[n]; r != nil {
+		for i := range block.Len() {
+			r.add(block, block.At(i))
+		}
 	}
 	for _, w := range e.byOrigin[n] {
 		e.enqueue(w, block)
@@ -152,8 +153,8 @@ func (w *worker) oldest() daq.Time {
 // forget lets go of what only samples before t could need, unless those still wait.
 func (e *engine) forget(t daq.Time) {
 	t = min(t, e.oldest())
-	for _, h := range e.recents {
-		h.forget(t)
+	for _, r := range e.recents {
+		r.forget(t)
 	}
 }
 
@@ -179,7 +180,7 @@ func (e *engine) tick(now daq.Time) {
 }
 
 // work computes w's samples before t, and any later ones whose other inputs have come.
-// But it waits for the rest of a poll until that cannot come: all samples up to passed have.
+// All samples up to passed have come. One whose poll may go on beyond that still waits.
 func (e *engine) work(w *worker, t, passed daq.Time) {
 	if len(w.queue) == 0 {
 		return

@@ -16,10 +16,10 @@ import (
 // longestPoll bounds the wait for the rest of a poll, whatever max_age says.
 const longestPoll = daq.Time(time.Hour / time.Microsecond)
 
-// inexact is added to a distance that is no whole number of seconds.
+// inexact is added to a distance that is no whole number of seconds, which then ranks behind all that are.
 const inexact daq.Time = 1 << 61
 
-// distance is the less, the likelier two samples are from one poll.
+// distance ranks two times: the smaller it is, the likelier they are from one poll.
 func distance(a, b daq.Time) daq.Time {
 	d := max(a-b, b-a)
 	if d%durations.Micros(time.Second) != 0 {

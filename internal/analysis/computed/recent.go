@@ -40,14 +40,14 @@ type pastSample struct {
 }
 
 // add appends a sample of block, unless it is known.
-func (h *recent) add(block *daq.Block, sample daq.Sample) {
+func (r *recent) add(block *daq.Block, sample daq.Sample) {
 	past := pastSample{sample, defaultMaxAge}
 	if len(block.Counts) > 0 {
 		past.maxAge = streamMaxAge * block.Period
 	}
-	e := h.find(block.Epoch)
+	e := r.find(block.Epoch)
 	if e == nil {
-		h.epochs = append(h.epochs[max(0, len(h.epochs)+1-maxEpochs):], recentEpoch{block.Epoch, []pastSample{past}})
+		r.epochs = append(r.epochs[max(0, len(r.epochs)+1-maxEpochs):], recentEpoch{block.Epoch, []pastSample{past}})
 		return
 	}
 	if past.Time > e.samples[len(e.samples)-1].Time {
@@ -55,18 +55,18 @@ func (h *recent) add(block *daq.Block, sample daq.Sample) {
 	}
 }
 
-func (h *recent) find(epoch uint32) *recentEpoch {
-	for i := range h.epochs {
-		if h.epochs[i].epoch == epoch {
-			return &h.epochs[i]
+func (r *recent) find(epoch uint32) *recentEpoch {
+	for i := range r.epochs {
+		if r.epochs[i].epoch == epoch {
+			return &r.epochs[i]
 		}
 	}
 	return nil
 }
 
 // complete returns the time before which no more samples of the epoch can come.
-func (h *recent) complete(epoch uint32) daq.Time {
-	if e := h.find(epoch); e != nil {
+func (r *recent) complete(epoch uint32) daq.Time {
+	if e := r.find(epoch); e != nil {
 		return e.samples[len(e.samples)-1].Time + 1
 	}
 	return always
@@ -74,10 +74,10 @@ func (h *recent) complete(epoch uint32) daq.Time {
 
 // at returns the last sample at or before t, and the time from which the answer may differ.
 // It is missing if there is none or it is too old. Where epochs overlap, the given one wins.
-func (h *recent) at(t daq.Time, epoch uint32, maxAge time.Duration) (last daq.Sample, until daq.Time) {
+func (r *recent) at(t daq.Time, epoch uint32, maxAge time.Duration) (last daq.Sample, until daq.Time) {
 	last, until = daq.Sample{Time: always, Status: daq.Missing}, never
 	sameEpoch := false
-	for _, e := range h.epochs {
+	for _, e := range r.epochs {
 		next := e.after(t)
 		if next < len(e.samples) {
 			until = min(until, e.samples[next].Time)
@@ -99,8 +99,8 @@ func (h *recent) at(t daq.Time, epoch uint32, maxAge time.Duration) (last daq.Sa
 }
 
 // around returns the last sample of an epoch at or before t, and the first after t, as far as there are any.
-func (h *recent) around(t daq.Time, epoch uint32) []pastSample {
-	e := h.find(epoch)
+func (r *recent) around(t daq.Time, epoch uint32) []pastSample {
+	e := r.find(epoch)
 	if e == nil {
 		return nil
 	}
@@ -114,9 +114,9 @@ func (e *recentEpoch) after(t daq.Time) int {
 }
 
 // forget drops samples that no time from t on needs, once they are worth the copying.
-func (h *recent) forget(t daq.Time) {
-	for i := range h.epochs {
-		e := &h.epochs[i]
+func (r *recent) forget(t daq.Time) {
+	for i := range r.epochs {
+		e := &r.epochs[i]
 		if old := e.after(t) - spareSamples; old > len(e.samples)/2 {
 			e.samples = slices.Delete(e.samples, 0, old)
 		}

@@ -39,7 +39,7 @@ func (s *stage) resume(reader *store.Reader, now daq.Time) (daq.Time, error) {
 		}
 		return s.engine.replay(reader, store.Query{Match: s.engine.reads, From: from, To: to})
 	}
-	// The kill may lie long ago or, by a clock that has started behind, ahead.
+	// One pass serves unless the kill was long ago, or lies ahead of a clock that has started behind.
 	if undone == never || undone > recent-longestPoll-lateness && undone < now {
 		return recent, compute(min(undone, recent), to)
 	}
@@ -52,8 +52,8 @@ func (s *stage) resume(reader *store.Reader, now daq.Time) (daq.Time, error) {
 	return recent, compute(recent, to)
 }
 
-// findUndone has w go on after its last result, which is recent and before to, unless the logger
-// was killed. Then it may be anywhere before end, and the time of the next input is returned.
+// findUndone has w go on after its last result, and returns the time of the first input that a kill left without one, or never.
+// After a clean stop it seeks that result between recent and to, and after a kill in all of the killed run, before end.
 func (s *stage) findUndone(reader *store.Reader, w *worker, recent, to, end daq.Time) (daq.Time, error) {
 	m, since := s.members[w.name], instant{time: recent}
 	_, err := fmt.Sscan(s.host.Note(runningNote(w.name)), &since.epoch, &since.time)

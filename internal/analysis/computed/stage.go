@@ -55,6 +55,16 @@ func (c *Channel) listing() pipeline.Channel {
 	}
 }
 
+// Following lists the channels that get a sample for each sample of a measured one.
+func (all Channels) Following(device, channel string) (list []pipeline.Channel) {
+	for _, c := range all {
+		if origin := c.input.origin(); origin.device == device && origin.channel == channel {
+			list = append(list, c.listing())
+		}
+	}
+	return list
+}
+
 // stage computes a group of channels for the running logger.
 type stage struct {
 	channels  Channels
@@ -90,7 +100,7 @@ func (all Channels) start(host pipeline.StageHost) pipeline.Stage {
 	s, now := newStage(all, host), daq.TimeOf(time.Now())
 	epoch, _ := strconv.ParseUint(host.Note(history.EpochNote), 10, 32) // 0 stands for any
 	since := instant{uint32(epoch), now - lateness}
-	defer func() { s.markRunning(since) }() // after a panic too, which the same samples would cause again
+	defer func() { s.markRunning(since) }() // also after a panic, so that the next start skips the samples that caused it
 	reader, err := host.Reader()
 	if err == nil {
 		since.time, err = s.resume(reader, now)

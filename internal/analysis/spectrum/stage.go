@@ -135,7 +135,7 @@ func (s *tracker) Gather(part *daq.Block) {
 }
 
 // begin prefers many segments, but gives them up to resolve the narrowest band.
-// Between gaps, it makes do with half as many frequencies in that.
+// In case of gaps it also starts shorter ones, down to half of that band's frequencies.
 func (s *tracker) begin(interval time.Duration) {
 	samples, narrowest := float64(s.window.Every/interval), math.Inf(1)
 	for _, b := range s.bands {
@@ -181,7 +181,8 @@ func (s *tracker) Report(at daq.Time) {
 		rms, ok := spectrum.RMS(band)
 		put(band.Name+rmsSuffix, s.unit, rms, ok)
 	}
-	if isNew && !enough(spectrum.Used, spectrum.Values) && s.averages[0].longest < spectrum.Values && spectrum.Values >= minPoints && at.UTC().Sub(s.toldAt.UTC()).Abs() >= tellEvery {
+	lostToGaps := spectrum.Values >= minPoints && !enough(spectrum.Used, spectrum.Values) && s.averages[0].longest < spectrum.Values
+	if isNew && lostToGaps && at.UTC().Sub(s.toldAt.UTC()).Abs() >= tellEvery {
 		s.toldAt = at
 		s.results.Record(at, pipeline.KindStage, fmt.Sprintf("%s %s, since no segment spans a gap (give it fewer points)", s.name, spectrum.Use()))
 	}
