@@ -125,6 +125,9 @@ func fillFolder(ctx context.Context, f *exportFlags, reader *history.Reader, opt
 	if !f.recompute { // which a batch refuses
 		options.View = nil
 	}
+	if a, b := reader.Clones(); a != nil {
+		return all, usage("%s and %s are clones of one store, and a folder cannot tell their samples apart (export each to a folder of its own)", a.Dir(), b.Dir())
+	}
 	var refusals []error // a store need not have every device that is asked for
 	for _, s := range reader.Stores() {
 		result, err := export.Batch{Dir: f.dir, Options: options}.Run(ctx, s)

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"os"
 	"strings"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -60,6 +61,11 @@ func (a *app) openHistory() (*history.Reader, error) {
 
 // withChosen runs read on the stations that the flags choose.
 func (a *app) withChosen(read func(*history.Reader) error) (err error) {
+	defer func() {
+		if errors.Is(err, syscall.EMFILE) {
+			err = fmt.Errorf(`%w (raise "ulimit -n" to 12 for each store, or name fewer stores)`, err)
+		}
+	}()
 	all, err := a.openHistory()
 	if err != nil {
 		return err
@@ -86,7 +92,11 @@ func (a *app) withHistory(read func(*history.Reader) error) error {
 		for _, problem := range damage {
 			a.tell("daq: %s", problem)
 		}
-		if err == nil && len(damage) > 0 {
+		switch {
+		case err != nil || len(damage) == 0:
+		case len(damage) == len(chosen.Unread()):
+			err = errors.New("the result lacks what could not be opened (see to that, or name only the other stores)")
+		default:
 			err = errors.New(`the store is damaged, and the result lacks what could not be read (run "daq verify")`)
 		}
 		return err

@@ -237,7 +237,7 @@ func TestViewShowsEveryCardAndChangesNone(t *testing.T) {
 	v.get(http.StatusOK, north+"/api/statistics?device=strain&channel=bridge&from=2026-03-01&to=2026-03-03", `"count":6`)
 	v.get(http.StatusOK, north+"/api/export?tz=station", "2026-03-02T09:00:00.000000+09:00")
 	v.get(http.StatusOK, "stations/pier/api/triggers?name=truck", `"peak":4.13`)
-	v.get(http.StatusNotFound, "stations/west/api/status", "no station")
+	v.get(http.StatusServiceUnavailable, "stations/west/api/status", "no station", "all/g")
 	v.get(http.StatusNotFound, "api/status", "/stations/NAME")
 	v.send(http.MethodPost, http.StatusForbidden, north+"/api/note", "only reads")
 	v.end(syscall.SIGTERM, 0)
@@ -252,6 +252,7 @@ func TestViewFollowsAStoreThatIsBeingWritten(t *testing.T) {
 	logger := s.child("run").start()
 	s.awaitMore(1)
 	v := s.view("data")
+	v.get(http.StatusNotFound, "stations/west/api/status", "no station")
 	first := v.get(http.StatusOK, "api/series")
 	eventually(t, "the view has more samples", func() bool { return v.get(http.StatusOK, "stations/pier/api/series") != first })
 	if station := v.overview().Stations[0]; !station.Running || len(station.Devices) != 1 {
@@ -278,7 +279,9 @@ func TestViewOfAReadOnlyMountThatIsPulled(t *testing.T) {
 	const count = "stations/pier/api/rainflow?device=strain&channel=bridge&from=2026-03-01&to=2026-03-02"
 	v.get(http.StatusOK, count, `"range":[30,40]`)
 	must(t, unix.Unmount(s.path("media"), 0)) // the viewer keeps nothing open
-	v.get(http.StatusInternalServerError, count, "that its disk is mounted")
+	v.get(http.StatusServiceUnavailable, count, "its disk")
+	v.get(http.StatusServiceUnavailable, count, "that its disk is mounted")
+	v.get(http.StatusServiceUnavailable, "api/series", "that its disk is mounted")
 	v.get(http.StatusServiceUnavailable, "healthz", "that its disk is mounted")
 }
 
@@ -303,5 +306,33 @@ func TestViewIsGuardedAsTheLoggersPageIs(t *testing.T) {
 		if must(t, response.Body.Close()); response.StatusCode != want {
 			t.Errorf("with %q: %s", credentials, response.Status)
 		}
+	}
+}
+
+func TestAFolderOfFilesRefusesClones(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, cardConfig("north", "x"))
+	s.importCounts("2026-03-01T00:00:00Z", 1, 2, 3)
+	clone := newSite(t, cardConfig("south", "x"))
+	must(t, os.CopyFS(clone.path("data"), os.DirFS(s.path("data"))))
+	s.importCounts("2026-03-02T00:00:00Z", make([]int, 40)...)
+	clone.importCounts("2026-03-03T00:00:00Z", make([]int, 20)...)
+	s.atDesk(2, "export --dir files --store data --store "+clone.path("data"), "clones of one store")
+}
+
+func TestAStoreThatCannotBeOpenedIsNotCalledDamaged(t *testing.T) {
+	t.Parallel()
+	s := site{t, t.TempDir()}
+	s.addCard("all/good", "pier", "2026-03-01T00:00:00Z")
+	must(t, os.Symlink("endless", s.path("all/endless")))
+	s.atDesk(1, "export --store all", ",pier,strain,", "all/endless", "lacks what could not be opened")
+
+	for i := range 20 {
+		must(t, os.CopyFS(s.path(fmt.Sprint("many/", i)), os.DirFS(s.path("all/good"))))
+	}
+	c := s.child("export", "--store", "many")
+	c.Path, c.Args = "/bin/sh", append([]string{"sh", "-c", `ulimit -n 32 && exec "$@"`, "sh"}, c.Args...)
+	if err := c.Run(); err == nil || c.stdout.String() != "" || strings.Count(c.stderr.String(), "\n") != 1 || !strings.Contains(c.stderr.String(), "ulimit -n") {
+		t.Errorf("with few open files: %v\n%s%s", err, c.stdout.String(), c.stderr.String())
 	}
 }

@@ -28,8 +28,10 @@ func (a *app) verify(ctx context.Context, chosen *history.Reader) (verdict error
 	}
 	for _, s := range chosen.Stores() {
 		lines, err := s.Verify(ctx)
-		if err != nil {
+		if err != nil && (len(chosen.Stores()) == 1 || ctx.Err() != nil) {
 			return err
+		} else if err != nil { // the other stores may be whole
+			lines = append(lines, err.Error())
 		}
 		if len(lines) > 0 {
 			verdict = errReported

@@ -1,6 +1,7 @@
 package history
 
 import (
+	"cmp"
 	"iter"
 	"slices"
 	"strings"
@@ -31,8 +32,10 @@ func (r *Reader) channels(query store.Query) ([]store.Summary, error) {
 	}
 	list = JoinSummaries(list)
 	hasValues := func(s store.Summary) (bool, error) {
-		query.Match = func(other daq.Series) bool { return SameChannel(other, s.Series) && other.Unit == s.Unit }
-		return r.HasValues(query)
+		return r.HasValues(store.Query{
+			Match: func(other daq.Series) bool { return SameChannel(other, s.Series) && other.Unit == s.Unit },
+			From:  max(s.First, query.From), To: min(s.Last+1, cmp.Or(query.To, s.Last+1)),
+		})
 	}
 	for i := 0; i+1 < len(list) && err == nil; {
 		a, b := list[i], list[i+1]

@@ -9,6 +9,7 @@ import (
 
 	"github.com/klauspost/compress/flate"
 
+	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/notelist"
 	"github.com/daq/daq/internal/base/zones"
 	"github.com/daq/daq/internal/health"
@@ -98,9 +99,13 @@ func (r *Reader) Description() *Description {
 		return r.description
 	}
 	r.description = new(Description)
-	// A store that cannot be read has no name. The read that follows reports why.
-	if newest, _ := r.stored.Series(store.Query{From: r.Stats().Newest}); len(newest) > 0 {
-		r.description.Station = newest[0].Station
+	// The newest samples tell the name or, if those are damaged, the newest that are left.
+	// A store that cannot be read has none, and the read that follows reports why.
+	for _, from := range []daq.Time{r.Stats().Newest, 0} {
+		if series, _ := r.stored.Series(store.Query{From: from}); len(series) > 0 {
+			r.description.Station = slices.MaxFunc(series, func(a, b store.Summary) int { return cmp.Compare(a.Last, b.Last) }).Station
+			break
+		}
 	}
 	return r.description
 }

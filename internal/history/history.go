@@ -57,14 +57,24 @@ func Of(stores ...*store.Reader) *Reader {
 		source := SourceOf(stores[0])
 		return &Reader{Source: source, stored: source, stores: stores}
 	}
-	byName := map[string][]*Reader{}
+	var cards []*Reader
 	for _, s := range stores {
-		one := Of(s)
-		byName[one.Name()] = append(byName[one.Name()], one)
+		cards = append(cards, Of(s))
+	}
+	return ofCards(cards)
+}
+
+// ofCards joins Readers of one store each.
+func ofCards(all []*Reader) *Reader {
+	byName := map[string][]*Reader{}
+	for _, card := range all {
+		byName[card.Name()] = append(byName[card.Name()], card)
 	}
 	var stations []*Reader
 	for _, cards := range byName {
-		slices.SortStableFunc(cards, func(a, b *Reader) int { return cmp.Compare(a.Stats().Newest, b.Stats().Newest) })
+		slices.SortStableFunc(cards, func(a, b *Reader) int {
+			return cmp.Or(cmp.Compare(a.Stats().Newest, b.Stats().Newest), byLength(a.stores[0], b.stores[0]))
+		})
 		station := join(cards, true)
 		station.description = cards[len(cards)-1].Description()
 		stations = append(stations, station)
@@ -150,7 +160,7 @@ func (r *Reader) ID() string {
 	return strings.Join(ids, ",")
 }
 
-// Stats adds up the stores' sizes and times. The free space is that of the last one's disk.
+// Stats adds up the stores' sizes and times, those of copies too. The free space is that of the last one's disk.
 func (r *Reader) Stats() (all store.Stats) {
 	for _, s := range r.stores {
 		one := s.Stats()
@@ -175,19 +185,6 @@ func (r *Reader) Damage() []string {
 		}
 	}
 	return damage
-}
-
-// Clashes warns of stations that two loggers seem to have shared. Their samples are mixed.
-func (r *Reader) Clashes() (warnings []string) {
-	for _, station := range r.Stations() {
-		for i, later := range station.stores[1:] {
-			if earlier := station.stores[i]; earlier.ID() != later.ID() && later.Stats().Oldest < earlier.Stats().Newest {
-				warnings = append(warnings, fmt.Sprintf("%s and %s both have station %q at %v, and count as one (name only one of them; give each logger a name of its own)",
-					earlier.Dir(), later.Dir(), station.Name(), earlier.Stats().Newest))
-			}
-		}
-	}
-	return warnings
 }
 
 // Close closes the stores.

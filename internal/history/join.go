@@ -5,6 +5,7 @@ import (
 	"iter"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/blocks"
@@ -18,7 +19,7 @@ const epochsPerStore = 1 << 22
 type joined []member
 
 type member struct {
-	Source
+	*Reader
 	id         string
 	firstEpoch uint32
 	copied     bool // another member has a store of the same ID
@@ -29,23 +30,28 @@ func join(readers []*Reader, oneStation bool) *Reader {
 	if len(readers) == 1 {
 		return readers[0]
 	}
-	all, holders := new(Reader), map[string]int{}
-	for _, r := range readers {
-		for _, s := range r.stores {
-			all.stores = append(all.stores, s)
-			holders[s.ID()]++
-		}
-	}
-	var members joined
+	all, members := new(Reader), membersOf(readers)
 	for i, r := range readers {
-		m := member{Source: r.Source, id: r.ID(), copied: slices.ContainsFunc(r.stores, func(s *store.Reader) bool { return holders[s.ID()] > 1 })}
-		if oneStation {
-			m.firstEpoch = epochsPerStore * uint32(slices.IndexFunc(readers[:i+1], func(other *Reader) bool { return other.ID() == m.id }))
+		if all.stores = append(all.stores, r.stores...); oneStation {
+			members[i].firstEpoch = epochsPerStore * uint32(slices.IndexFunc(members, func(m member) bool { return m.id == members[i].id }))
 		}
-		members = append(members, m)
 	}
 	all.Source, all.stored = members, members
 	return all
+}
+
+func membersOf(readers []*Reader) (members joined) {
+	holders := map[string]int{}
+	for _, r := range readers {
+		for id := range strings.SplitSeq(r.ID(), ",") {
+			holders[id]++
+		}
+	}
+	for _, r := range readers {
+		copied := slices.ContainsFunc(r.stores, func(s *store.Reader) bool { return holders[s.ID()] > 1 })
+		members = append(members, member{Reader: r, id: r.ID(), copied: copied})
+	}
+	return members
 }
 
 // Note asks the newest store first.
@@ -58,28 +64,45 @@ func (all joined) Note(key string) string {
 	return ""
 }
 
-// Series counts the samples of a store's copies by the one that has the most.
+// Series counts once what a store and its backups share. Of clones it counts only the longer one.
 func (all joined) Series(query store.Query) ([]store.Summary, error) {
 	type origin struct {
 		id     string
 		series daq.Series
 	}
 	var found []store.Summary
-	counted := map[origin]int64{}
-	for _, m := range all {
+	counted := map[origin]store.Summary{}
+	for _, m := range slices.Backward(all) {
 		series, err := m.Series(query)
+		for i := 0; i < len(series) && m.copied && err == nil; i++ {
+			s, key := &series[i], origin{m.id, series[i].Series}
+			newer, known := counted[key]
+			if known {
+				s.Samples, err = m.beyond(newer, *s, query)
+			}
+			counted[key] = store.Summary{First: min(s.First, cmp.Or(newer.First, s.First)), Samples: newer.Samples + s.Samples}
+		}
 		if err != nil {
 			return nil, err
 		}
-		for _, s := range series {
-			if key := (origin{m.id, s.Series}); m.copied {
-				s.Samples = max(s.Samples-counted[key], 0)
-				counted[key] += s.Samples
-			}
-			found = append(found, s)
-		}
+		found = append(found, series...)
 	}
+	slices.Reverse(found) // scales are listed in order of first use
 	return JoinSummaries(found), nil
+}
+
+// beyond counts the samples of a series that m has and its newer copies lack, as when retention has taken them there.
+func (m member) beyond(newer, own store.Summary, query store.Query) (int64, error) {
+	more := max(own.Samples-newer.Samples, 0)
+	if own.First >= newer.First {
+		return more, nil
+	}
+	query.Match, query.To = Only(own.Series), newer.First
+	before, err := m.Series(query)
+	for _, s := range before {
+		more = max(more, s.Samples)
+	}
+	return more, err
 }
 
 // JoinSummaries returns one summary for each series in the list, sorted as the store sorts them.
@@ -156,13 +179,13 @@ func (all joined) Blocks(query store.Query) iter.Seq2[*daq.Block, error] {
 	return func(yield func(*daq.Block, error) bool) {
 		q, stop := pull(all, func(s Source) iter.Seq2[*daq.Block, error] { return s.Blocks(query) }, func(b *daq.Block) daq.Time { return b.Time(0) })
 		defer stop()
-		latest := latestBlocks{}
+		recent := recentBlocks{}
 		var block daq.Block
 		for in := q.take(); in != nil; in = q.take() {
 			block = *in.item
 			known := 0
 			if in.copied {
-				known = latest.add(&block)
+				known = recent.add(in.member, &block)
 			}
 			if block.Epoch += in.firstEpoch; known == 0 && !yield(&block, nil) {
 				return
@@ -180,31 +203,6 @@ func (all joined) Blocks(query store.Query) iter.Seq2[*daq.Block, error] {
 	}
 }
 
-// latestBlocks tells which samples have already come from a copy of their store. It goes by times and
-// values, not by positions: clones of a card go on to give the same positions to different samples.
-type latestBlocks map[seriesEpoch]*daq.Block
-
-type seriesEpoch struct {
-	daq.Series
-	epoch uint32
-}
-
-// add returns how many of a block's first samples are known. If none is, it keeps the block.
-func (l latestBlocks) add(block *daq.Block) (known int) {
-	key := seriesEpoch{block.Series, block.Epoch}
-	if l[key] == nil {
-		l[key] = new(daq.Block)
-	}
-	latest := l[key]
-	for i := latest.Search(block.Time(0)); i < latest.Len() && known < block.Len() && latest.At(i) == block.At(known); i++ {
-		known++
-	}
-	if known == 0 {
-		blocks.Copy(latest, block)
-	}
-	return known
-}
-
 func (all joined) Events(from, to daq.Time) iter.Seq2[daq.Event, error] {
 	return func(yield func(daq.Event, error) bool) {
 		all.events(from, to, func(_ *member, event daq.Event, err error) bool { return yield(event, err) })
@@ -214,15 +212,9 @@ func (all joined) Events(from, to daq.Time) iter.Seq2[daq.Event, error] {
 func (all joined) events(from, to daq.Time, yield func(*member, daq.Event, error) bool) {
 	q, stop := pull(all, func(s Source) iter.Seq2[daq.Event, error] { return s.Events(from, to) }, func(e daq.Event) daq.Time { return e.Time })
 	defer stop()
+	var recent recentEvents
 	for in := q.take(); in != nil; in = q.take() {
-		// Copies have their common events in the same order, so those come up together.
-		isCopy := func(other *input[daq.Event]) bool { return other.id == in.id && other.item == in.item }
-		for i := slices.IndexFunc(q.waiting, isCopy); in.copied && i >= 0; i = slices.IndexFunc(q.waiting, isCopy) {
-			other := q.waiting[i]
-			q.waiting = slices.Delete(q.waiting, i, i+1)
-			q.advance(other)
-		}
-		if !yield(in.member, in.item, nil) {
+		if known := in.copied && recent.add(in.member, in.item); !known && !yield(in.member, in.item, nil) {
 			return
 		}
 		q.advance(in)
@@ -240,16 +232,13 @@ type StationEvent struct {
 
 // StationEvents is Events for those who tell several stations apart.
 func (r *Reader) StationEvents(from, to daq.Time) iter.Seq2[StationEvent, error] {
-	var all joined
-	for _, station := range r.Stations() {
-		all = append(all, member{Source: station, id: station.Name()})
-	}
+	all := membersOf(r.Stations())
 	return func(yield func(StationEvent, error) bool) {
 		all.events(from, to, func(m *member, event daq.Event, err error) bool {
 			if err != nil {
 				return yield(StationEvent{}, err)
 			}
-			return yield(StationEvent{event, m.id}, nil)
+			return yield(StationEvent{event, m.Name()}, nil)
 		})
 	}
 }

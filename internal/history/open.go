@@ -1,115 +1,143 @@
 package history
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
-	"iter"
 	"os"
 	"path/filepath"
+	"regexp"
 	"slices"
 	"strings"
+	"syscall"
 
+	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/store"
 )
 
 // A search for stores reaches office/north-pier/card-2/data, and soon gives up on a whole disk.
 const maxDepth, maxFolders = 3, 10_000
 
-// Found is a store, or a place where one could not be read.
-type Found struct {
-	Dir    string
-	Reader *store.Reader // the caller closes it
-	Err    error         // in place of Reader
-}
+// storeFile matches the files of a store. Any one will do, since damage may have taken the others.
+var storeFile = regexp.MustCompile(`^(catalog|(live|slow|stream)-[0-9a-f-]+\.db)$`)
 
-// Describe returns what the store says of itself. One that has no station to be filed under is closed, and an error.
-func (f Found) Describe() (*Description, error) {
-	if f.Err != nil {
-		return nil, f.Err
-	}
-	if d := Of(f.Reader).Description(); d.Station != "" {
-		return d, nil
-	}
-	return nil, errors.Join(fmt.Errorf("the store %s has no samples that can be read, and no station's name (run daq verify on it)", f.Dir), f.Reader.Close())
-}
-
-// Find opens each store that the paths name or hold, once. For a path without any, Err wraps [fs.ErrNotExist].
-func Find(paths []string) iter.Seq[Found] {
-	return func(yield func(Found) bool) {
-		s := search{yield: yield, holdsStore: map[string]bool{}}
-		for _, path := range paths {
-			s.folders = 0
-			if !s.visit(path, maxDepth) {
-				s.report(Found{Dir: path, Err: noStore(path)})
-			}
-			if s.folders > maxFolders {
-				s.report(Found{Dir: path, Err: fmt.Errorf("%s has over %d folders, and not all were searched for stores (name one further down)", path, maxFolders)})
-			}
+// Find returns the folder of each store that the paths name or hold, once, and what could not be searched.
+// The fault of a path without any store wraps [fs.ErrNotExist]. watch may be nil.
+func Find(paths []string, watch *wait.Watch) (dirs []string, faults []error) {
+	s := search{watch: watch, taken: map[string]bool{}}
+	for _, path := range paths {
+		s.folders = 0
+		if !s.visit(path, maxDepth) {
+			s.faults = append(s.faults, fmt.Errorf("open store %s: %w (nothing has been logged there, or up to %d folders further down; check the path, and that its disk is mounted)", path, fs.ErrNotExist, maxDepth))
+		}
+		if s.folders > maxFolders {
+			s.faults = append(s.faults, fmt.Errorf("%s has over %d folders, and not all were searched for stores (name one further down)", path, maxFolders))
 		}
 	}
-}
-
-func noStore(path string) error {
-	return fmt.Errorf("open store %s: %w (nothing has been logged there, or in the folders in it; check the path, and that its disk is mounted)", path, fs.ErrNotExist)
+	return s.dirs, s.faults
 }
 
 type search struct {
-	yield      func(Found) bool
-	stopped    bool
-	folders    int
-	holdsStore map[string]bool // by the real path of a store
+	watch   *wait.Watch
+	folders int
+	taken   map[string]bool // by the real path of a store
+	dirs    []string
+	faults  []error
 }
 
-func (s *search) report(found Found) {
-	s.stopped = s.stopped || !s.yield(found)
-}
-
-// visit reports whether it has found anything in dir or below.
+// visit reports whether dir has a store, or might have.
 func (s *search) visit(dir string, depth int) (found bool) {
-	real, _ := filepath.EvalSymlinks(dir) // opening it meets the same fault
-	if s.folders++; s.stopped || s.folders > maxFolders || s.holdsStore[real] {
+	if s.folders++; s.folders > maxFolders {
 		return true
 	}
-	reader, err := store.OpenReader(dir)
-	if !errors.Is(err, fs.ErrNotExist) {
-		s.holdsStore[real] = real != ""
-		s.report(Found{dir, reader, err})
-		return true
+	f, err := wait.Await(s.watch, dir, func() (folder, error) { return list(dir) }, nil)
+	switch {
+	case errors.Is(err, fs.ErrNotExist), errors.Is(err, syscall.ENOTDIR) && depth < maxDepth:
+		return false
+	case errors.Is(err, syscall.ENOTDIR):
+		s.faults = append(s.faults, fmt.Errorf("open store %s: it is a file (name the store's folder)", dir))
+	case err != nil:
+		s.faults = append(s.faults, fmt.Errorf("open store: %w", err))
+	case !f.isStore:
+		for i := 0; i < len(f.inside) && depth > 0; i++ {
+			found = s.visit(f.inside[i], depth-1) || found
+		}
+		return found
+	case !s.taken[f.real]:
+		s.dirs, s.taken[f.real] = append(s.dirs, dir), true
 	}
-	entries, _ := os.ReadDir(dir) // one that cannot be listed has just been reported
+	return true
+}
+
+type folder struct {
+	real    string
+	isStore bool
+	inside  []string // folders, and links that may lead to some
+}
+
+func list(dir string) (f folder, _ error) {
+	entries, err := os.ReadDir(dir)
+	if err != nil {
+		return f, err
+	}
 	for _, entry := range entries {
-		path := filepath.Join(dir, entry.Name())
-		if depth == 0 || entry.Type().IsRegular() || strings.HasPrefix(entry.Name(), ".") || entry.Name() == "lost+found" {
-			continue
-		}
-		if info, err := os.Stat(path); err == nil && info.IsDir() {
-			found = s.visit(path, depth-1) || found
+		switch name := entry.Name(); {
+		case !entry.IsDir() && storeFile.MatchString(name):
+			real, linkErr := filepath.EvalSymlinks(dir)
+			f.real, err = filepath.Abs(real)
+			f.isStore = true
+			return f, cmp.Or(linkErr, err)
+		case !entry.Type().IsRegular() && !strings.HasPrefix(name, ".") && !slices.Contains(systemFolders, name):
+			f.inside = append(f.inside, filepath.Join(dir, name))
 		}
 	}
-	return found
+	return f, nil
+}
+
+// systemFolders lie at the top of a disk, where a user may not read them.
+var systemFolders = []string{"lost+found", "System Volume Information", "$RECYCLE.BIN"}
+
+// OpenNamed opens one store, unless it has no station's name to be filed under.
+func OpenNamed(dir string) (*Reader, error) {
+	s, err := store.OpenReader(dir)
+	if err != nil {
+		return nil, err
+	}
+	r := Of(s)
+	if r.Name() == "" {
+		return nil, errors.Join(fmt.Errorf("the store %s has no samples that can be read, and no station's name (run daq verify on it)", dir), r.Close())
+	}
+	return r, nil
 }
 
 // Open returns the history of all stores that the paths name or hold. It fails if a path has none, or if
-// none can be read. Otherwise Damage lists those that cannot.
+// none can be read. Otherwise Unread lists those that cannot.
 func Open(paths ...string) (*Reader, error) {
-	var stores []*store.Reader
-	var faults []error
-	all := slices.Collect(Find(paths))
-	for _, found := range all {
-		if len(all) > 1 {
-			_, found.Err = found.Describe()
+	dirs, faults := Find(paths, nil)
+	if len(dirs) == 1 && len(faults) == 0 {
+		s, err := store.OpenReader(dirs[0])
+		if err != nil {
+			return nil, err
 		}
-		if found.Err != nil {
-			faults = append(faults, found.Err)
+		return Of(s), nil
+	}
+	opened := new(Reader)
+	var cards []*Reader
+	for _, dir := range dirs {
+		card, err := OpenNamed(dir)
+		if errors.Is(err, syscall.EMFILE) { // which is no fault of this store
+			return nil, errors.Join(fmt.Errorf("read %d stores at once: %w", len(dirs), syscall.EMFILE), opened.Close())
+		} else if err != nil {
+			faults = append(faults, err)
 		} else {
-			stores = append(stores, found.Reader)
+			cards, opened.stores = append(cards, card), append(opened.stores, card.stores...)
 		}
 	}
-	if len(stores) == 0 || slices.ContainsFunc(faults, func(err error) bool { return errors.Is(err, fs.ErrNotExist) }) {
-		return nil, errors.Join(append(faults, (&Reader{stores: stores}).Close())...)
+	if err := errors.Join(faults...); len(cards) == 0 || errors.Is(err, fs.ErrNotExist) {
+		return nil, errors.Join(err, opened.Close())
 	}
-	r := Of(stores...)
+	r := ofCards(cards)
 	for _, fault := range faults {
 		r.unread = append(r.unread, fault.Error())
 	}

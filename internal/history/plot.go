@@ -51,8 +51,22 @@ func (r *Reader) Envelope(ctx context.Context, query store.Query, n int) ([]stor
 }
 
 // Failed counts the selected samples that have no value, from the stores' summaries where it can.
-func (r *Reader) Failed(ctx context.Context, query store.Query) (failed int64, _ error) {
-	series, err := r.stored.Series(query)
+// Of a store's copies, the one with the most counts.
+func (r *Reader) Failed(ctx context.Context, query store.Query) (all int64, _ error) {
+	counted := map[string]int64{}
+	for _, s := range r.stores {
+		failed, err := failedIn(ctx, s, query)
+		if err != nil {
+			return 0, err
+		}
+		more := max(failed-counted[s.ID()], 0)
+		all, counted[s.ID()] = all+more, counted[s.ID()]+more
+	}
+	return all, nil
+}
+
+func failedIn(ctx context.Context, r *store.Reader, query store.Query) (failed int64, _ error) {
+	series, err := r.Series(query)
 	if err != nil || len(series) == 0 {
 		return 0, err
 	}
@@ -70,7 +84,7 @@ func (r *Reader) Failed(ctx context.Context, query store.Query) (failed int64, _
 		if beyond.Match = query.Match; failed <= 0 || beyond.From >= beyond.To {
 			continue
 		}
-		for block, err := range r.stored.Blocks(beyond) {
+		for block, err := range r.Blocks(beyond) {
 			if err = cmp.Or(err, ctx.Err()); err != nil {
 				return 0, err
 			}

@@ -32,17 +32,30 @@ func (r *Reader) Triggers() (names []string, _ error) {
 			return nil, err
 		}
 		for _, s := range candidates {
-			for one, err := range station.ranges([]string{triggerName(s.Series)}, store.Query{From: s.First}) {
-				if err != nil {
-					return nil, err
-				}
-				names = append(names, one.Trigger)
-				break
+			if fired, err := station.holdsRanges(s); err != nil {
+				return nil, err
+			} else if fired {
+				names = append(names, triggerName(s.Series))
 			}
 		}
 	}
 	slices.Sort(names)
 	return slices.Compact(names), nil
+}
+
+// holdsRanges reads only as far as the first sample that could be a range.
+func (r *Reader) holdsRanges(s store.Summary) (bool, error) {
+	for block, err := range r.stored.Blocks(store.Query{Match: Only(s.Series), From: s.First, To: s.Last + 1}) {
+		if err != nil {
+			return false, err
+		}
+		for _, sample := range block.Samples {
+			if one, ok := triggered.FromSample(triggerName(s.Series), sample); ok {
+				return r.hasFired(s.Series, one), nil
+			}
+		}
+	}
+	return false, nil
 }
 
 // Ranges yields, in order of their start, the stored ranges of one station's trigger that

@@ -63,6 +63,10 @@ func (o *officeServer) listStations(w http.ResponseWriter, r *http.Request) erro
 func (o *officeServer) serveStation(w http.ResponseWriter, r *http.Request) error {
 	station := o.office.Station(r.PathValue("name"))
 	if station == nil {
+		// A store that cannot be read has no name, and may be this station's.
+		if _, faults := o.office.Stations(); len(faults) > 0 {
+			return refusal{http.StatusServiceUnavailable, fmt.Sprintf("no station %q can be read: %v", r.PathValue("name"), faults[0])}
+		}
 		return refusal{http.StatusNotFound, fmt.Sprintf("no station %q (/api/stations lists those there are)", r.PathValue("name"))}
 	}
 	inner := r.Clone(r.Context())
@@ -80,6 +84,8 @@ func (o *officeServer) serveTop(w http.ResponseWriter, r *http.Request) error {
 		onlyReading(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { serveAsset(w, r, "office.html") })).ServeHTTP(w, r)
 	case r.URL.Path == "/healthz":
 		return o.healthz(w, r)
+	case len(stations) == 0 && len(faults) > 0:
+		return refusal{http.StatusServiceUnavailable, faults[0].Error()}
 	default:
 		return refusal{http.StatusNotFound, fmt.Sprintf("there are %d stations here (put /stations/NAME before the route; /api/stations lists the names)", len(stations))}
 	}

@@ -5,11 +5,17 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"fmt"
+	"io/fs"
 	"maps"
 	"slices"
+	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
+	"github.com/daq/daq/internal/base/disk"
+	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
 )
@@ -27,11 +33,24 @@ const (
 type Office struct {
 	Paths       []string
 	BlankReport func() health.Report
+	// Patience is how long a folder may take to answer before it counts as hung; 0 is the default.
+	Patience time.Duration
 
-	mu       sync.Mutex
-	looked   time.Time
+	watch   wait.Watch
+	looking sync.Mutex
+	latest  atomic.Pointer[look]
+}
+
+// look is what the folders held at one time. Only outdated changes.
+type look struct {
+	at       time.Time
 	stations map[string]*Station
 	faults   []error
+	outdated atomic.Bool // a store has since gone, or is now another station's
+}
+
+func (l *look) isOlder(age time.Duration) bool {
+	return l == nil || l.outdated.Load() || time.Since(l.at) >= age
 }
 
 // Station is one station of an office, with the stores that it had at the last look.
@@ -39,64 +58,104 @@ type Station struct {
 	Name string
 	Zone *time.Location // nil if its stores do not say
 
-	dirs        []string
-	blankReport func() health.Report
+	dirs   []string
+	office *Office
+	seen   *look
 }
 
 // Stations returns the stations in order of name, and why some stores cannot be read.
 func (o *Office) Stations() ([]*Station, []error) {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if time.Since(o.looked) >= fresh {
-		o.look()
-	}
-	return slices.SortedFunc(maps.Values(o.stations), func(a, b *Station) int { return cmp.Compare(a.Name, b.Name) }), o.faults
+	l := o.recent()
+	return slices.SortedFunc(maps.Values(l.stations), func(a, b *Station) int { return cmp.Compare(a.Name, b.Name) }), l.faults
 }
 
 // Station returns the station of that name, or nil.
 func (o *Office) Station(name string) *Station {
-	o.mu.Lock()
-	defer o.mu.Unlock()
 	// A page asks every second, and each look opens all stores.
-	if since := time.Since(o.looked); since >= time.Minute || since >= fresh && o.stations[name] == nil {
-		o.look()
+	if l := o.latest.Load(); !l.isOlder(time.Minute) && l.stations[name] != nil {
+		return l.stations[name]
 	}
-	return o.stations[name]
+	return o.recent().stations[name]
 }
 
-func (o *Office) look() {
-	o.stations, o.faults = map[string]*Station{}, nil
-	for found := range history.Find(o.Paths) {
-		d, err := found.Describe()
+func (o *Office) recent() *look {
+	o.looking.Lock()
+	defer o.looking.Unlock()
+	if o.latest.Load() == nil {
+		o.watch.Patience = cmp.Or(o.Patience, 2*patience)
+	}
+	if o.latest.Load().isOlder(fresh) {
+		o.latest.Store(o.look())
+	}
+	return o.latest.Load()
+}
+
+func (o *Office) look() *look {
+	l := &look{stations: map[string]*Station{}}
+	var dirs []string
+	dirs, l.faults = history.Find(o.Paths, &o.watch)
+	for _, dir := range dirs {
+		d, err := wait.Await(&o.watch, dir, func() (*history.Description, error) { return describe(dir) }, nil)
 		if err != nil {
-			o.faults = append(o.faults, err)
+			l.faults = append(l.faults, err)
 			continue
 		}
-		s := cmp.Or(o.stations[d.Station], &Station{Name: d.Station, blankReport: o.BlankReport})
-		o.stations[d.Station], s.Zone, s.dirs = s, cmp.Or(d.Location(), s.Zone), append(s.dirs, found.Dir)
-		_ = found.Reader.Close() // it only read
+		s := cmp.Or(l.stations[d.Station], &Station{Name: d.Station, office: o, seen: l})
+		l.stations[d.Station], s.Zone, s.dirs = s, cmp.Or(d.Location(), s.Zone), append(s.dirs, dir)
 	}
-	o.looked = time.Now()
+	l.at = time.Now()
+	return l
 }
 
+func describe(dir string) (*history.Description, error) {
+	card, err := history.OpenNamed(dir)
+	if err != nil {
+		return nil, err
+	}
+	return card.Description(), card.Close()
+}
+
+// subject names the station's stores to the watch, and so to the user.
+func (s *Station) subject() string { return strings.Join(s.dirs, " or ") }
+
 // History returns what the station's stores hold now, which the caller closes.
-func (s *Station) History() (*history.Reader, error) { return history.Open(s.dirs...) }
+func (s *Station) History() (*history.Reader, error) {
+	return wait.Await(&s.office.watch, s.subject(), s.open, func(late *history.Reader) { _ = late.Close() }) // it only read
+}
+
+func (s *Station) open() (*history.Reader, error) {
+	stored, err := history.Open(s.dirs...)
+	switch {
+	case errors.Is(err, fs.ErrNotExist):
+		err = fmt.Errorf("read store %s: %w", s.subject(), disk.ErrGone)
+	case err == nil && !slices.Equal(stored.Names(), []string{s.Name}): // another card is in the slot
+		err = errors.Join(fmt.Errorf("read the store of %q in %s: %w", s.Name, s.subject(), disk.ErrGone), stored.Close())
+	default:
+		return stored, err
+	}
+	s.seen.outdated.Store(true)
+	return nil, err
+}
 
 // Report describes the station. What keeps it from doing so is one of the report's problems.
 func (s *Station) Report() health.Report {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
-	defer cancel()
-	var r health.Report
-	stored, err := s.History()
-	if err == nil {
-		r, err = Report(ctx, stored, s.blankReport())
-		err = errors.Join(err, stored.Close())
-	}
+	r, err := wait.Await(&s.office.watch, s.subject(), s.report, nil)
 	if err != nil {
-		r = s.blankReport()
+		r = s.office.BlankReport()
 		r.Station, r.Problems = s.Name, []string{err.Error()}
 	}
 	return r
+}
+
+func (s *Station) report() (health.Report, error) {
+	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	defer cancel()
+	stored, err := s.open()
+	if err != nil {
+		return health.Report{}, err
+	}
+	r, err := Report(ctx, stored, s.office.BlankReport())
+	return r, errors.Join(err, stored.Close())
 }
 
 // Overview is the state of all stations. Its JSON names are a public API.

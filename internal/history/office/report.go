@@ -18,12 +18,14 @@ import (
 // Report describes one station: as its logger does, if one runs on this machine, or else by filling a blank report from what is stored.
 func Report(ctx context.Context, station *history.Reader, blank health.Report) (health.Report, error) {
 	stores := station.Stores()
-	r, err := control.Client{Dir: stores[len(stores)-1].Dir()}.Status(ctx)
-	if !errors.Is(err, store.ErrNotRunning) && !errors.Is(err, fs.ErrPermission) { // another user's socket may be long dead
-		return r, err
+	for _, s := range slices.Backward(stores) {
+		r, err := control.Client{Dir: s.Dir()}.Status(ctx)
+		if !errors.Is(err, store.ErrNotRunning) && !errors.Is(err, fs.ErrPermission) { // another user's socket may be long dead
+			return r, err
+		}
 	}
 	d := station.Description()
-	r = blank
+	r := blank
 	r.Station, r.Zone, r.Jobs, r.Limits, r.Triggers, r.Fatigue = d.Station, d.Location(), append(r.Jobs, d.Jobs...), d.Limits, d.Triggers, d.Fatigue
 	for _, device := range d.Devices {
 		r.Devices = append(r.Devices, health.Device{Name: device.Name, Driver: device.Driver, State: health.Idle, Channels: []health.Channel{}})
@@ -37,7 +39,14 @@ func Report(ctx context.Context, station *history.Reader, blank health.Report) (
 	if stats.Samples > 0 {
 		r.Store.Oldest, r.Store.Newest = stats.Oldest.UTC(), stats.Newest.UTC()
 	}
-	return r, AddStored(ctx, &r, station, d)
+	err := AddStored(ctx, &r, station, d)
+	if len(stores) > 1 { // the devices' counts leave out copies
+		r.Store.Samples = 0
+		for _, device := range r.Devices {
+			r.Store.Samples += device.Samples
+		}
+	}
+	return r, err
 }
 
 // AddStored completes the report of a station that is not running with its latest values and raised alarms.
