@@ -119,6 +119,8 @@ func (a *app) configOf(station *history.Reader) (*config.Config, error) {
 	switch missing := errors.Is(statErr, fs.ErrNotExist); {
 	case len(a.storePaths) == 0 || a.configNamed || err == nil && (c.Station == d.Station || !d.Complete()):
 		return c, err
+	case station.CheckNamed() != nil:
+		return nil, station.CheckNamed()
 	case !d.Complete() && missing:
 		return nil, usage("the store of %q is from an earlier release, and does not hold its config (name that with -c FILE)", d.Station)
 	case !d.Complete():

@@ -36,7 +36,9 @@ func (f *timeFlags) addZone(a *app, cmd *cobra.Command) {
 
 func (f *timeFlags) parse() (err error) {
 	if strings.EqualFold(f.zoneName, "station") {
-		if f.zone, err = f.app.stationZone(); err != nil {
+		if f.zone, err = f.app.stationZone(); err != nil && len(f.app.storePaths) > 0 {
+			return usage("--tz station: %v", err)
+		} else if err != nil {
 			return usage("--tz station takes the zone from the config: %v", err)
 		}
 	} else if f.zone, err = zones.Parse(f.zoneName); err != nil {

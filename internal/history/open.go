@@ -105,10 +105,18 @@ func OpenNamed(dir string) (*Reader, error) {
 		return nil, err
 	}
 	r := Of(s)
-	if r.Name() == "" {
-		return nil, errors.Join(fmt.Errorf("the store %s has no samples that can be read, and no station's name (run daq verify on it)", dir), r.Close())
+	if err := r.CheckNamed(); err != nil {
+		return nil, errors.Join(err, r.Close())
 	}
 	return r, nil
+}
+
+// CheckNamed fails for a station that cannot tell its name, as when a folder only looks like a store.
+func (r *Reader) CheckNamed() error {
+	if r.Name() != "" {
+		return nil
+	}
+	return fmt.Errorf("the store %s has no samples that can be read, and no station's name (run daq verify on it)", r.stores[0].Dir())
 }
 
 // Open returns the history of all stores that the paths name or hold. It fails if a path has none, or if

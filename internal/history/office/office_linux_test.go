@@ -13,6 +13,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
 
@@ -73,5 +74,19 @@ func TestABackupDoesNotAddToTheSamples(t *testing.T) {
 	must(t, os.CopyFS(filepath.Join(dir, "backup"), os.DirFS(filepath.Join(dir, "north"))))
 	if r := o.Station("north").Report(); !r.Healthy || r.Store.Samples != 1 {
 		t.Errorf("the report is %+v", r)
+	}
+}
+
+func TestChannelsComeInTheConfigsOrderOrElseByNumber(t *testing.T) {
+	var ends []history.End
+	for name := range strings.FieldsSeq("a b c1 c10 c2") {
+		ends = append(ends, history.End{Series: daq.Series{Device: "d", Channel: name}})
+	}
+	var got string
+	for _, channel := range channelsOf(ends, &history.Description{Devices: []history.Device{{Name: "d", Channels: []history.Channel{{Name: "b"}, {Name: "z"}, {Name: "a"}}}}})["d"] {
+		got += channel.Name + " "
+	}
+	if got != "b a c1 c2 c10 " {
+		t.Errorf("the order is %s", got)
 	}
 }

@@ -1,9 +1,13 @@
 package office
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"fmt"
 	"io/fs"
+	"maps"
+	"regexp"
 	"slices"
 	"strings"
 
@@ -23,6 +27,9 @@ func Report(ctx context.Context, station *history.Reader, blank health.Report) (
 		if !errors.Is(err, store.ErrNotRunning) && !errors.Is(err, fs.ErrPermission) { // another user's socket may be long dead
 			return r, err
 		}
+	}
+	if err := station.CheckNamed(); err != nil {
+		return blank, err
 	}
 	d := station.Description()
 	r := blank
@@ -68,18 +75,9 @@ func AddStored(ctx context.Context, r *health.Report, station *history.Reader, d
 		device.Identity, device.Samples = station.Note(history.IdentityNote(s.Device)), device.Samples+s.Samples
 	}
 
-	facts := map[daq.Series]history.Channel{}
-	for _, device := range d.Devices {
-		for _, channel := range device.Channels {
-			facts[daq.Series{Device: device.Name, Channel: channel.Name}] = channel
-		}
-	}
 	ends, err := station.Ends(ctx)
-	for _, end := range ends {
-		channel, fact := health.ChannelOf(end.Channel, end.Unit, end.Last).WithLastGood(end.Good), facts[daq.Series{Device: end.Device, Channel: end.Channel}]
-		channel.Label, channel.OnChange, channel.Derived = fact.Label, fact.OnChange, fact.Writer != ""
-		device := &r.Devices[devices[end.Device]]
-		device.Channels = append(device.Channels, channel)
+	for name, channels := range channelsOf(ends, d) {
+		r.Devices[devices[name]].Channels = channels
 	}
 
 	// The alarms of an earlier card are over.
@@ -92,4 +90,33 @@ func AddStored(ctx context.Context, r *health.Report, station *history.Reader, d
 	}
 	r.Healthy, r.Problems = len(r.Problems) == 0, append([]string{}, r.Problems...)
 	return errors.Join(err, unreadable)
+}
+
+var digits = regexp.MustCompile(`[0-9]+`)
+
+// channelsOf lists each device's channels in the order of the description. The rest follow by name, with 2 before 10.
+func channelsOf(ends []history.End, d *history.Description) map[string][]health.Channel {
+	left := map[daq.Series]health.Channel{}
+	for _, end := range ends {
+		left[daq.Series{Device: end.Device, Channel: end.Channel}] = health.ChannelOf(end.Channel, end.Unit, end.Last).WithLastGood(end.Good)
+	}
+	byDevice := map[string][]health.Channel{}
+	for _, device := range d.Devices {
+		for _, fact := range device.Channels {
+			key := daq.Series{Device: device.Name, Channel: fact.Name}
+			if channel, stored := left[key]; stored {
+				channel.Label, channel.OnChange, channel.Derived = fact.Label, fact.OnChange, fact.Writer != ""
+				byDevice[device.Name] = append(byDevice[device.Name], channel)
+				delete(left, key)
+			}
+		}
+	}
+	order := map[daq.Series]string{}
+	for key := range left {
+		order[key] = digits.ReplaceAllStringFunc(key.Channel, func(number string) string { return fmt.Sprintf("%020s", number) }) + " " + key.Channel
+	}
+	for _, key := range slices.SortedFunc(maps.Keys(left), func(a, b daq.Series) int { return cmp.Compare(order[a], order[b]) }) {
+		byDevice[key.Device] = append(byDevice[key.Device], left[key])
+	}
+	return byDevice
 }
