@@ -41,6 +41,7 @@ func (a *app) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	c.ReleaseTables()
 	relaxTimers()
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(50) // a logger's heap is small, so this saves megabytes and costs next to no time
@@ -91,6 +92,7 @@ func (a *app) reload(s *station.Station, log *slog.Logger) {
 	log.Info("reading the config again") // also keeps a second refusal from being thinned as a repeat
 	c, err := a.runnableConfig()
 	if err == nil {
+		c.ReleaseTables()
 		err = s.Reload(c)
 	}
 	if err != nil {

@@ -46,10 +46,26 @@ type Device struct {
 	Fingerprint string
 
 	table *document.Table
+	text  string // the table's, once that is released
 }
 
 // TOML returns a config that has only this device.
-func (d *Device) TOML() (string, error) { return d.table.TOML("device") }
+func (d *Device) TOML() (string, error) {
+	if d.text != "" {
+		return d.text, nil
+	}
+	return d.table.TOML("device")
+}
+
+// ReleaseTables frees what only reading the file took. With thousands of registers, that is a quarter of a logger's heap.
+func (c *Config) ReleaseTables() {
+	for _, d := range c.Devices {
+		if text, err := d.TOML(); err == nil {
+			d.text = text
+			d.table.Release()
+		}
+	}
+}
 
 type deviceKeys struct {
 	Name        string          `toml:"name"`

@@ -199,6 +199,12 @@ func (t *Table) TOML(name string) (string, error) {
 	return string(text), err
 }
 
+// Release empties a table that has been read. Errors of its file no longer know their lines.
+func (t *Table) Release() {
+	clear(t.values)
+	t.known, t.nested, t.doc.offsets, t.doc.numbers = nil, nil, nil, nil
+}
+
 // Choose returns the value that key names among choices, whatever its case,
 // or fallback if the key is absent.
 func Choose[T any](t *Table, key string, fallback T, choices map[string]T) (T, error) {

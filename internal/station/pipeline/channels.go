@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/daq/daq/acquire"
@@ -43,7 +44,7 @@ func (c *Channels) AddDevice(device string, measured []acquire.Channel) {
 	if c.channels == nil {
 		c.channels, c.index = map[string][]Channel{}, map[channelKey]int{}
 	}
-	c.devices = append(c.devices, device)
+	c.devices, c.channels[device] = append(c.devices, device), slices.Grow(c.channels[device], len(measured))
 	for _, channel := range measured {
 		c.add(Channel{Device: device, Channel: channel})
 	}
