@@ -5,6 +5,7 @@ import (
 	"container/heap"
 	"iter"
 	"slices"
+	"sync"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/store/internal/segment"
@@ -23,6 +24,7 @@ func (r *Reader) Blocks(query Query) iter.Seq2[*daq.Block, error] {
 			}
 		}
 		heap.Init(&m.queue)
+		defer m.recycle()
 		for len(m.queue) > 0 {
 			block, err := m.step()
 			if err != nil {
@@ -43,6 +45,7 @@ type merger struct {
 	selection *selection
 	queue     inputQueue
 	spare     []*recordReader
+	latest    *recordReader // that gave a block
 }
 
 // input is a segment not yet opened, the records left of an open one, or an open record.
@@ -60,6 +63,7 @@ func (m *merger) step() (*daq.Block, error) {
 	switch first := m.queue[0]; {
 	case first.record != nil:
 		c := first.record
+		m.latest = c
 		block, err := c.blockOf(m.reader, c.pieces[c.done])
 		c.done++
 		m.requeue()
@@ -80,7 +84,7 @@ func (m *merger) step() (*daq.Block, error) {
 
 func (m *merger) openRecord(s *segment.Segment, e *segment.Entry) (err error) {
 	if len(m.spare) == 0 {
-		m.spare = append(m.spare, new(recordReader))
+		m.spare = append(m.spare, spareReaders.Get().(*recordReader))
 	}
 	c := m.spare[len(m.spare)-1]
 	var ok bool
@@ -96,6 +100,18 @@ func (m *merger) openRecord(s *segment.Segment, e *segment.Entry) (err error) {
 		heap.Push(&m.queue, next)
 	}
 	return err
+}
+
+// spareReaders outlast a read, since the sync makes one for each commit.
+var spareReaders = sync.Pool{New: func() any { return new(recordReader) }}
+
+// recycle leaves out the reader of the last block, which stays valid, and those of counts, which are large.
+func (m *merger) recycle() {
+	for _, c := range m.spare {
+		if c != m.latest && c.Frame == nil {
+			spareReaders.Put(c)
+		}
+	}
 }
 
 // requeue moves the first input to its new place, or drops it if it is used up.

@@ -31,11 +31,14 @@ type era struct {
 type Coverage struct {
 	mu     sync.Mutex
 	series map[daq.Series]*Timeline
+	latest *Timeline
 }
 
 // Timeline is the eras of one series.
 type Timeline struct {
-	eras []era // ordered by first
+	eras     []era // ordered by first
+	next     *Timeline
+	nextHead *record.Head
 	// The Kind and Fast of the latest samples, for the owner of the Coverage. They are not stored.
 	Kind wire.Kind
 	Fast bool
@@ -101,21 +104,32 @@ func (c *Coverage) CoverFrom(contents *segment.Contents, position uint64) {
 	var cache segment.PageCache
 	for _, e := range entries {
 		if (e.Head.Kind == wire.Batch || e.Head.LaterEpochs) && contents.Read(e, &rec, &cache) == nil {
-			for run, samples := range rec.EachRun() {
-				c.cover(run.Head, samples[0].Time, samples[run.Len-1].Time)
-			}
+			c.coverRuns(&rec.Record)
 			continue
 		}
+		c.mu.Lock()
 		for _, head := range e.Heads() {
-			c.cover(head, e.First, e.Last)
+			c.Of(head.Series).Cover(head.Epoch, e.First, e.Last)
 		}
+		c.mu.Unlock()
 	}
 }
 
-func (c *Coverage) cover(head *record.Head, first, last daq.Time) {
+// coverRuns first tries the series that followed the latest one last time, since commits repeat their order.
+func (c *Coverage) coverRuns(rec *record.Record) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.Of(head.Series).Cover(head.Epoch, first, last)
+	if c.latest == nil {
+		c.latest = &Timeline{}
+	}
+	for run, samples := range rec.EachRun() {
+		previous := c.latest
+		if previous.nextHead != run.Head {
+			previous.next, previous.nextHead = c.Of(run.Head.Series), run.Head
+		}
+		c.latest = previous.next
+		c.latest.Cover(run.Head.Epoch, samples[0].Time, samples[run.Len-1].Time)
+	}
 }
 
 // Clone returns an independent copy.
