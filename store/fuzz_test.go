@@ -15,7 +15,7 @@ import (
 
 // FuzzFrame gives every decoder bodies under a valid checksum, which damage alone would never get past.
 func FuzzFrame(f *testing.F) {
-	for _, dir := range []string{fixture, fixture2} {
+	for _, dir := range []string{fixture, fixture2, fixture3} {
 		for _, data := range snapshot(dir) {
 			for found := range framesIn(data) {
 				f.Add(byte(found.Kind), bytes.Clone(found.Bytes[wire.HeaderSize:]))
