@@ -335,3 +335,12 @@ func FuzzParse(f *testing.F) {
 		}
 	})
 }
+
+func TestADeviceKeepsItsTextWhenTheTablesAreReleased(t *testing.T) {
+	c := parse(t, "[[device]]\nname = 'meter'\ndriver = 'modbus'\nport = 'tcp://127.0.0.1:502'\nregisters = [{ name = 'volts', holding = 7, type = 'int16' }]\n")
+	before, _ := c.Devices[0].TOML()
+	c.ReleaseTables()
+	if after, err := c.Devices[0].TOML(); err != nil || after != before || !strings.Contains(after, "volts") {
+		t.Errorf("got %q, %v; want %q", after, err, before)
+	}
+}

@@ -84,7 +84,8 @@ func (s *Station) startJob(j *job) {
 			j.setBlocked(time.Now().Add(next.Sub(now)))
 			defer j.setBlocked(time.Time{})
 		}
-		j.runOnce(ctx)
+		round, _ := j.runOnce(ctx)
+		round.Discard()
 		ended = s.env.Wall()
 	}
 	loop.Missed = func(first, last time.Time, count int, why string) {

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync"
 	"time"
 
 	"github.com/daq/daq"
@@ -113,12 +114,20 @@ type round struct {
 	time    time.Time // of the last reading; the derived values carry it
 }
 
+var spareRounds sync.Pool
+
+// Discard lets a later round use the memory of one that nobody will look at.
+func (r Round) Discard() { spareRounds.Put(&r) }
+
 // Measure runs the plan once. Derived readings and events go to sink. Nothing
 // is derived from readings or weather that ctx cut short.
 func (p Plan) Measure(ctx context.Context, sink acquire.Sink) Round {
 	r := &round{Plan: p, sink: sink}
 	if p.Repeat <= 0 && p.Atmosphere == nil && p.Reference == nil {
 		readings := p.Device.Poll(ctx)
+		if spare, ok := spareRounds.Get().(*Round); ok {
+			r.rows = spare.Rows[:0]
+		}
 		r.rows = slices.Grow(r.rows, len(readings))
 		for _, reading := range readings {
 			r.rows = append(r.rows, Row{Reading: reading})

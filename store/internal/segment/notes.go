@@ -26,7 +26,7 @@ type change struct {
 	count      int // of the list from here on
 }
 
-const maxRecent = 32
+const maxRecent = 128
 
 // Note returns a note, or "".
 func (n *Notes) Note(key string) string {
