@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/daq/daq/internal/base/notelist"
 	"github.com/daq/daq/internal/health"
 )
 
@@ -23,6 +24,8 @@ type judge struct {
 	past     []*State
 	backlog  backlogTrend
 	refusals refusals
+	// provenAt is when refusals at the pace of those before the start would have shown again.
+	provenAt time.Time
 }
 
 func (j *judge) observe(s *State, r *health.Report) {
@@ -40,7 +43,27 @@ func (j *judge) checks(s *State) []health.Check {
 	if len(j.past) > 0 {
 		previous = j.past[0]
 	}
-	return []health.Check{checkProgress(s, previous), j.backlog.check(s), j.refusals.check(s)}
+	return []health.Check{checkProgress(s, previous), j.backlog.check(s), j.refusals.check(s, j.provenAt)}
+}
+
+// paceKey is the note that holds the whole minutes between refusals, so that a restart gives no false all-clear.
+const paceKey = "sync/refusal-pace"
+
+func (j *judge) resume(notes notelist.Notes) {
+	pace, _ := time.ParseDuration(notes.Note(paceKey)) // mostly there is none
+	j.provenAt = time.Now().Add(time.Duration(len(j.refusals)) * pace)
+}
+
+func (j *judge) save(s *State, notes notelist.Notes) {
+	j.mu.Lock()
+	defer j.mu.Unlock()
+	verdict, pace := j.refusals.check(s, j.provenAt).Verdict, ""
+	if verdict == health.Bad {
+		pace = j.refusals.pace().Round(time.Minute).String()
+	}
+	if verdict != health.Undecided && pace != notes.Note(paceKey) {
+		notes.SetNote(paceKey, pace)
+	}
 }
 
 func checkProgress(s, previous *State) health.Check {
@@ -112,15 +135,17 @@ func (r *refusals) observe(s *State) {
 	}
 }
 
+func (r *refusals) pace() time.Duration { return max(r[2].Sub(r[1]), r[1].Sub(r[0])) }
+
 // check goes by the refusals' own pace, since the channel may be a stream or polled once an hour.
-func (r *refusals) check(s *State) health.Check {
+func (r *refusals) check(s *State, provenAt time.Time) health.Check {
 	const slowestPace = 70 * time.Minute
-	c, pace := health.Check{Name: "sync refused", Kind: "sync"}, max(r[2].Sub(r[1]), r[1].Sub(r[0]))
+	c, pace := health.Check{Name: "sync refused", Kind: "sync"}, r.pace()
 	switch {
 	case !r[0].IsZero() && pace < slowestPace && time.Since(r[2]) < 2*(pace+health.ObserveEvery):
 		problem := "InfluxDB keeps refusing points of " + s.refusal + ` (remove the cause; see "daq events")`
 		return c.Is(health.Bad, behindGrace, problem).WithProblem(problem)
-	case s.Sent > 0 && time.Since(r[2]) > 2*health.ObserveEvery:
+	case s.Sent > 0 && time.Since(r[2]) > 2*health.ObserveEvery && time.Now().After(provenAt):
 		return c.Is(health.Good, behindGrace, "InfluxDB refuses no more points")
 	}
 	return c

@@ -96,3 +96,35 @@ func TestRefusalsCountOnceTheyKeepComing(t *testing.T) {
 		})
 	}
 }
+
+type notes map[string]string
+
+func (n notes) Note(key string) string    { return n[key] }
+func (n notes) SetNote(key, value string) { n[key] = value }
+
+func TestARestartDoesNotEndHourlyRefusals(t *testing.T) {
+	for _, goOn := range []bool{false, true} {
+		synctest.Test(t, func(t *testing.T) {
+			stored := notes{}
+			run := func(refuses bool) (firstGood time.Duration) {
+				j, state := &judge{}, State{Sent: 1}
+				j.resume(stored)
+				for minute := range 200 {
+					if time.Sleep(time.Minute); refuses && minute%60 == 50 {
+						state.lastRefusal = time.Now()
+					}
+					j.judged(0, &state)
+					if j.checks(&state)[2].Verdict == health.Good && firstGood == 0 {
+						firstGood = time.Duration(minute+1) * time.Minute
+					}
+					j.save(&state, stored)
+				}
+				return firstGood
+			}
+			run(true)
+			if good := run(goOn); goOn && good != 0 || !goOn && (good < 3*time.Hour || stored[paceKey] != "") {
+				t.Errorf("refusals go on: %v, but the check is good after %v, with the notes %v", goOn, good, stored)
+			}
+		})
+	}
+}

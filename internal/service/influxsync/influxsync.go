@@ -5,6 +5,7 @@ import (
 	"context"
 
 	"github.com/daq/daq/export/influx"
+	"github.com/daq/daq/internal/base/notelist"
 	"github.com/daq/daq/internal/service"
 	"github.com/daq/daq/internal/station/control"
 )
@@ -13,12 +14,14 @@ import (
 type Service struct {
 	*influx.Sync
 	judge judge
+	notes notelist.Notes
 }
 
 func newService(config influx.Config, host service.Host) (service.Service, error) {
 	config.Log = host.Log
 	sync, err := influx.New(config, host.Store)
-	s := &Service{Sync: sync}
+	s := &Service{Sync: sync, notes: host.Store}
+	s.judge.resume(s.notes)
 	for _, window := range config.Downsample {
 		s.judge.backlog.window = max(s.judge.backlog.window, window)
 	}

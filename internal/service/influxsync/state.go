@@ -44,7 +44,11 @@ func (s *Service) state() *State {
 }
 
 // Observe implements [service.Observer].
-func (s *Service) Observe(r *health.Report) { s.judge.observe(s.state(), r) }
+func (s *Service) Observe(r *health.Report) {
+	state := s.state()
+	s.judge.observe(state, r)
+	s.judge.save(state, s.notes)
+}
 
 // Describe implements [service.Service].
 func (s *Service) Describe(r *health.Report) {
