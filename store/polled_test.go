@@ -357,3 +357,28 @@ func TestEpochsWithinARecordAreCoveredExactlyAfterTheCatalogIsLost(t *testing.T)
 		t.Errorf("marked %v", marked)
 	}
 }
+
+// The gap that a crash leaves is found from the last sample before a restart and the first after it.
+func TestTheListOfSeriesIsExactWithinARecordOfSingleSamples(t *testing.T) {
+	w := open(t, t.TempDir(), Options{})
+	for _, run := range []daq.Time{0, 100e6} {
+		block := &daq.Block{Series: weather, Epoch: w.NewEpoch()}
+		for second := range daq.Time(10) {
+			block.Samples = append(block.Samples, daq.Sample{Time: start + run + second*1e6})
+		}
+		w.Append(block)
+		check(w.Seal())
+	}
+	for _, c := range []struct {
+		query Query
+		want  Summary
+	}{
+		{Query{To: start + 50e6}, Summary{Series: weather, First: start, Last: start + 9e6, Samples: 10}},
+		{Query{From: start + 50e6}, Summary{Series: weather, First: start + 100e6, Last: start + 109e6, Samples: 10}},
+		{Query{Positions: []Range{{8, 11}}}, Summary{Series: weather, First: start + 8e6, Last: start + 100e6, Samples: 3}},
+	} {
+		if got := must(view(t, w).Series(c.query)); !reflect.DeepEqual(got, []Summary{c.want}) {
+			t.Errorf("%+v: got %v, want %v", c.query, got, c.want)
+		}
+	}
+}

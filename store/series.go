@@ -11,8 +11,8 @@ import (
 	"github.com/daq/daq/store/internal/wire"
 )
 
-// Summary describes what a query selects of one series. It is made from
-// indexes: at a bound of the query it may include one record's samples too many.
+// Summary describes what a query selects of one series. For a stream of counts it is made
+// from indexes: at a bound of the query it may include one record's samples too many.
 type Summary struct {
 	daq.Series
 	First, Last daq.Time
@@ -72,10 +72,12 @@ func (l *listing) addSegment(s *segment.Segment) error {
 	if err != nil {
 		return err
 	}
-	entries, skipped := segment.SkipRepeats(entries, func(e *segment.Entry) bool { return q.spans(e.First, e.Last, e.Positions()) })
+	whole := func(e *segment.Entry) bool { return q.spans(e.First, e.Last, e.Positions()) }
+	entries, skipped := segment.SkipRepeats(entries, whole)
 	for _, e := range entries {
-		if e.Head.Kind == wire.Batch {
-			if err := l.addBatch(s, e); err != nil {
+		// A record of single samples may reach over weeks and restarts, so its summary cannot stand for a part of it.
+		if e.Head.Kind == wire.Batch || e.Head.Kind == wire.Samples && !whole(e) {
+			if err := l.addSamples(s, e); err != nil {
 				return err
 			}
 		} else if _, known := l.numbers[e.Head.Series]; known || l.hasAny(s, e) {
@@ -92,7 +94,7 @@ func (l *listing) addSegment(s *segment.Segment) error {
 	return nil
 }
 
-func (l *listing) addBatch(s *segment.Segment, e *segment.Entry) error {
+func (l *listing) addSamples(s *segment.Segment, e *segment.Entry) error {
 	c := &l.reader.scratch
 	_, err := c.open(l.reader, s, e, l.selection)
 	for _, p := range c.pieces {
