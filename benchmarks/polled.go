@@ -33,7 +33,7 @@ func (l *lab) polled() error {
 		{"every 10 s, one device each", 100, 1, 1, 10 * time.Second, 1000, 1000, false},
 		{"each second, 20 a device", 100, 1, 20, time.Second, 60, 60, false},
 		{"each second, 20 a device", 100, 1, 20, time.Second, 3600, 3600, false},
-		{"each second, 20 a device in 4 requests", 100, 4, 5, time.Second, 1200, 1200, false},
+		{"each second, 20 a device with 4 different times", 100, 4, 5, time.Second, 1200, 1200, false},
 		{"each second, one device each", 2000, 1, 1, time.Second, 1200, 1200, false},
 		{"hourly, 20 a device", 100, 1, 20, time.Hour, 720, 24, false},
 		{"every 10 s, 20 a device, with a restart each minute", 100, 1, 20, 10 * time.Second, 360, 6, true},
