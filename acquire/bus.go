@@ -62,9 +62,10 @@ func (b *Bus) open(ctx context.Context) error {
 		return nil
 	}
 	ctx, detector := telnet.Watch(ctx)
-	conn, err := b.dial(ctx)
+	var networked bool
+	conn, err := b.dial(context.WithValue(ctx, networkedKey{}, &networked))
 	if err == nil {
-		b.conn = &watchedConn{Conn: conn, bus: b, telnet: detector, opened: time.Now()}
+		b.conn = &watchedConn{Conn: conn, bus: b, telnet: detector, networked: networked, opened: time.Now()}
 	}
 	return err
 }
@@ -77,23 +78,23 @@ func (b *Bus) drop(d *Device) {
 	}
 	delete(b.answering, d)
 	b.clearInterrupted(d)
-	if b.broken() || len(b.answering) == 0 && (d.refused || !b.mayBeStarting()) {
+	if b.broken() || len(b.answering) == 0 && (d.refused || !b.mayBeDeaf()) {
 		b.hangUp()
 	}
 }
 
-// longestStart is how long the far end of a port may be deaf after it was opened.
-const longestStart = 10 * time.Second
+// longestDeafness is how long the far end of a port may ignore requests after it was opened.
+const longestDeafness = 10 * time.Second
 
-// mayBeStarting reports whether a failure may come from the opening of the port itself,
-// as with some gateways and Arduinos. Opening it anew would then repeat it for ever.
-func (b *Bus) mayBeStarting() bool {
+// mayBeDeaf reports whether the request that failed went out soon after the port was opened.
+// Some gateways and Arduinos are deaf then, so opening it anew would repeat the failure for ever.
+func (b *Bus) mayBeDeaf() bool {
 	if b.conn == nil {
 		return false
 	}
 	asked := b.conn.written
 	b.conn.written = time.Time{}
-	return !asked.IsZero() && asked.Sub(b.conn.opened) < longestStart
+	return !asked.IsZero() && asked.Sub(b.conn.opened) < longestDeafness
 }
 
 // reconnectAll has each device connect again before its next work, which drains the line.
@@ -124,8 +125,9 @@ func (b *Bus) hangUp() {
 type watchedConn struct {
 	Conn
 	bus       *Bus
+	networked bool
 	opened    time.Time
-	written   time.Time // when last, since the last failure
+	written   time.Time // of the last request; zero if there was none since the last failure
 	failed    bool
 	bytesRead int64
 	telnet    *telnet.Detector
@@ -133,6 +135,9 @@ type watchedConn struct {
 
 // BytesRead lets a driver see whether another device has read from the port since it did.
 func (c *watchedConn) BytesRead() int64 { return c.bytesRead }
+
+// Networked reports whether the port is a TCP connection.
+func (c *watchedConn) Networked() bool { return c.networked }
 
 // Shared is where the drivers of a bus keep what they must know of each other's
 // traffic. It lasts as long as the bus.

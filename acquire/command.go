@@ -2,11 +2,14 @@ package acquire
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/wait"
 )
 
 // Command runs one of the driver's commands and returns its text. A running
@@ -29,6 +32,9 @@ func (d *Device) Command(ctx context.Context, name string, args []string) (strin
 		return "", err
 	}
 	defer d.Bus.give()
+	if err := d.awaitGateway(ctx); err != nil {
+		return "", err
+	}
 
 	var text string
 	var changed bool
@@ -49,6 +55,19 @@ func (d *Device) Command(ctx context.Context, name string, args []string) (strin
 		delete(d.Bus.answering, d)
 	}
 	return text, err
+}
+
+// awaitGateway connects, and keeps trying while a new TCP connection has been
+// silent and may still be deaf. Unlike a poll, a command has no next time.
+func (d *Device) awaitGateway(ctx context.Context) error {
+	for {
+		err := d.use(ctx, func(*Port) error { return nil })
+		conn := d.Bus.conn
+		mayWake := conn != nil && conn.networked && conn.bytesRead == 0 && time.Since(conn.opened) < longestDeafness
+		if !errors.Is(err, ErrSilent) || !mayWake || !wait.Sleep(ctx, cancelLatency) {
+			return err
+		}
+	}
 }
 
 // takeFromStream takes the bus's turn, and has the device's stream give it up.

@@ -18,6 +18,10 @@ type tcpConn struct {
 	telnet *telnet.Detector
 }
 
+// networkedKey is the context's key of a *bool that dialTCP sets. A bus cannot
+// tell by the connection's type, since its dial function may wrap that.
+type networkedKey struct{}
+
 func dialTCP(ctx context.Context, address string) (Conn, error) {
 	dialer := net.Dialer{
 		Timeout: 3 * time.Second,
@@ -27,6 +31,9 @@ func dialTCP(ctx context.Context, address string) (Conn, error) {
 	conn, err := dialer.DialContext(ctx, "tcp", address)
 	if err != nil {
 		return nil, fmt.Errorf("%w (check that the device server is on and in raw TCP server mode)", err)
+	}
+	if networked, ok := ctx.Value(networkedKey{}).(*bool); ok {
+		*networked = true
 	}
 	return tcpConn{conn, telnet.From(ctx)}, nil
 }

@@ -1,7 +1,9 @@
 package acquire_test
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"io"
 	"net"
 	"strings"
@@ -45,6 +47,37 @@ func TestADeviceServerInTelnetModeIsNamedAsTheCause(t *testing.T) {
 		device.Poll(t.Context())
 		if _, _, fault := device.State(); fault == nil || strings.Contains(fault.Error(), "telnet") != isTelnet {
 			t.Errorf("after %q: %v", first, fault)
+		}
+	}
+}
+
+// silentAtFirst is a driver whose instrument misses the first attempts to connect.
+type silentAtFirst struct {
+	echoDriver
+	misses int
+}
+
+func (d *silentAtFirst) Connect(_ context.Context, port *acquire.Port, _ acquire.Sink) (string, error) {
+	if d.misses--; d.misses >= 0 {
+		return "", cmp.Or(port.Write([]byte("?")), acquire.ErrSilent)
+	}
+	return "awake", nil
+}
+
+func TestACommandWaitsForAGatewayButNotForASerialPort(t *testing.T) {
+	listener, err := net.Listen("tcp", "127.0.0.1:0")
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer func() { _ = listener.Close() }()
+	gateway := acquire.NewBus(func(ctx context.Context) (acquire.Conn, error) {
+		conn, err := acquire.Dial(ctx, "tcp://"+listener.Addr().String(), acquire.Line{})
+		return struct{ acquire.Conn }{conn}, err // wrapped, as by a station
+	})
+	for bus, want := range map[*acquire.Bus]error{gateway: acquire.UsageError("no value"), newRig().bus: acquire.ErrSilent} {
+		device := &acquire.Device{Driver: &silentAtFirst{misses: 3}, Sink: &simtest.Recorder{}, Bus: bus}
+		if _, err := device.Command(t.Context(), "set", nil); !errors.Is(err, want) {
+			t.Errorf("got %v, want %v", err, want)
 		}
 	}
 }

@@ -9,13 +9,15 @@ import (
 )
 
 const (
-	// FullBuffer is a backlog at which a port may have begun to drop bytes.
+	// FullBuffer is a backlog at which a serial port may have begun to drop bytes.
 	FullBuffer = 2048
+	// fullSocket is that for TCP, whose sender loses nothing while the socket has room. Systems give it 64 kB or more.
+	fullSocket = 32 << 10
 	// stall is how late a read must be to count as a pause. At 115200 baud a port holds 350 ms.
 	stall = 200 * time.Millisecond
 	// window is the time over which the rate of the input is measured.
 	window = 100 * time.Millisecond
-	// A backlog is more than any system's buffer, or the input is just fast, beyond these.
+	// These end the reading of a backlog, as a very fast input never runs dry.
 	maxBacklog, longestBacklog = 8 << 20, 2 * time.Second
 	readSize                   = 4096
 )
@@ -34,7 +36,7 @@ type Reader struct {
 }
 
 // Append appends what has arrived to dst, waiting up to wait for the first byte. After a
-// pause it takes the whole backlog. Bytes may be missing among the last unsure of them.
+// pause it takes the whole backlog. The count unsure is of the bytes at its end among which a joint may lie.
 func (r *Reader) Append(ctx context.Context, port *acquire.Port, dst []byte, wait time.Duration) (_ []byte, unsure int, err error) {
 	start, before := len(dst), r.looked
 	read := func(wait time.Duration) (n int) {
@@ -56,10 +58,10 @@ func (r *Reader) Append(ctx context.Context, port *acquire.Port, dst []byte, wai
 	for more := true; more && goesOn(); {
 		more = read(0) > 0
 	}
-	if len(dst)-start < FullBuffer {
+	if len(dst)-start < capacity(port) {
 		return dst, 0, err
 	}
-	// What an adapter or a device server has kept comes later. It is over once the rate is the usual one.
+	// An adapter or a device server has a backlog too, which follows. Read on until the rate is the usual one.
 	usual := max(r.busiest, 64)
 	last := len(dst) - start
 	for calm := false; !calm && goesOn(); calm = last <= 2*usual {
@@ -72,6 +74,26 @@ func (r *Reader) Append(ctx context.Context, port *acquire.Port, dst []byte, wai
 	return dst, min(fresh, len(dst)-start-FullBuffer/2), err
 }
 
+// measure follows the rate of the input. Its peak fades slowly.
+func (r *Reader) measure(n int) {
+	if n == 0 {
+		return
+	}
+	if r.looked.Sub(r.since) >= window {
+		r.since, r.count, r.busiest = r.looked, 0, r.busiest-r.busiest/64
+	}
+	r.count += n
+	r.busiest = max(r.busiest, r.count)
+}
+
+// capacity returns how many bytes can wait in a port without a loss.
+func capacity(port *acquire.Port) int {
+	if conn, ok := port.Conn.(interface{ Networked() bool }); ok && conn.Networked() {
+		return fullSocket
+	}
+	return FullBuffer
+}
+
 // Overflows gives a stream one gap for each stretch of input in which bytes may be missing.
 type Overflows struct{ within bool }
 
@@ -82,15 +104,4 @@ func (o *Overflows) Skips(stamp Stamp, sink acquire.Sink) bool {
 	}
 	o.within = stamp.Overflow
 	return o.within
-}
-
-func (r *Reader) measure(n int) {
-	if n == 0 {
-		return
-	}
-	if r.looked.Sub(r.since) >= window {
-		r.since, r.count, r.busiest = r.looked, 0, r.busiest-r.busiest/64
-	}
-	r.count += n
-	r.busiest = max(r.busiest, r.count)
 }
