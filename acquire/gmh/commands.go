@@ -69,7 +69,7 @@ func (d *driver) command(name, help string, about []topic) acquire.Command {
 		}
 		// One dead address is no fault of the connection, which the others use.
 		if !answered && slices.Equal(meters, d.meters) {
-			return "", false, errAllSilent
+			return "", false, d.silence()
 		}
 		return strings.Join(lines, "\n"), false, nil
 	}

@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
+	"slices"
 	"time"
 
 	"github.com/daq/daq/acquire/internal/dialog"
@@ -55,6 +57,7 @@ func (m *meter) ask(ctx context.Context, query easybus.Query, wait time.Duration
 		_, err = d.dialog.Exchange(ctx, easybus.AppendRequest(nil, m.address, query), wait, func(message dialog.Message) dialog.Verdict {
 			frame, _, _ := easybus.Parse(message.Bytes)
 			if !d.isAwaited(frame) {
+				d.refuse(frame)
 				return dialog.Other
 			}
 			got, d.latency = reply{frame, message.Stamp}, min(message.At.Sub(d.dialog.Sent()), wait)
@@ -64,10 +67,23 @@ func (m *meter) ask(ctx context.Context, query easybus.Query, wait time.Duration
 			break
 		}
 	}
+	if m.mismatch = nil; dialog.IsMismatch(err) {
+		m.mismatch = err
+	}
 	if d.spokeLate[m.address] = false; got.Query == easybus.Unsupported {
 		return reply{}, errUnsupported
 	}
 	return got, err
+}
+
+// refuse says how a frame differs from the awaited one, unless it may be another channel's late reply.
+func (d *driver) refuse(frame easybus.Frame) {
+	switch {
+	case frame.Address == d.asked.Address:
+		d.dialog.Refuse(fmt.Sprintf("the reply at address %d is to another query (raise timeout, and check that nothing else asks the meter)", frame.Address))
+	case !slices.ContainsFunc(d.meters, func(m *meter) bool { return m.address == frame.Address }):
+		d.dialog.Refuse(fmt.Sprintf("the reply comes from address %d, not %d (if that is this meter, write %[1]d in channels)", frame.Address, d.asked.Address))
+	}
 }
 
 func (d *driver) isAwaited(frame easybus.Frame) bool {

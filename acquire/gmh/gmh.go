@@ -109,11 +109,18 @@ func (d *driver) Connect(ctx context.Context, port *acquire.Port, sink acquire.S
 			return d.identify(ctx, port, sink)
 		}
 	}
-	return "", errAllSilent
+	return "", d.silence()
 }
 
-var errAllSilent = fmt.Errorf("%w at any address (switch the meter on; check its base address and the cable)",
-	acquire.ErrSilent)
+// silence returns the fault of an adapter on which no address answers.
+func (d *driver) silence() error {
+	for _, m := range d.meters {
+		if m.mismatch != nil {
+			return m.mismatch
+		}
+	}
+	return fmt.Errorf("%w at any address (switch the meter on; check its base address and the cable)", acquire.ErrSilent)
+}
 
 func (d *driver) identify(ctx context.Context, port *acquire.Port, sink acquire.Sink) (string, error) {
 	parts := make([]string, len(d.meters))
@@ -176,7 +183,7 @@ func (d *driver) Poll(ctx context.Context, port *acquire.Port, sink acquire.Sink
 		return err
 	}
 	if !d.anyAlive() {
-		return errAllSilent
+		return d.silence()
 	}
 	for _, m := range d.meters {
 		if err := d.checkUp(ctx, port, sink, m); err != nil {

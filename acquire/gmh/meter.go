@@ -29,6 +29,7 @@ type meter struct {
 	pinged      time.Time
 	ignoresUnit bool // it gives no sound answer to that query
 	checkUpDue  time.Time
+	mismatch    error // of the last request, if it got only a reply that did not fit
 
 	// What was last seen, so that only changes become events.
 	serial       string
@@ -208,6 +209,8 @@ func (m *meter) reportProblem(sink acquire.Sink, problem string) {
 
 func (m *meter) reportLife(sink acquire.Sink) {
 	switch {
+	case !m.alive && !m.reportedDead && m.mismatch != nil:
+		m.report(sink, m.mismatch.Error())
 	case !m.alive && !m.reportedDead:
 		m.report(sink, "does not answer (switch the meter on; check its base address and the cable)")
 	case m.alive && m.reportedDead:

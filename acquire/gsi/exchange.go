@@ -64,6 +64,7 @@ func isRefusal(err error) bool {
 // ask sends keys and waits for "?". It fails with a refusal, [acquire.ErrSilent]
 // or the port's error. All lines but the "?" go to other, if that is not nil.
 func (d *driver) ask(ctx context.Context, keys string, other func(dialog.Message)) error {
+	d.unexpected = ""
 	if err := d.send(keys); err != nil {
 		return err
 	}
@@ -73,7 +74,7 @@ func (d *driver) ask(ctx context.Context, keys string, other func(dialog.Message
 		if err != nil || bytes.HasSuffix(bytes.TrimRight(line.Bytes, " "), []byte("?")) {
 			return err
 		}
-		if other != nil {
+		if d.unexpected = fmt.Sprintf("%.80q", line.Bytes); other != nil {
 			other(line)
 		}
 		if code, refused := gsi.ParseCode(line.Bytes); refused {
@@ -83,6 +84,9 @@ func (d *driver) ask(ctx context.Context, keys string, other func(dialog.Message
 }
 
 func (d *driver) silent() error {
+	if d.unexpected != "" {
+		return fmt.Errorf(`%w with "?", but with %s (check the baud rate, parity and terminator, and its address)`, acquire.ErrSilent, d.unexpected)
+	}
 	remedy := "check its power, the cable, and the baud rate, parity and terminator"
 	if d.nextWake.IsZero() {
 		remedy = "if it was switched off it is starting now; or else " + remedy

@@ -74,6 +74,7 @@ type driver struct {
 
 	tried        bool      // ready has run
 	nextWake     time.Time // from when on it gets the long wait; see ready
+	unexpected   string    // quoted: the last line that the last command got in place of "?"
 	owesIdentity bool      // a request for it went unanswered
 
 	fields   []gsi.Field // of the last reply

@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/daq/daq/acquire/internal/dialog"
 	"github.com/daq/daq/codec/modbus"
 )
 
@@ -60,7 +61,7 @@ func (d *driver) search(ctx context.Context, a *absence, request modbus.Request)
 		return answer{}, a.cause
 	}
 	// A bus reopens its port when all have failed, but some may not be polled for an hour.
-	if since := began.Add(-horizon * d.timeout); d.bus.Heard().Before(since) && d.bus.opened.Before(since) && !d.bus.mayBeDeaf(longestDeafness) {
+	if since := began.Add(-horizon * d.timeout); d.bus.Heard().Before(since) && d.bus.opened.Before(since) && !d.bus.mayBeDeaf(dialog.LongestDeafness) {
 		d.bus.redial(ctx) // a failure shows at the request
 	}
 	alone := len(d.bus.drivers) == 1 && !contended

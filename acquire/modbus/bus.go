@@ -17,8 +17,6 @@ const (
 	// standard's 3.5 characters cannot be seen through a USB adapter or a network.
 	frameGap      = 50 * time.Millisecond
 	shortestReply = 5
-	// longestDeafness is how long a gateway may ignore a new connection.
-	longestDeafness = 10 * time.Second
 )
 
 // bus is what the devices on one port share. It outlasts a connection, as a late reply may.
@@ -37,13 +35,13 @@ type bus struct {
 	echoes      bool // a request has come back
 
 	// The exchange in hand.
-	framing  modbus.Framing
-	request  modbus.Request
-	frame    []byte
-	echoDue  bool
-	credited modbus.Request // the oldest request that its reply fits
-	mismatch string         // how a sound reply that was refused differed from the request
-	data     []byte
+	replyAddress uint8
+	framing      modbus.Framing
+	request      modbus.Request
+	frame        []byte
+	echoDue      bool
+	credited     modbus.Request // the oldest request that its reply fits
+	data         []byte
 }
 
 // busOf returns what the port's devices share, or own if the port is not a shared one.
@@ -73,6 +71,7 @@ func (b *bus) attach(port *acquire.Port, d *description) {
 		b.opened, b.answered = time.Now(), false
 	}
 	b.port, b.framing, b.Timeout, b.Quiet = port, d.framing, d.timeout, max(d.timeout/2, 2*frameGap)
+	b.replyAddress = d.replyAddress
 	b.Follow(port)
 }
 
@@ -110,7 +109,7 @@ func (b *bus) noteLate(m dialog.Message) {
 
 func (b *bus) judge(m dialog.Message) dialog.Verdict {
 	reply, _ := b.framing.ParseReply(m.Bytes)
-	if reply = readdressed(reply, b.request); reply.Fits(b.request) {
+	if reply = readdressed(reply, b.request, b.replyAddress); reply.Fits(b.request) {
 		b.credited, _ = b.units[reply.Unit].credit(reply, m.Bytes)
 		return dialog.Reply
 	}
@@ -118,8 +117,8 @@ func (b *bus) judge(m dialog.Message) dialog.Verdict {
 	if u != nil && slices.ContainsFunc(u.unanswered, func(earlier sent) bool { return reply.Fits(earlier.Request) }) {
 		return dialog.Other // a late one
 	}
-	if u == nil || sameUnit || sameTransaction && b.framing == modbus.TCP { // and so no copy of a neighbour's
-		b.mismatch = difference(reply, b.request)
+	if mayBeNeighbours := u != nil && !sameUnit && (b.framing == modbus.RTU || !sameTransaction); !mayBeNeighbours {
+		b.Refuse(difference(reply, b.request, b.framing))
 	}
 	if !sameUnit || !sameTransaction {
 		return dialog.Other
@@ -128,11 +127,12 @@ func (b *bus) judge(m dialog.Message) dialog.Verdict {
 	return dialog.Damaged // of the wrong table or size
 }
 
-// readdressed gives a TCP reply the unit of its request, if one of the two is 0 or 255. A server that
-// is no gateway may use those for itself. Any other unit could be a neighbour behind a gateway.
-func readdressed(reply modbus.Reply, request modbus.Request) modbus.Reply {
+// readdressed gives a TCP reply the unit of its request, if one of the two is 0 or 255, which a server may use
+// for itself, or if the reply's is the key reply_address. Any other unit could be a neighbour behind a gateway.
+func readdressed(reply modbus.Reply, request modbus.Request, replyAddress uint8) modbus.Reply {
 	isServer := func(unit uint8) bool { return unit == 0 || unit == math.MaxUint8 }
-	if request.Transaction != 0 && reply.Transaction == request.Transaction && (isServer(reply.Unit) || isServer(request.Unit)) {
+	sameTransaction := request.Transaction != 0 && reply.Transaction == request.Transaction // RTU has none
+	if sameTransaction && (isServer(reply.Unit) || isServer(request.Unit) || reply.Unit == replyAddress) {
 		reply.Unit = request.Unit
 	}
 	return reply
@@ -148,7 +148,6 @@ func (b *bus) send(ctx context.Context, request modbus.Request, pause time.Durat
 		request.Transaction = b.transaction
 	}
 	b.request, b.frame, b.echoDue, b.pause = request, b.framing.AppendRequest(b.frame[:0], request), true, pause
-	b.mismatch = ""
 	u := b.units[request.Unit]
 	u.unanswered = remember(u.unanswered, sent{request, time.Now()})
 	if b.port.Capture != nil {
@@ -186,9 +185,6 @@ type answer struct {
 // receive awaits a reply that fits the request in hand.
 func (b *bus) receive(ctx context.Context, wait time.Duration) (answer, error) {
 	m, err := b.Await(ctx, wait, b.judge)
-	if dialog.Failed(err) && b.mismatch != "" {
-		err = mismatch{err, b.mismatch}
-	}
 	if err != nil {
 		return answer{}, err
 	}
@@ -215,5 +211,5 @@ func (b *bus) redial(ctx context.Context) bool {
 
 // mayBeDeaf reports whether the connection has yet to answer, and the last request went out within limit of its start.
 func (b *bus) mayBeDeaf(limit time.Duration) bool {
-	return !b.answered && b.Sent().Sub(b.opened) < min(limit, longestDeafness)
+	return !b.answered && b.Sent().Sub(b.opened) < min(limit, dialog.LongestDeafness)
 }

@@ -33,6 +33,7 @@ var (
 type keys struct {
 	Framing      string           `toml:"framing"`
 	Address      int              `toml:"address"`
+	ReplyAddress int              `toml:"reply_address"`
 	MaxRegisters *int             `toml:"max_registers"`
 	Pause        time.Duration    `toml:"pause,zero"`
 	Registers    []registers.Keys `toml:"registers,single"`
@@ -40,14 +41,15 @@ type keys struct {
 
 // description is what the config says about an instrument, checked.
 type description struct {
-	framing   modbus.Framing
-	networked bool // the port is a TCP connection
-	address   uint8
-	maxCount  int // of registers or bits in one request
-	timeout   time.Duration
-	pause     time.Duration // the least silence before a request
-	character time.Duration // how long a byte takes on the line; zero in Modbus TCP
-	registers []*register
+	framing      modbus.Framing
+	networked    bool // the port is a TCP connection
+	address      uint8
+	replyAddress uint8 // another that its TCP replies may bear
+	maxCount     int   // of registers or bits in one request
+	timeout      time.Duration
+	pause        time.Duration // the least silence before a request
+	character    time.Duration // how long a byte takes on the line; zero in Modbus TCP
+	registers    []*register
 }
 
 func blame(key, format string, args ...any) *acquire.SettingError {
@@ -60,8 +62,8 @@ func describe(settings acquire.Settings) (*description, error) {
 		return nil, err
 	}
 	d := &description{
-		networked: strings.HasPrefix(settings.Port, "tcp://"), address: uint8(k.Address), maxCount: maxBits,
-		timeout: cmp.Or(settings.Timeout, defaultTimeout), pause: k.Pause,
+		networked: strings.HasPrefix(settings.Port, "tcp://"), address: uint8(k.Address), replyAddress: uint8(k.ReplyAddress),
+		maxCount: maxBits, timeout: cmp.Or(settings.Timeout, defaultTimeout), pause: k.Pause,
 	}
 	if err := d.setFraming(k.Framing, settings); err != nil {
 		return nil, err
@@ -76,6 +78,10 @@ func describe(settings acquire.Settings) (*description, error) {
 		return nil, blame("address", "%d is no address of an instrument (use 1 to 247; those of its values go in registers)", k.Address)
 	case k.Address == 0 && d.framing == modbus.RTU:
 		return nil, blame("address", "0 is for broadcasts, which no instrument answers (use 1 to 247)")
+	case k.ReplyAddress < 0 || k.ReplyAddress > math.MaxUint8:
+		return nil, blame("reply_address", "%d is no address of an instrument (use 1 to 247)", k.ReplyAddress)
+	case k.ReplyAddress != 0 && d.framing == modbus.RTU:
+		return nil, blame("reply_address", "is only for Modbus TCP, since in RTU nothing else tells whose reply it is (remove it)")
 	case k.Pause > longestPause:
 		return nil, blame("pause", "%v is too long (allow at most %v; the job's schedule sets the time between polls)", k.Pause, longestPause)
 	case len(k.Registers) == 0:

@@ -15,10 +15,11 @@ import (
 
 // capture is a file of requests and replies that is being decoded.
 type capture struct {
-	framings []modbus.Framing
-	request  modbus.Request // the last one, until it is answered
-	reply    modbus.Reply   // in hand
-	answer   []byte         // the frame of the last reply that had a request
+	framings     []modbus.Framing
+	replyAddress uint8
+	request      modbus.Request // the last one, until it is answered
+	reply        modbus.Reply   // in hand
+	answer       []byte         // the frame of the last reply that had a request
 }
 
 // decode calls rows for each reply. The request has no Count unless it is in the file.
@@ -39,7 +40,7 @@ func (c *capture) split(data []byte, quiet time.Duration) (int, dialog.Kind) {
 	for _, framing := range c.framings {
 		request, requestSize := framing.ParseRequest(data)
 		reply, replySize := framing.ParseReply(data)
-		reply = readdressed(reply, c.request)
+		reply = readdressed(reply, c.request, c.replyAddress)
 		answers := replySize > 0 && reply.Fits(c.request) && request != c.request
 		switch {
 		case requestSize > 0 && !answers:
@@ -98,7 +99,7 @@ func decodeRaw(file io.Reader, emit func(acquire.Decoded) error) error {
 
 // Decode reads a capture by the device's registers. It passes over the replies of other addresses.
 func (d *driver) Decode(file io.Reader, emit func(acquire.Decoded) error) error {
-	c, groups, hasRequests := &capture{framings: []modbus.Framing{d.framing}}, d.plan(), false
+	c, groups, hasRequests := &capture{framings: []modbus.Framing{d.framing}, replyAddress: d.replyAddress}, d.plan(), false
 	return c.decode(file, emit, func(rows []acquire.Decoded, request modbus.Request) (_ []acquire.Decoded, err error) {
 		hasRequests = hasRequests || request.Count > 0 || c.request.Count > 0
 		switch {

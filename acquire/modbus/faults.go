@@ -42,24 +42,13 @@ func (e exception) Error() string {
 	return fmt.Sprintf("exception %d (see the instrument's manual)", e)
 }
 
-// mismatch is silence or damage during which a sound reply came that did not fit the request.
-type mismatch struct {
-	cause      error
-	difference string
-}
-
-func (m mismatch) Error() string { return m.difference }
-func (m mismatch) Unwrap() error { return m.cause }
-
-func isMismatch(err error) bool {
-	_, is := errors.AsType[mismatch](err)
-	return is
-}
-
-func difference(reply modbus.Reply, request modbus.Request) string {
+// difference says why a sound reply does not fit a request.
+func difference(reply modbus.Reply, request modbus.Request, framing modbus.Framing) string {
 	switch {
 	case reply.Transaction != request.Transaction:
 		return "the reply has another transaction number than the request (check the gateway's mode, and that no other client shares it)"
+	case reply.Unit != request.Unit && framing == modbus.TCP:
+		return fmt.Sprintf("the reply comes from address %d, not %d (if that is this instrument, add reply_address = %[1]d)", reply.Unit, request.Unit)
 	case reply.Unit != request.Unit:
 		return fmt.Sprintf("the reply comes from address %d, not %d (if that is this instrument, write address = %[1]d)", reply.Unit, request.Unit)
 	case reply.Table != request.Table:
@@ -102,7 +91,7 @@ func statusOf(err error) daq.Status {
 func (d *driver) explain(err error) error {
 	remedy := "check its power and address, the baud rate and parity, and whether A and B are swapped"
 	switch {
-	case !errors.Is(err, acquire.ErrSilent) || isMismatch(err):
+	case !errors.Is(err, acquire.ErrSilent) || dialog.IsMismatch(err):
 		return err
 	case d.unit.late:
 		return fmt.Errorf("%w within %v, only later (raise timeout)", err, d.timeout)

@@ -62,13 +62,13 @@ func TestEqualRepliesCostNoPoll(t *testing.T) {
 	}
 }
 
-func TestAServerMayCallItselfZeroOr255(t *testing.T) {
-	for _, units := range [][2]uint8{{1, 0}, {7, 255}, {255, 1}, {0, 1}} {
+func TestAServerMayCallItselfZeroOr255OrItsReplyAddress(t *testing.T) {
+	for _, units := range [][2]uint8{{1, 0}, {7, 255}, {255, 1}, {0, 1}, {3, 9}} {
 		synctest.Test(t, func(t *testing.T) {
 			b := newBus(t, modbus.TCP)
 			b.serve = func(r modbus.Request) { r.Unit = units[1]; b.answer(r) }
 			b.content = func(modbus.Request, int) uint16 { return 7 }
-			d := b.device(fmt.Sprintf("address = %d\n", units[0]) + holding(0, 5))
+			d := b.device(fmt.Sprintf("address = %d\nreply_address = 9\n", units[0]) + holding(0, 5))
 			var capture bytes.Buffer
 			d.Capture = &capture
 			expect(t, d.poll(), "r0=7 r5=7")

@@ -8,9 +8,8 @@ import (
 	"github.com/daq/daq/codec/modbus"
 )
 
-// invalidBits returns what a register may hold when it sends mark, an item of the key "invalid"
-// as it was typed. It is nil if the type has no such number. A mark that is doubtful is accepted,
-// but probably never matches.
+// invalidBits returns the bit patterns that mark, an item of the key "invalid" as it was typed,
+// stands for, or nil if the type has no such number. A doubtful mark probably never matches.
 func invalidBits(mark string, kind modbus.Type) (patterns []uint64, doubtful bool) {
 	number, _, err := big.ParseFloat(mark, 0, 128, big.ToNearestEven)
 	if err != nil {
@@ -46,7 +45,9 @@ func invalidBits(mark string, kind modbus.Type) (patterns []uint64, doubtful boo
 		if fits {
 			patterns = append(patterns, bits)
 		}
-		doubtful = !fits || bits&exponent == 0 && bits<<(65-width) != 0 // those of a longer or shorter type
+		// The bits of a longer type do not fit, and those of a shorter one make a subnormal number.
+		isZero := bits<<(65-width) == 0
+		doubtful = !fits || bits&exponent == 0 && !isZero
 	}
 	return patterns, doubtful
 }

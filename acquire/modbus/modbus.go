@@ -272,7 +272,7 @@ func (d *driver) noteTrouble(r *register, failure error, sink acquire.Sink) {
 	case errors.Is(failure, r.trouble):
 	case failure == nil:
 		d.replan = time.Now()
-	case errors.Is(failure, acquire.ErrSilent) && !isMismatch(failure):
+	case errors.Is(failure, acquire.ErrSilent) && !dialog.IsMismatch(failure):
 		sink.Event(daq.KindInstrument, fmt.Sprintf("%v: the instrument ignores this register (check its table and address)", r))
 	default:
 		sink.Event(daq.KindInstrument, fmt.Sprintf("%v: %v", r, failure))

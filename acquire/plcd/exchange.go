@@ -177,10 +177,12 @@ func (d *driver) exchange(ctx context.Context, name plcd.Name, command []byte, w
 		case got.Is(name) || got.fault != nil && !got.Is(plcd.MeasResult):
 			damaged = append(damaged, got)
 			return dialog.Damaged
+		case len(got.Name) > 0 && !got.Is(plcd.MeasResult): // results may come at any time
+			d.dialog.Refuse(fmt.Sprintf("the reply %.80q is to another command (raise timeout, and check that nothing else uses the port)", message.Bytes))
 		}
 		return dialog.Other
 	})
-	if errors.Is(err, acquire.ErrSilent) {
+	if errors.Is(err, acquire.ErrSilent) && !dialog.IsMismatch(err) {
 		err = errSilent
 	}
 	if err != nil {

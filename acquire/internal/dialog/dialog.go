@@ -22,6 +22,24 @@ var ErrDamaged = errors.New("the reply is damaged (check the baud rate and the c
 // Failed reports whether err only means that no sound reply came: the port itself works.
 func Failed(err error) bool { return errors.Is(err, ErrDamaged) || errors.Is(err, acquire.ErrSilent) }
 
+// mismatch is a failed wait during which a sound reply came that did not fit the request. See [Dialog.Refuse].
+type mismatch struct {
+	cause      error
+	difference string
+}
+
+func (m mismatch) Error() string { return m.difference }
+func (m mismatch) Unwrap() error { return m.cause }
+
+// IsMismatch reports whether err says how a reply differed, so that advice about power and cables would mislead.
+func IsMismatch(err error) bool {
+	_, is := errors.AsType[mismatch](err)
+	return is
+}
+
+// LongestDeafness is how long after a connect a gateway or device server may drop requests.
+const LongestDeafness = 10 * time.Second
+
 // Message is a piece of the input. Its bytes are valid until the dialog's next call.
 type Message struct {
 	Bytes []byte
@@ -72,6 +90,8 @@ type Dialog struct {
 	echo  []byte // the last request without its line end, until it has come back
 	sent  time.Time
 	stale int // how many of the pending bytes came before the last request
+
+	difference string // see Refuse
 }
 
 // Attach takes the port of a driver's call. It goes on where the last call
@@ -160,7 +180,7 @@ func (d *Dialog) settle(ctx context.Context) error {
 // as its echo; a Split that cuts by length has to tell an echo itself.
 func (d *Dialog) Send(request []byte) error {
 	d.echo, d.stale = append(d.echo[:0], bytes.TrimRight(request, "\r\n")...), len(d.pending)
-	d.sent = time.Now()
+	d.sent, d.difference = time.Now(), ""
 	return d.port.Write(request)
 }
 
@@ -190,6 +210,9 @@ func (d *Dialog) Await(ctx context.Context, wait time.Duration, judge Judge) (Me
 			if d.Behind = true; damage+len(d.pending) >= max(d.Shortest, 1) {
 				err = ErrDamaged
 			}
+			if d.difference != "" {
+				err = mismatch{err, d.difference}
+			}
 			return Message{}, err
 		case err != nil:
 			return Message{}, err
@@ -213,6 +236,9 @@ func (d *Dialog) Await(ctx context.Context, wait time.Duration, judge Judge) (Me
 		}
 	}
 }
+
+// Refuse lets a [Judge] say how a sound message differs from the reply. If none comes, that is the error's text.
+func (d *Dialog) Refuse(difference string) { d.difference = difference }
 
 // Listen hands Unasked all that is waiting or comes within period.
 func (d *Dialog) Listen(ctx context.Context, period time.Duration) error {
