@@ -145,12 +145,8 @@ func (d *driver) ask(ctx context.Context, r *request) (result outcome, err error
 	}
 	if (earlier.unsure || mayBeCopy) && result.answered && (err == nil || dialog.Failed(err)) {
 		// If that was the reply to the request before, or a copy of it, this one's is still to come.
-		wait := d.dialog.Timeout
-		if !earlier.unsure {
-			wait = d.copyWait(r)
-		}
 		var followed bool
-		followed, err = d.isFollowed(ctx, trailer, d.dialog.Sent().Add(wait))
+		followed, err = d.isFollowed(ctx, trailer, d.dialog.Sent().Add(d.trueAnswerWait(r, earlier)))
 		d.late.copied = followed && !result.doubtful && !earlier.any()
 		result.doubtful = result.doubtful || followed
 	}
@@ -248,8 +244,11 @@ func (d *driver) exchange(ctx context.Context, command string, wait time.Duratio
 
 // makeWay lets what is waiting go by, and the prompt or further lines that follow a reply.
 func (d *driver) makeWay(ctx context.Context) error {
-	if err := cmp.Or(d.awaitBus(ctx), d.awaitCopy(ctx)); err != nil {
+	if err := cmp.Or(d.awaitBus(ctx), d.awaitCopy(ctx), d.dialog.Listen(ctx, 0)); err != nil {
 		return err
+	}
+	if sent, heard := d.dialog.Sent(), d.dialog.Heard(); !sent.Before(d.attached) && heard.After(sent) && time.Since(heard) >= dialog.Linger {
+		return nil // the last reply on the line was this device's, and it is over
 	}
 	return d.hush(ctx, dialog.Linger, d.dialog.Timeout/4)
 }

@@ -34,6 +34,22 @@ func TestEqualValuesKeepUpWithAFastSchedule(t *testing.T) {
 	})
 }
 
+func TestTheWaitForATrueAnswerCountsAsThePauseAfterAReply(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		took := func(second string) time.Duration {
+			b := newBench(t, `read = [{ send = "A", match = "{a}" }, { send = "B", match = "{b}" }, { send = "C", match = "{c}" }]`,
+				replies{"A\r\n": "0\r\n", "B\r\n": second + "\r\n", "C\r\n": "2\r\n"})
+			b.poll()
+			began := time.Now()
+			b.poll()
+			return time.Since(began)
+		}
+		if equal, unequal := took("0"), took("1"); equal >= unequal+20*ms {
+			t.Errorf("a poll takes %v with equal replies, and %v with others", equal, unequal)
+		}
+	})
+}
+
 func TestEqualRepliesCostNoTimeout(t *testing.T) {
 	for _, reply := range []string{"0\r\nOK\r\n", "0\r\n|||0\r\n", "0\r\n>"} {
 		synctest.Test(t, func(t *testing.T) {

@@ -17,8 +17,8 @@ type lastAnswer struct {
 	at      time.Time
 	trailer []byte // the last line since then that answers nothing, such as "OK"
 
-	doubled bool // it has come a second time
-	copyDue bool // the one before it did, so the next request waits for its copy
+	doubled bool // the line has come a second time
+	copyDue bool // the answer before it came twice, so the next request waits for this one's copy
 }
 
 func (l *lastAnswer) set(r *request, line []byte, at time.Time) {
@@ -50,9 +50,13 @@ func (d *driver) awaitCopy(ctx context.Context) (err error) {
 	return err
 }
 
-// copyWait is how long after r its true answer may come. It is short, so that equal values do not slow a fast schedule.
-func (d *driver) copyWait(r *request) time.Duration {
-	if r.latency == 0 {
+// trueAnswerWait is how long after r its true answer may come, if the line taken for it was another
+// request's. For a copy it is short, so that equal values do not slow a fast schedule.
+func (d *driver) trueAnswerWait(r *request, earlier lateReplies) time.Duration {
+	switch {
+	case earlier.unsure:
+		return d.dialog.Timeout
+	case r.latency == 0:
 		return d.dialog.Timeout / 4
 	}
 	return max(2*r.latency, dialog.Linger)

@@ -33,6 +33,10 @@ var examples = map[string][]example{
 		reply("READ?\n", "-4.99999500E-01", "voltage=-0.4999995"),
 		reply("READ?\n", `-113,"Undefined header"`, "voltage:missing"),
 		reply("READ?\n", "+9.90000000E+37", "voltage:overrange"),
+		reply("READ?\n", "+9.9E37\r", "voltage:overrange"),
+		reply("READ?\n", "+9.910000E+37", "voltage:missing"),
+		reply("READ?\n", "+1.00000000E+00,+2.00000000E+00", "voltage:missing"), // a sample count above 1
+		reply("READ?\n", "100.01e03 Hz", "voltage:missing"),
 	},
 	"mt-sics-balance": {
 		reply("SI\r\n", "S S     100.00 g", "mass=100"),
@@ -52,6 +56,12 @@ var examples = map[string][]example{
 		reply("\x1bP\r\n", "N     -   123.56    ", "mass:missing"),
 		reply("\x1bP\r\n", "Stat        High    ", "mass:overrange"),
 		reply("\x1bP\r\n", "Stat     Err 054    ", "mass:missing"),
+		reply("\x1bP\r\n", "Stat     ERR 101    ", "mass:missing"),
+		reply("\x1bP\r\n", "Stat     Cal.Ext.   ", "mass:missing"),
+		reply("\x1bP\r\n", "   Err 054    ", "mass:missing"),
+		reply("\x1bP\r\n", "N     +  123.5[6]g  ", "mass:missing"), // the printer format's unverified digit
+		reply("\x1bP\r\n", "G#    +   1255.7 g  ", "mass:missing"),
+		reply("\x1bP\r\n", "Nom.  +   200.00 g  ", "mass:missing"),
 		reply("\x1bP\r\n", "T2    +    10.00 g  ", "mass:missing"),
 		reply("\x1bP\r\n", "+      253 pcs", "mass:missing"),
 		reply("\x1bP\r\n", "      Low     ", "mass:underrange"),
@@ -105,7 +115,12 @@ var examples = map[string][]example{
 		{replies: replies{"0C2!": "000003\r\n", "0D0!": "0\r\n"}, want: "temperature:missing humidity:missing pressure:missing"},
 		{replies: replies{"0C2!": "000003\r\n", "0D0!": "000503\r\n"}, want: "temperature:missing humidity:missing pressure:missing"},
 	},
-	"arduino-csv": {{sends: "12,300,17\r\n512,300,17", want: "a0=512 a1=300 a2=17"}},
+	"arduino-csv": {
+		{sends: "12,300,17\r\n512,300,17", want: "a0=512 a1=300 a2=17"},
+		{sends: "7\r\nnan,ovf,-0.50", want: "a0:missing a1:overrange a2=-0.5"},
+		{sends: "7\r\n512,300", want: ""},
+		{sends: "7\r\n512,300,17,4", want: ""},
+	},
 }
 
 func TestTheReadyDescriptions(t *testing.T) {

@@ -6,6 +6,7 @@ import (
 	"strings"
 )
 
+// braces matches a template's field, and its group is the name.
 var braces = regexp.MustCompile(`\{ *([^{}: ]*)[^{}]*\}`)
 
 // Meaning tells what decides a channel's value: the commands at the start, the

@@ -31,44 +31,6 @@ func (r *request) read(readings []acquire.Reading, line []byte) (_ []acquire.Rea
 	return readings, best
 }
 
-// difference is the rest of a line and of a template, from where they differ.
-type difference struct {
-	line     []byte
-	template string
-}
-
-// nearestOf tells where the line that the requests have just read left the template that it followed furthest.
-func nearestOf(requests ...*request) (nearest difference) {
-	for _, r := range requests {
-		for _, e := range r.entries {
-			if e.nearest.isNearerThan(nearest) {
-				nearest = e.nearest
-			}
-		}
-	}
-	return nearest
-}
-
-func (d difference) exists() bool { return len(d.line) > 0 || d.template != "" }
-
-func (d difference) isNearerThan(other difference) bool {
-	return d.exists() && (!other.exists() || len(d.line) < len(other.line))
-}
-
-// String completes the words of noTemplate.
-func (d difference) String() string {
-	quote := func(text []byte) string {
-		if len(text) == 0 {
-			return "the line's end"
-		}
-		return `"` + show(text) + `"`
-	}
-	if !d.exists() {
-		return ""
-	}
-	return ": it has " + quote(d.line) + " in place of " + quote([]byte(d.template))
-}
-
 func (r *request) matches(line []byte) bool {
 	_, f := r.read(nil, line)
 	return f != unmatched
@@ -105,9 +67,7 @@ func (e *entry) read(readings []acquire.Reading, received []byte) ([]acquire.Rea
 	best := unmatched
 	for _, template := range e.templates {
 		if !template.Match(bare) {
-			if line, source := template.Mismatch(); len(bare)-len(line) > 1 && (difference{line, source}).isNearerThan(e.nearest) {
-				e.nearest = difference{line, source}
-			}
+			e.noteDifference(template, bare)
 			continue
 		}
 		fits := f
@@ -128,6 +88,14 @@ func (e *entry) read(readings []acquire.Reading, received []byte) ([]acquire.Rea
 		best = max(best, fits)
 	}
 	return readings, best
+}
+
+// noteDifference keeps the place where a line has failed a template, unless that is at its very start.
+func (e *entry) noteDifference(template *text.Template, line []byte) {
+	rest, source := template.Mismatch()
+	if found := (difference{rest, source}); len(line)-len(rest) > 1 && found.isNearerThan(e.nearest) {
+		e.nearest = found
+	}
 }
 
 // mayLackFirst reports whether the zero byte before a line may stand for a
