@@ -1,7 +1,6 @@
 package notify
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -18,8 +17,6 @@ import (
 const (
 	firstRetry   = time.Second
 	longestRetry = 30 * time.Second
-	// These bound the pause after a lasting refusal.
-	firstLongRetry, longestLongRetry = 10 * time.Second, 10 * time.Minute
 	// untriedPause spaces the first attempts at messages that wait behind a refused one.
 	untriedPause = 250 * time.Millisecond
 	// deliveryGrace is how long deliveries may fail before the report shows it.
@@ -52,12 +49,6 @@ type outbox struct {
 	refusing time.Time // since when every failure has been a lasting one; or zero
 }
 
-// hold is the pause after a refused login. It outlasts a reload and a restart, unless they change the route.
-type hold struct {
-	Until    time.Time
-	Settings fingerprint
-}
-
 // newOutbox returns the outbox of a route, with the messages that it last saved.
 func newOutbox(name string, journal Journal, log *slog.Logger) *outbox {
 	o := &outbox{name: name, journal: journal, log: log, reconfigured: wait.NewSignal(), changed: wait.NewSignal(), abort: func() {}}
@@ -73,8 +64,6 @@ func newOutbox(name string, journal Journal, log *slog.Logger) *outbox {
 	}
 	return o
 }
-
-func (o *outbox) holdNote() string { return "alarm/hold/" + o.name }
 
 func (o *outbox) note() string { return "alarm/" + o.name }
 
@@ -168,17 +157,6 @@ func (o *outbox) deliver(ctx context.Context) {
 	}
 }
 
-// heldFor returns what is left of the pause after a refused login.
-func (o *outbox) heldFor() time.Duration {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	rest := time.Until(o.hold.Until)
-	if o.route == nil || o.route.settings != o.hold.Settings || rest > longestLongRetry { // the clock was set back
-		return 0
-	}
-	return rest
-}
-
 func (o *outbox) first() *entry {
 	o.mu.Lock()
 	defer o.mu.Unlock()
@@ -230,30 +208,6 @@ func (o *outbox) attempt(ctx context.Context, e *entry) error {
 	}
 	o.save()
 	return nil
-}
-
-// adapt spares the far end after an attempt by route: it gives a slow one more time, and pauses logins.
-func (o *outbox) adapt(route *Route, err error) {
-	o.mu.Lock()
-	if r, _ := errors.AsType[refusal](err); r.slow && o.route != nil {
-		patient := *o.route
-		patient.timeout, o.route = min(2*patient.timeout, longestTimeout), &patient
-	}
-	if o.refusing = cmp.Or(o.refusing, time.Now()); !isLasting(err) {
-		o.refusing = time.Time{}
-	}
-	o.mu.Unlock()
-	if login, ok := errors.AsType[badLogin](err); ok {
-		o.hold = hold{Until: time.Now().Add(max(login.wait, o.longRetry())), Settings: route.settings}
-		_ = notelist.Save(o.journal, o.holdNote(), []hold{o.hold}) // it is short and plain
-	}
-}
-
-// longRetry grows so that the first ten minutes of a refusal see four attempts.
-func (o *outbox) longRetry() time.Duration {
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	return min(max(3*time.Since(cmp.Or(o.refusing, time.Now())), firstLongRetry), longestLongRetry)
 }
 
 func (o *outbox) delivered(e *entry) {

@@ -2,6 +2,7 @@ package notify
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"net"
 	"net/netip"
@@ -138,5 +139,33 @@ func TestTheGreetingHasAFullNameOrAnAddress(t *testing.T) {
 		if got := ownName(c[0], netip.MustParseAddr(c[1])); got != c[2] {
 			t.Errorf("%v: got %s", c, got)
 		}
+	}
+}
+
+func TestAFailedLoginIsTriedOnceForAllRecipients(t *testing.T) {
+	for reply, want := range map[string]time.Duration{"535 no": loginPause, "454 not now": busyLoginPause} {
+		synctest.Test(t, func(t *testing.T) {
+			var logins atomic.Int32
+			server := &MailServer{Host: "localhost", TLS: NoTLS, User: "u", Password: "secret"}
+			for range 3 {
+				near, far := net.Pipe()
+				go func() {
+					text := textproto.NewConn(far)
+					var line string
+					for err := text.PrintfLine("220 hello"); err == nil; {
+						if line, err = text.ReadLine(); strings.HasPrefix(line, "AUTH") {
+							logins.Add(1)
+							_ = text.PrintfLine("%s", reply)
+						} else {
+							_ = text.PrintfLine("250-ok\r\n250 AUTH PLAIN")
+						}
+					}
+				}()
+				_, err := server.converse(t.Context(), near, "[127.0.0.1]", "<a@b>", "<c@d>", strings.NewReader("text"))
+				if login, _ := errors.AsType[badLogin](err); login.wait != want || logins.Load() != 1 {
+					t.Errorf("%s: %d logins, and %v with a pause of %v", reply, logins.Load(), err, login.wait)
+				}
+			}
+		})
 	}
 }

@@ -11,9 +11,6 @@ import (
 	"net/netip"
 	"os"
 	"regexp"
-	"slices"
-	"strings"
-	"sync"
 	"time"
 
 	"github.com/wneessen/go-mail/smtp"
@@ -23,7 +20,6 @@ const (
 	// RFC 5321, 4.5.3.2. A client that gives up sooner after the final dot sends a mail twice.
 	replyWait, acceptanceWait = 5 * time.Minute, 10 * time.Minute
 	goodbyeWait               = time.Second
-	loginPause                = 5 * time.Minute // after a refused login
 	// maxReplies bounds all that a server may send during one attempt.
 	maxReplies = 1 << 20
 )
@@ -111,48 +107,6 @@ func ownName(host string, address netip.Addr) string {
 		return fmt.Sprintf("[IPv6:%v]", address)
 	}
 	return fmt.Sprintf("[%v]", address)
-}
-
-// logins lets a server's recipients log in one at a time, so that a wrong password is tried once for all.
-type logins struct {
-	sync.Mutex
-	refusal error
-	until   time.Time
-}
-
-func (s *MailServer) logIn(client *smtp.Client) error {
-	if s.User == "" {
-		return nil
-	}
-	type method struct {
-		name string
-		smtp.Auth
-	}
-	methods := []method{ // the first two work wherever a password does, but only over TLS or on this host
-		{"PLAIN", smtp.PlainAuth("", s.User, s.Password, s.Host, false)}, {"LOGIN", smtp.LoginAuth(s.User, s.Password, s.Host, false)},
-		{"SCRAM-SHA-256", smtp.ScramSHA256Auth(s.User, s.Password)}, {"SCRAM-SHA-1", smtp.ScramSHA1Auth(s.User, s.Password)},
-		{"NTLM", smtp.NTLMAuth(s.User, s.Password, "")}, {"CRAM-MD5", smtp.CRAMMD5Auth(s.User, s.Password)},
-	}
-	_, offered := client.Extension("AUTH")
-	i := slices.IndexFunc(methods, func(m method) bool { return slices.Contains(strings.Fields(strings.ToUpper(offered)), m.name) })
-	if i < 0 {
-		return s.fault(errors.New("the server offers no login by password"), "check tls, or remove user and password")
-	}
-
-	s.logins.Lock()
-	defer s.logins.Unlock()
-	if time.Now().Before(s.logins.until) {
-		return s.logins.refusal
-	}
-	switch err := client.Auth(methods[i].Auth); {
-	case isPermanent(err):
-		s.logins.refusal = badLogin{s.fault(err, "check user and password under [notify.email]"), loginPause}
-		s.logins.until = time.Now().Add(loginPause)
-		return s.logins.refusal
-	case err != nil:
-		return s.explain(err)
-	}
-	return nil
 }
 
 // mailConn bounds how much a server sends, and how long each of its replies may take.
