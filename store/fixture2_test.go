@@ -6,7 +6,10 @@ import (
 	"testing"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/store/internal/catalog"
+	"github.com/daq/daq/store/internal/record"
+	"github.com/daq/daq/store/internal/segment"
 	"github.com/daq/daq/store/internal/wire"
 )
 
@@ -102,4 +105,35 @@ func TestFormat1GoesOnInTheNewestFormat(t *testing.T) {
 	if pending := r.Pending("influxdb"); !slices.Equal(pending, []Range{{5000, 6000}, {7000, 10257 + 4*4096 + 4*300}}) {
 		t.Errorf("pending %v", pending)
 	}
+}
+
+func TestSealingJoinsTheSingleRecordsOfAnEarlierFormat(t *testing.T) {
+	path := t.TempDir()
+	dir := must(disk.OpenFolder(path))
+	defer dir.Release()
+	var frames [][]byte
+	var want []daq.Sample
+	for i := range uint64(100) {
+		want = append(want, daq.Sample{Time: start + daq.Time(i), Value: float64(i)})
+		e := wire.Begin(nil, wire.Samples, 1)
+		(&record.Head{Kind: wire.Samples, Series: weather, Epoch: 1}).Encode(&e)
+		for _, field := range []uint64{1, i, 1} { // one run
+			e.Uint(field)
+		}
+		e.Int(int64(want[i].Time))
+		e.Uint(uint64(daq.OK))
+		e.Float(want[i].Value)
+		frames = append(frames, e.End())
+	}
+	live, _, err := segment.CreateLive(dir, 1, &segment.Segment{Class: segment.Live, Serial: 1}, frames)
+	check(err)
+	live.Close()
+	w := open(t, path, Options{})
+	check(w.Seal())
+	for block, err := range view(t, w).Blocks(Query{}) {
+		check(err)
+		wantSamples(t, samplesOf(block), want)
+		return
+	}
+	t.Error("no samples")
 }

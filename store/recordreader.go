@@ -48,7 +48,7 @@ func (c *recordReader) open(r *Reader, s *segment.Segment, e *segment.Entry, q *
 	index := 0
 	for i, run := range runs {
 		whole := piece{run, index}
-		if index += run.Len; matches != nil && !matches[i] {
+		if index += run.Len; c.Kind == wire.Batch && (matches == nil || !matches[i]) {
 			continue
 		}
 		from, to := c.search(whole, q.From), c.search(whole, q.To)

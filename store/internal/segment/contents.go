@@ -61,6 +61,7 @@ type Contents struct {
 	Tail      []Entry
 	tailBytes []byte
 	ordered   bool // the entries follow each other, and know the latest time
+	thinned   bool // Keep has dropped some
 	// IndexSize is the memory that a live segment's entries and layouts take, counted in entries.
 	IndexSize int
 	// Replaced means that the file is a later one, which has taken over the segment.
@@ -111,7 +112,7 @@ func (c *Contents) Keep(wanted func(*Entry) bool) {
 				}
 			}
 		}
-		*list = (*list)[:kept]
+		*list, c.thinned = (*list)[:kept], c.thinned || kept < len(*list)
 	}
 }
 

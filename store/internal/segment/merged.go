@@ -51,10 +51,13 @@ func (c *Contents) heirs(old *Entry) iter.Seq[*Entry] {
 
 // Holds reports whether the contents have taken over another file's entry.
 func (c *Contents) Holds(old *Entry) bool {
+	if c.Find(old.From) != nil {
+		return true
+	}
 	for range c.heirs(old) {
 		return true
 	}
-	return c.Find(old.From) != nil
+	return false
 }
 
 // Reread is Read for an entry that may be from a file that this one has replaced. It reports whether anything is left of it.

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/daq/daq"
 	"github.com/daq/daq/store/internal/record"
 	"github.com/daq/daq/store/internal/wire"
 )
@@ -59,6 +60,7 @@ func (s *Sorter) Gather(b *record.Builder, halt func() error) error {
 	if len(s.tracks) > tracksPerPass {
 		limit /= 2 // a read of all series holds a record of each
 	}
+	steady := s.steadySeries()
 	for pass, sources := range s.plan() {
 		for _, from := range sources {
 			if err := cmp.Or(halt(), from.contents.Read(from.entry, &rec, &cache)); err != nil {
@@ -68,7 +70,8 @@ func (s *Sorter) Gather(b *record.Builder, halt func() error) error {
 			for run, samples := range rec.EachRun() {
 				if number := tracks[0].number; number/tracksPerPass == pass {
 					into := &making[number%tracksPerPass]
-					if run.Head.Resumes && (rec.Kind == wire.Batch || run.Position == from.entry.From) {
+					begins := rec.Kind == wire.Batch || run.Position == from.entry.From
+					if run.Head.Resumes && begins && (rec.checked.Kind != wire.Samples || !steady[run.Head.Series]) {
 						b.End(into)
 					}
 					b.Gather(into, run, samples, limit)
@@ -83,6 +86,24 @@ func (s *Sorter) Gather(b *record.Builder, halt func() error) error {
 		}
 	}
 	return nil
+}
+
+// steadySeries returns the series that have only one track, and no counts, in a whole live file.
+// Their records of earlier formats, which cannot say so themselves, have nothing between them.
+func (s *Sorter) steadySeries() map[daq.Series]bool {
+	steady := map[daq.Series]bool{}
+	if len(s.records) == 0 || !s.records[0].contents.ordered || s.records[0].contents.thinned {
+		return steady
+	}
+	for _, t := range s.tracks {
+		steady[t.Series] = s.byName[record.Track{Series: t.Series, Fast: !t.Fast}] == nil
+	}
+	for e := range s.records[0].contents.All() {
+		if e.Head.Kind == wire.Counts {
+			delete(steady, e.Head.Series)
+		}
+	}
+	return steady
 }
 
 // plan numbers the tracks, and returns the records that each pass needs.
