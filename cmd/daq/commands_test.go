@@ -116,7 +116,7 @@ func TestACopyIsReadWithoutAConfigOrAChangeAndItsDamageIsNamed(t *testing.T) {
 	before := contents(t, s.path("copy"))
 	s.expect(0, "verify --store $DIR/copy", "whole")
 	s.expect(0, "events --store $DIR/copy", "import")
-	s.expect(0, "status --store $DIR/copy", "healthy when it last ran", "strain.bridge", "200000 samples")
+	s.expect(0, "status --store $DIR/copy", "healthy as far as its store tells", "strain.bridge", "200000 samples")
 	s.expect(0, "export --store $DIR/copy --dir $DIR/out", "200000 new rows")
 	s.expect(0, "export --store $DIR/copy --dir $DIR/out", "wrote 0 new rows")
 	if !maps.Equal(before, contents(t, s.path("copy"))) {

@@ -131,7 +131,13 @@ func fillFolder(ctx context.Context, f *exportFlags, reader *history.Reader, opt
 	var refusals []error // a store need not have every device that is asked for
 	for _, s := range reader.Stores() {
 		result, err := export.Batch{Dir: f.dir, Options: options}.Run(ctx, s)
-		all.Rows, all.Files, all.Warnings = all.Rows+result.Rows, all.Files+result.Files, append(all.Warnings, result.Warnings...)
+		all.Rows, all.Files = all.Rows+result.Rows, all.Files+result.Files
+		for _, warning := range result.Warnings {
+			if len(reader.Stores()) > 1 {
+				warning = s.Dir() + ": " + warning
+			}
+			all.Warnings = append(all.Warnings, warning)
+		}
 		if isWrongCall(err) {
 			refusals, all.Warnings = append(refusals, err), append(all.Warnings, fmt.Sprintf("nothing is taken from %s: %v", s.Dir(), err))
 		} else if err != nil {

@@ -134,7 +134,7 @@ func printReport(w io.Writer, r health.Report, formatTime func(time.Time) string
 	if r.Running {
 		verdict += ", running for " + r.Time.Sub(r.Started).Round(time.Second).String()
 	} else if r.Healthy {
-		verdict += " when it last ran"
+		verdict += " as far as its store tells, and not running"
 	}
 	out.row("station " + r.Station + ": " + verdict)
 	for _, problem := range r.Problems {

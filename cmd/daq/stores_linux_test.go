@@ -198,7 +198,7 @@ func fingerprint(t *testing.T, dir string) string {
 	must(t, filepath.Walk(dir, func(path string, info fs.FileInfo, err error) error {
 		if err == nil {
 			data, _ := os.ReadFile(path) // a folder has none
-			_, _ = fmt.Fprint(sum, path, info.ModTime(), data)
+			_, _ = fmt.Fprint(sum, path, info.ModTime(), string(data))
 		}
 		return err
 	}))
@@ -258,6 +258,12 @@ func TestViewFollowsAStoreThatIsBeingWritten(t *testing.T) {
 	if station := v.overview().Stations[0]; !station.Running || len(station.Devices) != 1 {
 		t.Errorf("the overview has %+v", station)
 	}
+	s.atDesk(0, "backup backup")
+	s.awaitMore(1)
+	s.atDesk(0, "export --store data --store backup --dir files")
+	s.atDesk(0, "export --store data --store backup --dir files", "backup: the folder has been filled from a later state")
+	must(t, logger.Process.Signal(syscall.SIGSTOP))
+	v.get(http.StatusOK, "api/status", "did not answer", `"name":"bridge"`)
 	logger.end(syscall.SIGKILL, -1)
 	v.get(http.StatusOK, "api/status", `"running":false`, `"name":"bridge"`)
 	s.child("run").start() // a viewer holds no lock

@@ -48,7 +48,7 @@ func TestAMeasuredDurationIsNoTrigger(t *testing.T) {
 	if names, err := r.Triggers(); err != nil || !slices.Equal(names, []string{"train", "truck"}) {
 		t.Errorf("the triggers are %q, %v", names, err)
 	}
-	for one := range r.Ranges("rain", 0, 0) {
-		t.Errorf("rain has the range %v", one)
+	for one, err := range r.Ranges("rain", 0, 0) {
+		t.Errorf("rain has the range %v, %v", one, err)
 	}
 }

@@ -84,8 +84,8 @@ func list(dir string) (f folder, _ error) {
 	for _, entry := range entries {
 		switch name := entry.Name(); {
 		case !entry.IsDir() && storeFile.MatchString(name):
-			real, linkErr := filepath.EvalSymlinks(dir)
-			f.real, err = filepath.Abs(real)
+			target, linkErr := filepath.EvalSymlinks(dir)
+			f.real, err = filepath.Abs(target)
 			f.isStore = true
 			return f, cmp.Or(linkErr, err)
 		case !entry.Type().IsRegular() && !strings.HasPrefix(name, ".") && !slices.Contains(systemFolders, name):
@@ -133,12 +133,12 @@ func Open(paths ...string) (*Reader, error) {
 	opened := new(Reader)
 	var cards []*Reader
 	for _, dir := range dirs {
-		card, err := OpenNamed(dir)
-		if errors.Is(err, syscall.EMFILE) { // which is no fault of this store
+		switch card, err := OpenNamed(dir); {
+		case errors.Is(err, syscall.EMFILE): // which is no fault of this store
 			return nil, errors.Join(fmt.Errorf("read %d stores at once: %w", len(dirs), syscall.EMFILE), opened.Close())
-		} else if err != nil {
+		case err != nil:
 			faults = append(faults, err)
-		} else {
+		default:
 			cards, opened.stores = append(cards, card), append(opened.stores, card.stores...)
 		}
 	}

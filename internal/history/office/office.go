@@ -23,8 +23,8 @@ import (
 const (
 	// fresh is how long one look at the folders serves, so that many browsers cost no more than one.
 	fresh = 2 * time.Second
-	// patience is how long a report waits for a logger that hangs, or a slow disk.
-	patience = 5 * time.Second
+	// patience is how long a slow disk may take. A logger gets half of it, so that its store can still be read.
+	patience = 10 * time.Second
 	// shownChannels is how many latest values a station has in the overview.
 	shownChannels = 12
 )
@@ -82,7 +82,7 @@ func (o *Office) recent() *look {
 	o.looking.Lock()
 	defer o.looking.Unlock()
 	if o.latest.Load() == nil {
-		o.watch.Patience = cmp.Or(o.Patience, 2*patience)
+		o.watch.Patience = cmp.Or(o.Patience, patience)
 	}
 	if o.latest.Load().isOlder(fresh) {
 		o.latest.Store(o.look())

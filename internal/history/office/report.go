@@ -19,13 +19,19 @@ import (
 	"github.com/daq/daq/store"
 )
 
-// Report describes one station: as its logger does, if one runs on this machine, or else by filling a blank report from what is stored.
+// Report describes one station: as its logger does, if one answers on this machine, or else by filling a blank report from what is stored.
 func Report(ctx context.Context, station *history.Reader, blank health.Report) (health.Report, error) {
 	stores := station.Stores()
+	asking, cancel := context.WithTimeout(ctx, patience/2)
+	defer cancel()
 	for _, s := range slices.Backward(stores) {
-		r, err := control.Client{Dir: s.Dir()}.Status(ctx)
+		r, err := control.Client{Dir: s.Dir()}.Status(asking)
+		if err == nil {
+			return r, nil
+		}
 		if !errors.Is(err, store.ErrNotRunning) && !errors.Is(err, fs.ErrPermission) { // another user's socket may be long dead
-			return r, err
+			blank.Problems = append(blank.Problems, err.Error())
+			break
 		}
 	}
 	if err := station.CheckNamed(); err != nil {
