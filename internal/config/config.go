@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"slices"
 	"time"
 
 	"github.com/daq/daq/internal/alarm"
@@ -131,11 +132,12 @@ func (c *Config) Job(name string) (*Job, error) {
 }
 
 func find[T any](kind, name string, items []*T, nameOf func(*T) string) (*T, error) {
-	names := make([]string, len(items))
-	for i, item := range items {
-		if names[i] = nameOf(item); names[i] == name {
-			return item, nil
-		}
+	if i := slices.IndexFunc(items, func(item *T) bool { return nameOf(item) == name }); i >= 0 {
+		return items[i], nil
+	}
+	var names []string
+	for _, item := range items {
+		names = append(names, nameOf(item))
 	}
 	return nil, fmt.Errorf("no %s %q (%s)", kind, name, document.Suggest(name, names))
 }
