@@ -16,6 +16,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/daq/daq/internal/analysis"
+	"github.com/daq/daq/internal/base/digits"
 	"github.com/daq/daq/internal/base/filename"
 	"github.com/daq/daq/internal/history"
 )
@@ -106,5 +107,5 @@ func (a *app) tellWarnings(scanned analysis.Scanned, when *timeFlags) {
 
 // formatResult writes a number without its rounding errors; with an exponent if format is 'g'.
 func formatResult(x float64, format byte) string {
-	return strconv.FormatFloat(analysis.Round(x, analysis.Digits), format, -1, 64)
+	return strconv.FormatFloat(digits.Round(x, digits.Significant), format, -1, 64)
 }

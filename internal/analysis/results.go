@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/digits"
 	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/store"
 )
@@ -41,7 +42,7 @@ func (r *Results) block(channel, unit string, epoch uint32, sample daq.Sample) *
 	if math.IsNaN(sample.Value) || math.IsInf(sample.Value, 0) {
 		sample.Status = daq.Missing
 	}
-	if sample.Value = Round(sample.Value, Digits); !sample.Status.HasValue() {
+	if sample.Value = digits.Round(sample.Value, digits.Significant); !sample.Status.HasValue() {
 		sample.Value = 0
 	}
 	series := daq.Series{Station: r.station, Device: r.device, Channel: channel, Unit: unit}

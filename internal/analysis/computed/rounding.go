@@ -7,7 +7,7 @@ import (
 	"strings"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/analysis"
+	"github.com/daq/daq/internal/base/digits"
 )
 
 // A computed stream is stored as counts, like a measured one, because those
@@ -103,4 +103,4 @@ func (l ladder) fitFlat(value float64) result {
 }
 
 // withoutDust rounds to the 15 digits that a float64 is sure of: 70.34, not 70.34000000000002.
-func withoutDust(value float64) float64 { return analysis.Round(value, 15) }
+func withoutDust(value float64) float64 { return digits.Round(value, 15) }

@@ -13,6 +13,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/analysis"
+	"github.com/daq/daq/internal/base/digits"
 )
 
 const (
@@ -193,7 +194,7 @@ func (c *counter) count(from, to point, cycles float64) {
 	default:
 		// The difference of two close values has fewer good digits than they have.
 		lost := math.Log10(max(math.Abs(from.Value), math.Abs(to.Value)) / size)
-		size = analysis.Round(size, min(max(14-int(lost), 1), analysis.Digits))
+		size = digits.Round(size, min(max(14-int(lost), 1), digits.Significant))
 	}
 	c.sum(size, cycles)
 	if c.Totals.list(Cycle{size, cycles, from.Time, to.Time}) {

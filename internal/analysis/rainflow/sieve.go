@@ -4,7 +4,7 @@ import (
 	"math"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/analysis"
+	"github.com/daq/daq/internal/base/digits"
 )
 
 const (
@@ -92,7 +92,7 @@ func (s *sieve) steps(size float64) (steps int64, whole bool) {
 }
 
 func (s *sieve) size(steps int64) float64 {
-	return analysis.Round(float64(steps)*s.step, analysis.Digits)
+	return digits.Round(float64(steps)*s.step, digits.Significant)
 }
 
 // widen lets the sieve take ranges up to size.

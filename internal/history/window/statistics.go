@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/digits"
 )
 
 // Statistics sums up values. It sums their distances from the first one, so
@@ -66,27 +67,24 @@ func (s *Statistics) addValue(value float64) {
 	s.Squares += distance * distance
 }
 
-// Digits is how many significant digits results have. More would show only rounding errors.
-const Digits = 12
-
 // Mean returns the mean of one value or more. It has more than the usual digits only where fewer than four would show the values' spread.
 func (s *Statistics) Mean() float64 {
 	mean := (s.First + s.Sum/s.Count) / s.PerUnit
-	return min(max(round(mean, max(decimals(mean, Digits), decimals(s.Max-s.Min, 4))), s.Min), s.Max)
+	return min(max(round(mean, max(decimals(mean, digits.Significant), decimals(s.Max-s.Min, 4))), s.Min), s.Max)
 }
 
 // Deviation returns the sample standard deviation of two values or more.
 func (s *Statistics) Deviation() float64 {
 	sd := math.Sqrt(max(0, s.Squares-s.Sum*s.Sum/s.Count)/(s.Count-1)) / s.PerUnit
-	return round(sd, decimals(sd, Digits))
+	return round(sd, decimals(sd, digits.Significant))
 }
 
-// decimals returns how many places after the point show so many significant digits of x.
-func decimals(x float64, digits int) int {
+// decimals returns how many places after the point show n significant digits of x.
+func decimals(x float64, n int) int {
 	if x == 0 || math.IsInf(x, 0) || math.IsNaN(x) {
 		return 0
 	}
-	return digits - 1 - int(math.Floor(math.Log10(math.Abs(x))))
+	return n - 1 - int(math.Floor(math.Log10(math.Abs(x))))
 }
 
 func round(x float64, decimals int) float64 {
