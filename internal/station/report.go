@@ -134,7 +134,7 @@ func (d *device) describe(out *health.Device, needed, streams bool) {
 	}
 }
 
-// labelChannel adds what the catalogue knows of a channel.
+// labelChannel adds what the config says of a channel.
 func labelChannel(c *health.Channel, listed pipeline.Channel) {
 	c.Label, c.OnChange, c.Derived = listed.Label, listed.OnChange, listed.Writer != ""
 }
