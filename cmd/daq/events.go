@@ -14,10 +14,10 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/analysis/rainflow"
-	"github.com/daq/daq/internal/analysis/trigger"
 	"github.com/daq/daq/internal/base/glob"
 	"github.com/daq/daq/internal/base/spreadsheet"
 	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/triggered"
 	"github.com/daq/daq/internal/station/pipeline"
 )
 
@@ -42,7 +42,7 @@ var eventKinds = []daq.Kind{
 	daq.KindStart, daq.KindStop, daq.KindUncleanStop, daq.KindReload, daq.KindConnected, daq.KindDisconnected, daq.KindGap,
 	daq.KindClockStep, daq.KindMissedRun, daq.KindInstrument, daq.KindRound, daq.KindCommand, daq.KindImport, daq.KindAlarm,
 	daq.KindSync, daq.KindExport, daq.KindDisk, daq.KindRefused, daq.KindDamage, daq.KindRetention, daq.KindFormula,
-	daq.KindNote, daq.KindManualRun, trigger.KindTrigger, rainflow.KindFatigue, pipeline.KindStage,
+	daq.KindNote, daq.KindManualRun, triggered.Kind, rainflow.KindFatigue, pipeline.KindStage,
 }
 
 func (a *app) eventsCommand() *cobra.Command {

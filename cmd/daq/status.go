@@ -67,9 +67,11 @@ func (a *app) reports(ctx context.Context) (reports []health.Report, err error) 
 		}
 		return []health.Report{report}, nil
 	}
-	// A logger answers also while its store's disk is away.
-	if report, err := (control.Client{Dir: a.storePaths[0]}).Status(ctx); err == nil && len(a.storePaths) == 1 && a.stationName == "" {
-		return []health.Report{report}, nil
+	if len(a.storePaths) == 1 && a.stationName == "" {
+		// A logger answers also while its store's disk is away.
+		if report, err := (control.Client{Dir: a.storePaths[0]}).Status(ctx); err == nil {
+			return []health.Report{report}, nil
+		}
 	}
 	err = a.withChosen(func(chosen *history.Reader) (faults error) {
 		for _, station := range chosen.Stations() {

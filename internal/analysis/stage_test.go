@@ -14,6 +14,7 @@ import (
 	"github.com/daq/daq/internal/analysis/spectrum"
 	"github.com/daq/daq/internal/analysis/trigger"
 	"github.com/daq/daq/internal/history/change"
+	"github.com/daq/daq/internal/history/triggered"
 	"github.com/daq/daq/internal/station/pipeline"
 )
 
@@ -74,7 +75,7 @@ func (s *station) expectTriggers(stored analysis.Selection) {
 	if got := s.samples(stored, "truck_duration"); !slices.Equal(got, lengths) {
 		s.t.Errorf("durations:\n%v, want\n%v", got, lengths)
 	}
-	if events := s.events(stored, trigger.KindTrigger); len(events) == 0 || len(events) > len(peaks) {
+	if events := s.events(stored, triggered.Kind); len(events) == 0 || len(events) > len(peaks) {
 		s.t.Errorf("%d events for %d ranges", len(events), len(peaks))
 	}
 }

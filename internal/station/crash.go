@@ -11,6 +11,7 @@ import (
 	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/base/notelist"
 	"github.com/daq/daq/internal/base/wait"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
 
@@ -156,7 +157,7 @@ func (p *parts) lastPeriod(reader *store.Reader, series store.Summary) (period t
 	}
 	var first daq.Time
 	var count int
-	for block, err := range reader.Blocks(store.Query{Match: only(series.Series), From: series.Last - durations.Micros(time.Minute), To: series.Last + 1}) {
+	for block, err := range reader.Blocks(store.Query{Match: history.Only(series.Series), From: series.Last - durations.Micros(time.Minute), To: series.Last + 1}) {
 		if err != nil {
 			return 0
 		}
@@ -173,14 +174,10 @@ func (p *parts) lastPeriod(reader *store.Reader, series store.Summary) (period t
 
 // firstPeriod returns 0 unless a series begins evenly spaced. That period is the exact one: the sample clock adjusts later ones.
 func firstPeriod(reader *store.Reader, series store.Summary) time.Duration {
-	for block, err := range reader.Blocks(store.Query{Match: only(series.Series), From: series.First}) {
+	for block, err := range reader.Blocks(store.Query{Match: history.Only(series.Series), From: series.First}) {
 		if err == nil {
 			return block.Period
 		}
 	}
 	return 0
-}
-
-func only(series daq.Series) func(daq.Series) bool {
-	return func(other daq.Series) bool { return other == series }
 }

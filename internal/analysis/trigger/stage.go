@@ -15,9 +15,6 @@ import (
 	"github.com/daq/daq/internal/station/pipeline"
 )
 
-// KindTrigger is the kind of event for a trigger's range.
-const KindTrigger daq.Kind = "trigger"
-
 // Rules are the triggers of a config.
 type Rules []Rule
 
@@ -130,7 +127,7 @@ func (r *recorder) record(f Firing) {
 	if f.Cut {
 		detail += "; cut at max_length"
 	}
-	r.results.Record(f.Start, KindTrigger, detail)
+	r.results.Record(f.Start, triggered.Kind, detail)
 }
 
 // put reports whether the range is new.
