@@ -17,12 +17,13 @@ const (
 	Checksum     Status = 6 // its answer was damaged
 	NoWeather    Status = 7 // a correction lacked temperature, pressure or humidity
 	Missing      Status = 8 // there was nothing to derive a value from
+	Excluded     Status = 9 // a person has struck the value out
 
 	firstInstrumentError Status = 256
 )
 
 var statusNames = [...]string{
-	"ok", "time-doubtful", "clipped", "overrange", "underrange", "timeout", "checksum", "no-weather", "missing",
+	"ok", "time-doubtful", "clipped", "overrange", "underrange", "timeout", "checksum", "no-weather", "missing", "excluded",
 }
 
 // InstrumentError returns the status for an instrument's own error number.
