@@ -41,6 +41,7 @@ linters:
             - github.com/daq/daq/codec
             - github.com/daq/daq/acquire
             - github.com/daq/daq/internal/instrument/registers
+            - github.com/daq/daq/internal/instrument/totalstation
         store:
           list-mode: lax
           files: ["${base-path}/store/**", "!$test"]

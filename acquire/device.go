@@ -163,6 +163,16 @@ func (d *Device) identified() bool {
 
 func (d *Device) port() *Port { return &Port{Conn: d.Bus.conn, Capture: d.Capture, device: d} }
 
+// Use runs work on the connected instrument, for what a driver can do besides polls and commands.
+// An error of work is a fault of the device. If the port had died while it was idle, work runs again on a new one.
+func (d *Device) Use(ctx context.Context, work func(*Port) error) error {
+	if err := d.Bus.take(ctx); err != nil {
+		return err
+	}
+	defer d.Bus.give()
+	return d.useWithRedial(ctx, work)
+}
+
 // use runs work on a connected instrument and deals with its failure. The
 // caller holds the turn.
 func (d *Device) use(ctx context.Context, work func(*Port) error) error {
