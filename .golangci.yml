@@ -134,6 +134,7 @@ linters:
             - github.com/daq/daq/internal/history
             - github.com/daq/daq/internal/web
             - github.com/daq/daq/internal/service
+            - github.com/daq/daq/internal/alarm/notify
             - github.com/daq/daq/internal/station/control
             - github.com/daq/daq/internal/station/pipeline
             - github.com/daq/daq/internal/config/document

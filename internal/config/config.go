@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/daq/daq/internal/alarm"
+	"github.com/daq/daq/internal/alarm/notify"
 	"github.com/daq/daq/internal/analysis/computed"
 	"github.com/daq/daq/internal/analysis/rainflow"
 	"github.com/daq/daq/internal/analysis/trigger"
@@ -46,7 +47,8 @@ type Config struct {
 	// sound, such as an unset token. Commands that only read do not mind.
 	NotReady error
 
-	root *document.Table
+	root       *document.Table
+	mailServer *notify.MailServer
 }
 
 // Load reads the config at path. Its errors are of type [*document.Error].

@@ -22,7 +22,8 @@ func (c *Config) sections() []section {
 	sections := slices.Concat(
 		[]section{{"store", false, each(c.readStore)}, {"device", true, each(c.readDevice)}, {"job", true, c.readJobs}},
 		c.stageSections(),
-		[]section{{"alarm", true, each(c.readAlarm)}, {"notify", false, each(c.readNotify)}})
+		c.notifySections(),
+		[]section{{"alarm", true, each(c.readAlarm)}})
 	for _, kind := range services.Kinds {
 		sections = append(sections, section{kind.Table, kind.List, c.service(kind)})
 	}
@@ -89,7 +90,7 @@ func (c *Config) readChannels(tables []*document.Table) error {
 
 func (c *Config) service(kind service.Kind) func([]*document.Table) error {
 	return each(func(t *document.Table) error {
-		rest := service.Config{Zone: c.Zone, StorePath: c.StorePath, Channels: &c.Channels, Stages: c.Stages, Earlier: c.Services}
+		rest := service.Config{Zone: c.Zone, StorePath: c.StorePath, Channels: &c.Channels, Stages: c.Stages, Contacts: c.Alarms.Contacts, Earlier: c.Services}
 		for _, d := range c.Devices {
 			rest.Devices = append(rest.Devices, d.Name)
 		}

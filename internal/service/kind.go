@@ -3,6 +3,7 @@ package service
 import (
 	"time"
 
+	"github.com/daq/daq/internal/alarm/notify"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/station/pipeline"
@@ -33,6 +34,7 @@ type Config struct {
 	Channels  *pipeline.Channels
 	Stages    []pipeline.Spec
 	Triggers  []string
+	Contacts  notify.Contacts
 	Earlier   []Spec // of the tables before this one
 }
 

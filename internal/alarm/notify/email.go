@@ -10,8 +10,6 @@ import (
 	"net/textproto"
 	"strconv"
 	"strings"
-
-	"github.com/wneessen/go-mail"
 )
 
 // The ways to encrypt the connection to a mail server, as the config names them.
@@ -33,36 +31,23 @@ type MailServer struct {
 	logins logins
 }
 
+// Mailbox returns that of a recipient.
+func (s *MailServer) Mailbox(to *netmail.Address) Mailbox { return Mailbox{s, to} }
+
 // Email returns the route to one recipient. Each has a route of its own, so
 // that a mailbox that is gone or full keeps no message from the others.
-func Email(server *MailServer, to *netmail.Address) Route {
+func Email(box Mailbox) Route {
 	send := func(ctx context.Context, msg Message) (string, error) {
-		bare := func(a *netmail.Address) string { return (&netmail.Address{Address: a.Address}).String() }
-		answer, err := server.send(ctx, bare(server.From), bare(to), server.compose(msg, to))
-		if err != nil {
-			return "", err
-		}
-		return server.address() + " answered " + server.quote(answer), nil
+		return box.Send(ctx, Letter{ID: msg.ID, Subject: msg.title(), Text: msg.dated(msg.Text)})
 	}
-	return Route{
-		Name: "email to " + to.Address, Target: server.address(), send: send,
-		settings: fingerprintOf(server.address(), server.TLS, server.CA, server.User, server.Password, server.From.Address),
-	}
+	return Route{Name: "email to " + box.Address(), Target: box.server.address(), send: send, settings: box.server.settings()}
+}
+
+func (s *MailServer) settings() fingerprint {
+	return fingerprintOf(s.address(), s.TLS, s.CA, s.User, s.Password, s.From.Address)
 }
 
 func (s *MailServer) address() string { return net.JoinHostPort(s.Host, strconv.Itoa(s.Port)) }
-
-func (s *MailServer) compose(msg Message, to *netmail.Address) *mail.Msg {
-	letter := mail.NewMsg(mail.WithNoDefaultUserAgent())
-	letter.FromMailAddress(s.From)
-	letter.ToMailAddress(to)
-	letter.Subject(msg.title())
-	// The same ID in every attempt lets a mailbox drop a second copy.
-	letter.SetMessageIDWithValue(msg.ID + s.From.Address[strings.LastIndex(s.From.Address, "@"):])
-	letter.SetGenHeader("Auto-Submitted", "auto-generated") // asks for no out-of-office replies
-	letter.SetBodyString(mail.TypeTextPlain, msg.dated(msg.Text)+"\n")
-	return letter
-}
 
 // explain tells a refusal from an outage, and adds the remedy.
 func (s *MailServer) explain(cause error) error {

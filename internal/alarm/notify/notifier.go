@@ -18,9 +18,10 @@ import (
 	"github.com/daq/daq/internal/health"
 )
 
-// Config is the [notify] section. The heartbeat's URL may hold a secret.
+// Config is [notify] and the contacts. The heartbeat's URL may hold a secret.
 type Config struct {
-	Routes         []Route
+	Routes         []Route // the contacts' too
+	Contacts       Contacts
 	Zone           *time.Location // the station's
 	Heartbeat      string
 	HeartbeatEvery time.Duration

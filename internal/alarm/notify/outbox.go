@@ -110,7 +110,7 @@ func (o *outbox) setRoute(route *Route, zone *time.Location) {
 func (o *outbox) push(msg Message) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.route == nil {
+	if o.route == nil || o.route.Contact != "" {
 		return
 	}
 	if o.queue.push(msg) {

@@ -18,6 +18,8 @@ type Route struct {
 	Name string
 	// Target is the host or program. It holds no secret.
 	Target string
+	// Contact names the one whom it reaches. A route of [notify] has none, and gets every message.
+	Contact string
 
 	send     func(context.Context, Message) (answer string, err error)
 	timeout  time.Duration // of one attempt; zero if send has its own
