@@ -113,7 +113,7 @@ func (j *Judge) Judge(r *Report) {
 		if job.Schedule != "" {
 			check := checkJob(job, troubled[job.Device])
 			check.LastValue = lastBeforeLate[job.Device]
-			r.Checks = append(r.Checks, check)
+			r.Checks = append(append(r.Checks, check), checkJumps(job)...)
 		}
 	}
 	r.Checks = append(r.Checks, checkWriting(r, before), checkSpace(r.Store))

@@ -168,6 +168,7 @@ type Job struct {
 	Interval  float64  `json:"interval_s,omitempty"`
 	Repeat    int      `json:"repeat,omitempty"`    // readings in a round
 	Reference *float64 `json:"reference,omitempty"` // the metres that a displacement counts from
+	Wall      *Wall    `json:"wall,omitempty"`
 	// Listens says that a run waits, for however long, until the instrument sends by itself.
 	Listens  bool     `json:"-"`
 	Outcomes Outcomes `json:"-"`
