@@ -4,6 +4,7 @@ package record
 
 import (
 	"iter"
+	"math"
 	"time"
 
 	"github.com/daq/daq"
@@ -165,6 +166,29 @@ func (r *Record) Summary() Summary {
 		}
 	}
 	return s
+}
+
+// Sum adds up the values of a decoded record, unless they cannot be unpacked or are too large.
+func (r *Record) Sum() (sum float64, ok bool) {
+	if r.UnpackAll() != nil {
+		return 0, false
+	}
+	sum, _ = SumOf(&daq.Block{Samples: r.Samples, Counts: r.Counts, Scale: r.Scale})
+	return sum, wire.Finite(sum)
+}
+
+// SumOf adds up the values of a block, and counts them.
+func SumOf(b *daq.Block) (sum float64, n int64) {
+	for _, count := range b.Counts {
+		sum += float64(b.Scale.Digits(count)) // whole numbers add up exactly
+	}
+	sum, n = sum/math.Pow10(int(b.Scale.Decimals)), int64(len(b.Counts))
+	for _, sample := range b.Samples {
+		if sample.Status.HasValue() {
+			sum, n = sum+sample.Value, n+1
+		}
+	}
+	return sum, n
 }
 
 // PeakOf returns the lowest and highest of at least one count.

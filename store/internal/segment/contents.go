@@ -24,11 +24,13 @@ import (
 type Entry struct {
 	Head *record.Head
 	record.Summary
+	Sum    float64  // of its values, if Summed
 	latest daq.Time // in a live segment, of all samples up to these
 	offset int64
 	size   int32
 	member uint8 // its number in a table
 	inTail bool
+	Summed bool
 }
 
 // Positions returns the range that the record's positions lie in.

@@ -52,6 +52,12 @@ func encodeIndex(store uint64, s *Segment, entries []Entry) []byte {
 		e.Len(int(entry.member))
 		previous = entry
 	}
+	for i, entry := range entries {
+		if entry.Summed {
+			e.Len(i)
+			e.Float(entry.Sum)
+		}
+	}
 	return e.End()
 }
 
@@ -97,6 +103,10 @@ func DecodeIndex(frame wire.Frame) (*Segment, []Entry, error) {
 		}
 		d.Require(uint32(e.Items) <= record.MaxCounts && uint32(e.size) < wire.MaxRecord)
 		previous = e
+	}
+	for len(entries) > 0 && d.More() && d.Err() == nil {
+		e := &entries[d.Below(len(entries))]
+		e.Sum, e.Summed = d.Float(), true
 	}
 	return s, entries, d.End()
 }

@@ -58,7 +58,9 @@ func (f *SealedFile) Add(data []byte) {
 	if f.Err == nil {
 		f.Err = f.index(frame, int64(len(f.chunk)), func(e Entry) {
 			f.segment.Count(&e)
-			f.hold(&e)
+			if f.hold(&e); f.segment.Class == Stream && frame.Kind != wire.Batch {
+				e.Sum, e.Summed = f.record.Sum()
+			}
 			f.entries = append(f.entries, e)
 		})
 	}

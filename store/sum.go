@@ -1,0 +1,40 @@
+package store
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/store/internal/record"
+)
+
+// Sum adds up the selected values, and counts them. Of sealed streams it reads little more than the indexes.
+func (r *Reader) Sum(ctx context.Context, query Query) (sum float64, count int64, _ error) {
+	q := newSelection(query)
+	var c recordReader
+	for _, s := range r.segments {
+		entries, err := r.selected(s, q)
+		if err != nil {
+			return 0, 0, err
+		}
+		for _, e := range entries {
+			if e.Summed && query.Positions == nil && e.First >= q.From && e.Last < q.To {
+				sum, count = sum+e.Sum, count+int64(e.Values)
+				continue
+			}
+			_, err := c.open(r, s, e, q)
+			for i := 0; i < len(c.pieces) && err == nil; i++ {
+				var block *daq.Block
+				if block, err = c.blockOf(r, c.pieces[i]); block == nil {
+					break
+				}
+				more, n := record.SumOf(block)
+				sum, count = sum+more, count+n
+			}
+			if err = cmp.Or(err, ctx.Err()); err != nil {
+				return 0, 0, err
+			}
+		}
+	}
+	return sum, count, nil
+}
