@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/acquire/geocom"
 	"github.com/daq/daq/acquire/gmh"
 	"github.com/daq/daq/acquire/gsi"
 	"github.com/daq/daq/acquire/gsv3"
@@ -14,6 +15,7 @@ import (
 	"github.com/daq/daq/acquire/plcd"
 	"github.com/daq/daq/acquire/text"
 	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/instrument/sim/geocomsim"
 	"github.com/daq/daq/internal/instrument/sim/gmhsim"
 	"github.com/daq/daq/internal/instrument/sim/gsisim"
 	"github.com/daq/daq/internal/instrument/sim/gsv3sim"
@@ -35,6 +37,7 @@ type Entry struct {
 var All = []Entry{
 	{Model: gsv3.Model, Simulate: gsv3sim.ForDevice},
 	{Model: gsi.Model, Simulate: gsisim.ForDevice},
+	{Model: geocom.Model, Simulate: geocomsim.ForDevice},
 	{Model: gmh.Model, Simulate: gmhsim.ForDevice},
 	{Model: hsi88.Model, Simulate: hsi88sim.ForDevice},
 	{Model: plcd.Model, Simulate: plcdsim.ForDevice},

@@ -5,6 +5,7 @@ import (
 
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/instrument/sim/geocomsim"
 	"github.com/daq/daq/internal/instrument/sim/gmhsim"
 	"github.com/daq/daq/internal/instrument/sim/gsisim"
 	"github.com/daq/daq/internal/instrument/sim/gsv3sim"
@@ -32,6 +33,9 @@ var subjects = map[string]subject{
 	"gsv3": {keys: "rate = 1220", channel: "bridge", low: -0.14, high: 0.14, variants: gsv3sim.Variants, variantKeys: "rate = 100"},
 
 	"gsi": {keys: "address = 1", channel: "slope_distance", low: 152.07, high: 152.09, variants: gsisim.Variants},
+
+	// The usual timeout is for turns and distances that take seconds.
+	"geocom": {timeout: 4 * time.Second, channel: "slope_distance", low: 78.203, high: 78.207, variants: geocomsim.Variants},
 
 	"gmh": {keys: "channels = { temperature = 2, pressure = 11 }", channel: "temperature", low: 15, high: 20, variants: gmhsim.Variants},
 

@@ -6,12 +6,14 @@ import (
 	"strings"
 	"time"
 
+	"github.com/daq/daq/acquire/geocom"
 	"github.com/daq/daq/acquire/gmh"
 	"github.com/daq/daq/acquire/gsi"
 	"github.com/daq/daq/acquire/gsv3"
 	"github.com/daq/daq/acquire/hsi88"
 	"github.com/daq/daq/acquire/plcd"
 	"github.com/daq/daq/codec/easybus"
+	geocomcodec "github.com/daq/daq/codec/geocom"
 	gsicodec "github.com/daq/daq/codec/gsi"
 	gsv3codec "github.com/daq/daq/codec/gsv3"
 	hsi88codec "github.com/daq/daq/codec/hsi88"
@@ -31,7 +33,10 @@ func asking() []step {
 		step{model: plcd.Model, try: askPLCD},
 		step{model: hsi88.Model, try: askHSI88},
 		step{model: gmh.Model, try: askGMH},
-		step{model: gsi.Model, try: askGSI})
+		step{model: gsi.Model, try: askGSI},
+		step{model: geocom.Model, try: askGeoCOM},
+		step{geocom.Model, 19200, askGeoCOM},
+		step{geocom.Model, 9600, askGeoCOM})
 }
 
 // askGSV3 sends what is a stray plus sign to the other instruments.
@@ -67,6 +72,14 @@ func askPLCD(s *session) []Finding {
 	query := plcdcodec.AppendQuery(nil, plcdcodec.Type)
 	s.exchange(query, replyTime, isReply) // this may only end a line that earlier bytes have spoilt
 	return found(s.exchange(query, replyTime, isReply), Finding{Polled: true})
+}
+
+// askGeoCOM makes the call that does nothing. Its line feed clears what earlier bytes have begun.
+func askGeoCOM(s *session) []Finding {
+	query := geocomcodec.Request{ID: 1}.Append([]byte("\n"))
+	return found(s.exchange(query, 2*replyTime, func(heard []byte) bool {
+		return bytes.Contains(heard, []byte("%R1P,"))
+	}), Finding{Polled: true})
 }
 
 func askHSI88(s *session) []Finding {

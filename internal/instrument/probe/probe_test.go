@@ -14,6 +14,7 @@ import (
 	"github.com/daq/daq/internal/config"
 	"github.com/daq/daq/internal/instrument/drivers"
 	"github.com/daq/daq/internal/instrument/sim"
+	"github.com/daq/daq/internal/instrument/sim/geocomsim"
 	"github.com/daq/daq/internal/instrument/sim/gmhsim"
 	"github.com/daq/daq/internal/instrument/sim/gsisim"
 	"github.com/daq/daq/internal/instrument/sim/gsv3sim"
@@ -126,6 +127,7 @@ func TestAskingFindsTheOthersAndChangesNoSetting(t *testing.T) {
 		want       string
 	}{
 		{sensor, 115200, `driver = "plcd"`},
+		{geocomsim.New(), 19200, "driver = \"geocom\"\nport = \"/dev/probed\"\nbaud = 19200"},
 		{track, 9600, `driver = "hsi88"`},
 		{meters, 4800, "channels = { humidity = 1, temperature = 2, pressure = 11, temperature_21 = 21 }"},
 		{sim.Shared{edm2, edm7}, 2400, "name = \"gsi-2\"\ndriver = \"gsi\"\nport = \"/dev/probed\"\naddress = 7"},
@@ -148,11 +150,12 @@ func TestEveryVariantIsFound(t *testing.T) {
 		variants   map[string]func(acquire.Settings) sim.Instrument
 		keys, want string
 	}{
-		"gsv3":  {gsv3sim.Variants, "", `driver = "gsv3"`},
-		"gsi":   {gsisim.Variants, "address = 3", "address = 3"},
-		"gmh":   {gmhsim.Variants, "channels = { temperature = 1, pressure = 11 }", " = 11 }"},
-		"hsi88": {hsi88sim.Variants, "", `driver = "hsi88"`},
-		"plcd":  {plcdsim.Variants, "", `driver = "plcd"`},
+		"gsv3":   {gsv3sim.Variants, "", `driver = "gsv3"`},
+		"gsi":    {gsisim.Variants, "address = 3", "address = 3"},
+		"gmh":    {gmhsim.Variants, "channels = { temperature = 1, pressure = 11 }", " = 11 }"},
+		"hsi88":  {hsi88sim.Variants, "", `driver = "hsi88"`},
+		"geocom": {geocomsim.Variants, "", `driver = "geocom"`},
+		"plcd":   {plcdsim.Variants, "", `driver = "plcd"`},
 	} {
 		for name, simulate := range c.variants {
 			if driver == "gsi" && name == "no identity" || name == "no version" {
