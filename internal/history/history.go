@@ -1,7 +1,7 @@
 // Package history is the one reader of samples above the store. The store holds
 // what was measured; history is what a person sees of it:
 //
-//	one or many stores -> recomputation -> triggers -> time order, windows, or one channel as measured
+//	one or many stores -> corrections -> recomputation -> triggers -> time order, windows, or one channel as measured
 //
 // Files, InfluxDB, the page and the analyses all read here, and so they agree.
 // Each sample counts once, also where the clock was set back and others have its time.
@@ -17,6 +17,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/history/change"
+	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/store"
 )
 
@@ -46,6 +47,9 @@ type Reader struct {
 	stations []*Reader       // nil for one station
 	unread   []string
 
+	folders   []correction.Folder
+	corrector Corrector // among the layers, or nil
+
 	description *Description    // once it has been asked for
 	isTrigger   map[string]bool // by "device.name"
 }
@@ -55,7 +59,7 @@ type Reader struct {
 func Of(stores ...*store.Reader) *Reader {
 	if len(stores) == 1 {
 		source := SourceOf(stores[0])
-		return &Reader{Source: source, stored: source, stores: stores}
+		return &Reader{Source: source, stored: source, stores: stores, folders: []correction.Folder{correction.OfStore(stores[0].Dir())}}
 	}
 	var cards []*Reader
 	for _, s := range stores {
@@ -141,9 +145,14 @@ func (r *Reader) Through(layer func(station *Reader) (Source, error)) (*Reader, 
 		}
 		shown := *station
 		shown.Source = source
+		if corrector, ok := source.(Corrector); ok {
+			shown.corrector = corrector
+		}
 		stations = append(stations, &shown)
 	}
-	return ofStations(stations), nil
+	shown := ofStations(stations)
+	shown.unread = r.unread
+	return shown, nil
 }
 
 // Stores returns the stores, for work that goes by their positions or files.
@@ -182,6 +191,11 @@ func (r *Reader) Damage() []string {
 				sentence = s.Dir() + ": " + sentence
 			}
 			damage = append(damage, sentence)
+		}
+	}
+	for _, station := range r.Stations() {
+		if station.corrector != nil {
+			damage = append(damage, station.corrector.Damage()...)
 		}
 	}
 	return damage

@@ -32,7 +32,7 @@ func join(readers []*Reader, oneStation bool) *Reader {
 	}
 	all, members := new(Reader), membersOf(readers)
 	for i, r := range readers {
-		if all.stores = append(all.stores, r.stores...); oneStation {
+		if all.stores, all.folders = append(all.stores, r.stores...), append(all.folders, r.folders...); oneStation {
 			members[i].firstEpoch = epochsPerStore * uint32(slices.IndexFunc(members, func(m member) bool { return m.id == members[i].id }))
 		}
 	}

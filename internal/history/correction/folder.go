@@ -1,0 +1,142 @@
+package correction
+
+import (
+	"bytes"
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"hash/crc32"
+	"io"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+
+	"github.com/daq/daq/internal/base/disk"
+)
+
+const (
+	// FolderName is that of the folder, within a store's, that has the entries.
+	FolderName = "corrections"
+	// Ending is that of an entry's file, whose name is its ID.
+	Ending = ".correction"
+
+	// MaxEntries and MaxBytes bound a station's entries, and the file of each.
+	MaxEntries, MaxBytes = 10_000, 4 << 20
+)
+
+// Folder holds the files of entries, on a disk or in an archive.
+type Folder interface {
+	// List returns the files' names. A folder that is not there has none.
+	List() ([]string, error)
+	Read(name string) ([]byte, error)
+	// Add makes a file appear whole, or not at all.
+	Add(name string, data []byte) error
+}
+
+// Load returns the entries of all folders, and a sentence for each that is damaged.
+func Load(folders ...Folder) (list List, damage []string, _ error) {
+	found := map[string]*Entry{}
+	for _, folder := range folders {
+		names, err := folder.List()
+		for _, name := range names {
+			if !strings.HasSuffix(name, Ending) || strings.HasPrefix(name, ".") || found[name] != nil || err != nil {
+				continue
+			}
+			var data []byte
+			data, err = folder.Read(name)
+			found[name] = decode(data)
+		}
+		if err != nil {
+			return nil, nil, fmt.Errorf("read the corrections: %w (--uncorrected reads without them)", err)
+		}
+	}
+	for name, e := range found {
+		if e != nil {
+			list = append(list, e)
+		} else {
+			damage = append(damage, fmt.Sprintf("%s/%s is damaged, and that correction is not applied (take the file from a backup, or delete it and correct again)", FolderName, name))
+		}
+	}
+	slices.SortFunc(list, func(a, b *Entry) int {
+		return cmp.Or(cmp.Compare(a.Number, b.Number), cmp.Compare(a.Made, b.Made), cmp.Compare(a.ID, b.ID))
+	})
+	slices.Sort(damage)
+	return slices.CompactFunc(list, func(a, b *Entry) bool { return a.ID == b.ID }), damage, nil
+}
+
+// Save adds e to a folder. The file is a line of JSON and a line with its CRC-32.
+func (e *Entry) Save(to Folder) error {
+	text, err := json.Marshal(e)
+	if err == nil && len(text) >= MaxBytes {
+		err = errors.New("it is too large (correct fewer channels at a time)")
+	}
+	if err == nil {
+		err = to.Add(e.ID+Ending, append(text, checksum(text)...))
+	}
+	if err != nil {
+		return fmt.Errorf("store the correction: %w", err)
+	}
+	return nil
+}
+
+func checksum(text []byte) string { return fmt.Sprintf("\n%08x\n", crc32.ChecksumIEEE(text)) }
+
+// decode returns nil for a damaged file.
+func decode(data []byte) (e *Entry) {
+	text, _, _ := bytes.Cut(data, []byte("\n"))
+	if string(data[len(text):]) != checksum(text) || json.Unmarshal(text, &e) != nil {
+		return nil
+	}
+	return e
+}
+
+// OfStore is the [Folder] of the store in a directory.
+type OfStore string
+
+func (dir OfStore) path() string { return filepath.Join(string(dir), FolderName) }
+
+// List implements [Folder].
+func (dir OfStore) List() (names []string, _ error) {
+	files, err := os.ReadDir(dir.path())
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	for _, file := range files {
+		names = append(names, file.Name())
+	}
+	return names, err
+}
+
+// Read implements [Folder].
+func (dir OfStore) Read(name string) ([]byte, error) {
+	file, err := os.Open(filepath.Join(dir.path(), name))
+	if err != nil {
+		return nil, err
+	}
+	data, err := io.ReadAll(io.LimitReader(file, 2*MaxBytes))
+	return data, cmp.Or(err, file.Close())
+}
+
+// Add implements [Folder]. The file belongs to the store's owner, so that the logger can read what root has added.
+func (dir OfStore) Add(name string, data []byte) error {
+	owner := disk.OwnerOf(string(dir))
+	top, err := os.OpenRoot(string(dir))
+	if err != nil {
+		return err
+	}
+	defer func() { _ = top.Close() }() // it has been synced
+	if err := cmp.Or(owner.Mkdir(top, FolderName), disk.SyncFolder(top, ".")); err != nil {
+		return err
+	}
+	root, err := top.OpenRoot(FolderName)
+	if err != nil {
+		return err
+	}
+	return cmp.Or(owner.Replace(root, name, "."+disk.RandomName()+".tmp", func(w io.Writer) error {
+		_, err := w.Write(data)
+		return err
+	}), root.Close())
+}

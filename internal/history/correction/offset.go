@@ -1,0 +1,98 @@
+package correction
+
+import (
+	"math"
+	"strconv"
+
+	"github.com/daq/daq"
+)
+
+// Offset is what a zero subtracts.
+type Offset struct {
+	Value float64 `json:"offset"`
+	// Turn is a full turn if the channel is a direction, which stays on its circle.
+	Turn float64 `json:"turn,omitempty"`
+}
+
+// String writes the offset as a formula.
+func (o Offset) String() string {
+	sign := "x - "
+	if o.Value < 0 {
+		sign = "x + "
+	}
+	return sign + strconv.FormatFloat(math.Abs(o.Value), 'f', -1, 64)
+}
+
+// Subtract returns x less the offset, without the rounding errors that a small difference would show.
+func (o Offset) Subtract(x float64) float64 {
+	if o.Value == 0 {
+		return x
+	}
+	rest, size := x-o.Value, max(math.Abs(x), math.Abs(o.Value), o.Turn)
+	if o.Turn != 0 {
+		rest -= o.Turn * math.Floor(rest/o.Turn)
+	}
+	if places := 13 - int(math.Floor(math.Log10(size))); places > 0 && places <= 22 { // those powers of ten are exact
+		rest = math.Round(rest*math.Pow10(places))/math.Pow10(places) + 0 // no minus zero
+	}
+	return rest
+}
+
+// Subtractor subtracts offsets from blocks. It allocates nothing once it has seen its longest.
+type Subtractor struct {
+	piece, block daq.Block
+	counts       []int32
+	samples      []daq.Sample
+}
+
+// Subtract returns a block less an offset. The result lasts until the next call.
+func (s *Subtractor) Subtract(block *daq.Block, o Offset) *daq.Block {
+	if o.Value == 0 {
+		return block
+	}
+	if len(block.Counts) > 0 && o.Turn == 0 && s.fromCounts(block, o.Value) {
+		return &s.block
+	}
+	s.samples = s.samples[:0]
+	for i := range block.Len() {
+		sample := block.At(i)
+		if sample.Status.HasValue() {
+			sample.Value = o.Subtract(sample.Value)
+		}
+		s.samples = append(s.samples, sample)
+	}
+	s.block = daq.Block{Series: block.Series, Epoch: block.Epoch, Overlaps: block.Overlaps, Samples: s.samples}
+	return &s.block
+}
+
+// fromCounts keeps a stream a stream, whose counts are then the values' last digits. It reports whether those fit.
+func (s *Subtractor) fromCounts(block *daq.Block, offset float64) bool {
+	const maxDecimals, exact = 18, 1 << 53
+	decimals := int(block.Scale.Decimals)
+	for decimals < maxDecimals && math.Round(offset*math.Pow10(decimals))/math.Pow10(decimals) != offset {
+		decimals++
+	}
+	factor, less := math.Pow10(decimals-int(block.Scale.Decimals)), math.Round(offset*math.Pow10(decimals))
+	digitsOf := func(count int32) float64 { return float64(block.Scale.Digits(count))*factor - less }
+	low, high := block.Counts[0], block.Counts[0]
+	for _, count := range block.Counts {
+		low, high = min(low, count), max(high, count)
+	}
+	if math.Abs(less) >= exact || max(math.Abs(digitsOf(low)), math.Abs(digitsOf(high))) >= math.MaxInt32 {
+		return false
+	}
+	s.counts = append(s.counts[:0], block.Counts...)
+	scale, times, minus := block.Scale, int64(factor), int64(less)
+	for i, count := range s.counts {
+		s.counts[i] = int32(scale.Digits(count)*times - minus)
+	}
+	// The ends of the range move along, so what was clipped still is.
+	end := func(count int32) int32 { return int32(max(min(digitsOf(count), math.MaxInt32), math.MinInt32)) }
+	s.block = *block
+	s.block.Counts = s.counts
+	s.block.Scale = daq.Scale{
+		Gain: 1 / math.Pow10(decimals), Decimals: uint8(decimals),
+		Min: min(end(scale.Min), end(scale.Max)), Max: max(end(scale.Min), end(scale.Max)),
+	}
+	return true
+}

@@ -1,0 +1,63 @@
+package history
+
+import (
+	"context"
+
+	"github.com/daq/daq/internal/history/correction"
+	"github.com/daq/daq/store"
+)
+
+// Corrector is the layer that applies a station's corrections. What a [Reader] takes
+// from the stores' summaries it asks here first, since those are of the stored values.
+type Corrector interface {
+	Source
+	Corrections() (correction.List, error)
+	// Stretches cuts a time of a channel into those that are corrected alike. They are in order, and leave nothing out.
+	Stretches(c correction.Channel, within correction.Span) ([]Stretch, error)
+	// Envelope is for a query of one channel, with both ends of its time.
+	Envelope(ctx context.Context, query store.Query, n int) ([]store.Span, error)
+	Damage() []string
+}
+
+// Stretch is a time in which a channel is corrected in one way, or not at all.
+type Stretch struct {
+	correction.Span
+	Excluded   bool
+	Recomputed bool              // only Blocks tells its values
+	Offset     correction.Offset // otherwise they are the stored ones less this
+}
+
+// AsStored reports whether the values are those in the store.
+func (s Stretch) AsStored() bool { return !s.Excluded && !s.Recomputed && s.Offset.Value == 0 }
+
+// Stretches is as for a [Corrector], of one station.
+func (r *Reader) Stretches(c correction.Channel, within correction.Span) ([]Stretch, error) {
+	if r.corrector == nil {
+		return []Stretch{{Span: within}}, nil
+	}
+	return r.corrector.Stretches(c, within)
+}
+
+// Corrections returns the record that is applied to one station, with what has been withdrawn.
+func (r *Reader) Corrections() (correction.List, error) {
+	if r.corrector == nil {
+		return nil, nil
+	}
+	return r.corrector.Corrections()
+}
+
+// CorrectionFolders returns where one station's corrections lie. New ones go to the last.
+func (r *Reader) CorrectionFolders() []correction.Folder { return r.folders }
+
+// Stored returns the stations without any layer.
+func (r *Reader) Stored() *Reader {
+	var stations []*Reader
+	for _, station := range r.Stations() {
+		bare := *station
+		bare.Source, bare.corrector = station.stored, nil
+		stations = append(stations, &bare)
+	}
+	bare := ofStations(stations)
+	bare.unread = r.unread
+	return bare
+}
