@@ -123,6 +123,8 @@ type Channel struct {
 	// OnChange is set if a stream sends a value only when it changes or is
 	// triggered, so that silence is normal.
 	OnChange bool
+	// Direction is set if the values are angles that go round, and so are averaged on the circle.
+	Direction bool
 }
 
 // Command reads or changes an instrument's settings.

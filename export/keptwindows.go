@@ -154,6 +154,9 @@ func (m *mergedWindows) Reach(t daq.Time) daq.Time {
 
 func (m *mergedWindows) Add(p history.Part) {
 	old, fresh := &m.old[p.Series], &m.fresh[p.Series]
+	if fresh.Count == 0 {
+		fresh.Statistics = window.OnCircle(p.Circle)
+	}
 	fresh.Start, fresh.Series, fresh.Last = m.start, int64(p.Series), max(fresh.Last, p.Block.Time(p.To-1))
 	fresh.Add(p.Block, p.From, p.To)
 	if old.Count == 0 {

@@ -57,6 +57,9 @@ func (o Options) history(r *store.Reader) (*history.Reader, error) {
 	case *history.Reader:
 		return view, nil
 	}
+	if r == nil {
+		return history.OfSource(history.SourceOf(o.View)), nil
+	}
 	return history.Of(r).Through(func(*history.Reader) (history.Source, error) { return history.SourceOf(o.View), nil })
 }
 

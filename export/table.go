@@ -1,6 +1,7 @@
 package export
 
 import (
+	"math"
 	"strings"
 
 	"github.com/daq/daq"
@@ -63,7 +64,8 @@ type cell struct {
 	hasNumber bool
 }
 
-func numberCell(number float64) cell { return cell{number: number, hasNumber: true} }
+// numberCell is empty for NaN.
+func numberCell(number float64) cell { return cell{number: number, hasNumber: !math.IsNaN(number)} }
 
 // validText makes a name UTF-8, without which readers reject a whole file.
 func validText(text string) string { return strings.ToValidUTF8(text, "\uFFFD") }

@@ -127,7 +127,8 @@ func (d *driver) Channels() []acquire.Channel {
 	channels := []acquire.Channel{{Name: d.program.channel, Unit: d.program.unit}}
 	for name, measured := range gsi.Names() {
 		if name != d.program.channel {
-			channels = append(channels, acquire.Channel{Name: name, Optional: true, Label: !measured})
+			isAngle := name == "hz_angle" || name == "v_angle" || name == "hz_difference"
+			channels = append(channels, acquire.Channel{Name: name, Optional: true, Label: !measured, Direction: isAngle})
 		}
 	}
 	return channels

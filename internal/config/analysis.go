@@ -20,13 +20,14 @@ func (c *Config) completeChannels() {
 	c.Channels.Rate = c.sampleRate
 	for _, d := range c.Devices {
 		streams := slices.ContainsFunc(c.Jobs, func(j *Job) bool { return j.Device == d && (j.Continuous() || j.Duration > 0) })
+		bursts := slices.ContainsFunc(c.Jobs, func(j *Job) bool { return j.Device == d && (j.Duration > 0 || j.Plan.Repeat > 1) })
 		driver, isScaled := d.Driver.(scaled)
 		channels := c.Channels.Of(d.Name)
 		for i, channel := range channels {
 			if channel.Writer != "" {
 				continue
 			}
-			channels[i].Polled = !streams
+			channels[i].Polled, channels[i].Sporadic = !streams, bursts
 			if isScaled {
 				channels[i].Meaning = driver.Meaning(channel.Name)
 			}

@@ -95,6 +95,12 @@ func Parse(path string, text []byte) (*Config, error) {
 	if len(c.Jobs) == 0 {
 		root.NotReady(root.Fail("job", "missing, so nothing would be logged (add a [[job]] with device = %q)", c.Devices[0].Name))
 	}
+	for _, d := range c.Devices {
+		// A device's table alone, as in a diagnosis, lacks the derived channels.
+		if err := c.checkDirections(d); err != nil && len(c.Jobs) > 0 {
+			return nil, err
+		}
+	}
 	c.warnOfTheWhole(root)
 	c.NotReady = root.WhyNotReady()
 	return c, nil

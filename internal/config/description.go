@@ -24,7 +24,8 @@ func (c *Config) Description() (*history.Description, error) {
 		described := history.Device{Name: device.Name, Driver: device.Entry.Name}
 		for _, ch := range c.Channels.Of(device.Name) {
 			described.Channels = append(described.Channels, history.Channel{
-				Name: ch.Name, Unit: ch.Unit, Label: ch.Label, OnChange: ch.OnChange, Polled: ch.Polled, Writer: ch.Writer, Analysed: analysed[ch.String()],
+				Name: ch.Name, Unit: ch.Unit, Label: ch.Label, OnChange: ch.OnChange, Direction: ch.Direction,
+				Polled: ch.Polled, Sporadic: ch.Sporadic, Writer: ch.Writer, Analysed: analysed[ch.String()],
 			})
 		}
 		d.Devices = append(d.Devices, described)
@@ -48,10 +49,16 @@ func (c *Config) Description() (*history.Description, error) {
 func Described(d *history.Description) (*Config, error) {
 	c := &Config{File: fmt.Sprintf("the stored config of %q", d.Station), Station: d.Station, Zone: d.Location()}
 	for _, device := range d.Devices {
-		c.Channels.AddDevice(device.Name, nil)
+		var directions []string // the stages' results among them are added anew
+		for _, ch := range device.Channels {
+			if ch.Direction && ch.Analysed {
+				directions = append(directions, ch.Name)
+			}
+		}
+		c.Channels.AddDevice(device.Name, nil, directions...)
 		for _, ch := range slices.DeleteFunc(slices.Clone(device.Channels), func(ch history.Channel) bool { return ch.Analysed }) {
-			facts := acquire.Channel{Name: ch.Name, Unit: ch.Unit, Label: ch.Label, OnChange: ch.OnChange}
-			if err := c.Channels.Add(pipeline.Channel{Device: device.Name, Channel: facts, Writer: ch.Writer, Polled: ch.Polled}); err != nil {
+			facts := acquire.Channel{Name: ch.Name, Unit: ch.Unit, Label: ch.Label, OnChange: ch.OnChange, Direction: ch.Direction}
+			if err := c.Channels.Add(pipeline.Channel{Device: device.Name, Channel: facts, Writer: ch.Writer, Polled: ch.Polled, Sporadic: ch.Sporadic}); err != nil {
 				return nil, fmt.Errorf("%s: %w", c.File, err)
 			}
 		}

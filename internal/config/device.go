@@ -45,8 +45,9 @@ type Device struct {
 	// Fingerprint changes when a reload must restart the device.
 	Fingerprint string
 
-	table *document.Table
-	text  string // the table's, once that is released
+	directions []string
+	table      *document.Table
+	text       string // the table's, once that is released
 }
 
 // TOML returns a config that has only this device.
@@ -79,6 +80,7 @@ type deviceKeys struct {
 	Flow        document.Choice `toml:"flow"`
 	Terminator  document.Choice `toml:"terminator"`
 	Timeout     time.Duration   `toml:"timeout"`
+	Directions  []string        `toml:"directions,single"`
 	Capture     string          `toml:"capture"`
 	CaptureSize document.Size   `toml:"capture_size"`
 }
@@ -117,13 +119,13 @@ func (c *Config) readDevice(t *document.Table) error {
 	d := &Device{
 		Name: keys.Name, Entry: entry, Settings: settings, Driver: driver, SerialNumber: strings.TrimSpace(keys.Serial),
 		Capture: t.Path(keys.Capture), CaptureSize: int64(keys.CaptureSize),
-		Fingerprint: t.Fingerprint(), table: t,
+		Fingerprint: t.Fingerprint(), table: t, directions: keys.Directions,
 	}
 	if err := cmp.Or(c.checkNames(t, d), c.placeOnBus(t, d)); err != nil {
 		return err
 	}
 	c.Devices = append(c.Devices, d)
-	c.Channels.AddDevice(d.Name, driver.Channels())
+	c.Channels.AddDevice(d.Name, driver.Channels(), keys.Directions...)
 	return c.checkLimits(t)
 }
 

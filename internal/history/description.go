@@ -35,6 +35,8 @@ type Description struct {
 	Limits   []health.Limit   `json:"limits,omitempty"`
 	Triggers []health.Trigger `json:"triggers,omitempty"`
 	Fatigue  []health.Fatigue `json:"fatigue,omitempty"`
+	// Former has the directions, labels and contacts that only earlier configs had.
+	Former []Device `json:"former,omitempty"`
 	// Analyses is TOML: the config's formulas, triggers, fatigue counts and spectra.
 	Analyses string `json:"analyses,omitempty"`
 }
@@ -50,9 +52,12 @@ type Device struct {
 type Channel struct {
 	Name string `json:"name"`
 	Unit string `json:"unit,omitempty"`
-	// Label and OnChange are as in acquire.Channel.
-	Label    bool `json:"label,omitempty"`
-	OnChange bool `json:"on_change,omitempty"`
+	// Label, OnChange and Direction are as in acquire.Channel.
+	Label     bool `json:"label,omitempty"`
+	OnChange  bool `json:"on_change,omitempty"`
+	Direction bool `json:"direction,omitempty"`
+	// Sporadic says that its samples come in bursts or now and then.
+	Sporadic bool `json:"sporadic,omitempty"`
 	// Polled says that no job streams it, so the channels of one poll belong together.
 	Polled bool `json:"polled,omitempty"`
 	// Writer names the job or analysis that derives it. It is empty if the instrument measures it.
@@ -80,6 +85,9 @@ func (d *Description) hasChannel(device, name string) bool {
 
 // Save keeps d in a store's notes. It is deflated, because every file of the store repeats those.
 func (d *Description) Save(notes notelist.Notes) error {
+	if earlier := loadDescription(notes); earlier != nil {
+		d.Former = d.former(earlier)
+	}
 	text, err := json.Marshal(d)
 	var packed bytes.Buffer
 	if err := cmp.Or(err, flate.StatelessDeflate(&packed, text, true, nil)); err != nil {
@@ -88,14 +96,21 @@ func (d *Description) Save(notes notelist.Notes) error {
 	return notelist.Save(notes, descriptionKey, slices.Collect(slices.Chunk(packed.Bytes(), 32<<10)))
 }
 
+// loadDescription returns nil if the notes have none that can be read.
+func loadDescription(notes notelist.Reader) (d *Description) {
+	pieces, err := notelist.Load[[]byte](notes, descriptionKey)
+	if err != nil || len(pieces) == 0 || json.NewDecoder(flate.NewReader(bytes.NewReader(slices.Concat(pieces...)))).Decode(&d) != nil {
+		return nil
+	}
+	return d
+}
+
 // Description returns what a Reader's one station says of itself. The caller does not change it.
 func (r *Reader) Description() *Description {
 	if r.description != nil {
 		return r.description
 	}
-	r.description = new(Description)
-	pieces, err := notelist.Load[[]byte](r.stored, descriptionKey)
-	if err == nil && len(pieces) > 0 && json.NewDecoder(flate.NewReader(bytes.NewReader(slices.Concat(pieces...)))).Decode(r.description) == nil {
+	if r.description = loadDescription(r.stored); r.description != nil {
 		return r.description
 	}
 	r.description = new(Description)

@@ -68,6 +68,9 @@ func Of(stores ...*store.Reader) *Reader {
 	return ofCards(cards)
 }
 
+// OfSource returns a Reader of one station that has no stores of its own.
+func OfSource(source Source) *Reader { return &Reader{Source: source, stored: source} }
+
 // ofCards joins Readers of one store each.
 func ofCards(all []*Reader) *Reader {
 	byName := map[string][]*Reader{}

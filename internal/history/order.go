@@ -14,6 +14,7 @@ type Part struct {
 	Block    *daq.Block
 	Series   int // its index in the list that InOrder was given
 	From, To int
+	Circle   float64 // see [Reader.Circle]
 }
 
 // Receiver takes samples in time order.
@@ -28,10 +29,10 @@ type Receiver interface {
 // come by series and then by clock epoch. next is told the size of each block, and may end the read.
 func (r *Reader) InOrder(query store.Query, series []store.Summary, to Receiver, next func(samples int) error) error {
 	index := make(map[daq.Series]int, len(series))
+	m := merger{receiver: to, circles: make([]float64, len(series))}
 	for i, s := range series {
-		index[s.Series] = i
+		index[s.Series], m.circles[i] = i, r.Circle(s.Series)
 	}
-	m := merger{receiver: to}
 	for block, err := range r.Blocks(query) {
 		if err != nil {
 			return err
@@ -53,6 +54,7 @@ func (r *Reader) InOrder(query store.Query, series []store.Summary, to Receiver,
 // parts in time order. It holds only blocks that overlap the latest one.
 type merger struct {
 	receiver Receiver
+	circles  []float64 // by series
 	heap     []head
 	spare    []*openBlock
 }
@@ -80,7 +82,7 @@ func (m *merger) add(block *daq.Block, series int) {
 
 	c := m.newOpenBlock()
 	blocks.Copy(&c.block, block)
-	c.part = Part{Block: &c.block, Series: series}
+	c.part = Part{Block: &c.block, Series: series, Circle: m.circles[series]}
 
 	m.heap = append(m.heap, head{time: start, tie: uint64(series)<<32 | uint64(block.Epoch), openBlock: c})
 	m.siftUp()

@@ -50,7 +50,7 @@ func (w *Windows) Reach(t daq.Time) daq.Time {
 func (w *Windows) Add(p Part) {
 	open := &w.open[p.Series]
 	if !open.begun {
-		*open = Window{Start: w.start, Series: p.Series, Epoch: math.MaxUint32, begun: true}
+		*open = Window{Start: w.start, Series: p.Series, Statistics: window.OnCircle(p.Circle), Epoch: math.MaxUint32, begun: true}
 		w.begun = append(w.begun, p.Series)
 	}
 	if p.Block.Epoch < open.Epoch {
@@ -78,7 +78,10 @@ func (r *Reader) Statistics(ctx context.Context, query store.Query) (map[string]
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return nil, err
 		}
-		sums := byUnit[block.Unit]
+		sums, begun := byUnit[block.Unit]
+		if !begun {
+			sums = window.OnCircle(r.Circle(block.Series))
+		}
 		if sums.Add(block, 0, block.Len()); sums.Count > 0 {
 			byUnit[block.Unit] = sums
 		}

@@ -53,6 +53,7 @@ func (p Plan) DerivedChannels(measured []acquire.Channel) (derived []acquire.Cha
 	for _, channel := range measured {
 		if p.Repeat > 0 && !channel.Label {
 			add(channel.Name+meanSuffix, channel.Unit)
+			derived[len(derived)-1].Direction = channel.Direction
 			add(channel.Name+sdSuffix, channel.Unit)
 			add(channel.Name+countSuffix, "")
 		}

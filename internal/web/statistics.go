@@ -3,6 +3,7 @@ package web
 import (
 	"context"
 	"maps"
+	"math"
 	"slices"
 
 	"github.com/daq/daq/internal/history"
@@ -32,7 +33,10 @@ func readStatistics(ctx context.Context, reader *history.Reader, p *params) (sta
 	}
 	result := statistics{Unit: wanted.unit, Damage: reader.Damage()}
 	for unit, sums := range byUnit {
-		result.Unit, result.Count, result.Mean, result.Min, result.Max = unit, int64(sums.Count), new(sums.Mean()), &sums.Min, &sums.Max
+		result.Unit, result.Count, result.Min, result.Max = unit, int64(sums.Count), &sums.Min, &sums.Max
+		if mean := sums.Mean(); !math.IsNaN(mean) {
+			result.Mean = &mean
+		}
 		if sums.Count > 1 {
 			result.SD = new(sums.Deviation())
 		}

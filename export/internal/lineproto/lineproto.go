@@ -68,8 +68,11 @@ func (e *Encoder) appendStatus(dst []byte, status daq.Status) []byte {
 // AppendWindow appends the line of a downsampled point, tagged as the samples of b would be.
 func AppendWindow(dst []byte, b *daq.Block, start daq.Time, width time.Duration, w *window.Statistics) []byte {
 	dst = appendTag(appendKey(dst, b), ",window=", WidthName(width))
-	dst = number.AppendFloat(append(dst, " mean="...), w.Mean())
-	dst = number.AppendFloat(append(dst, ",min="...), w.Min)
+	dst = append(dst, ' ')
+	if mean := w.Mean(); !math.IsNaN(mean) {
+		dst = append(number.AppendFloat(append(dst, "mean="...), mean), ',')
+	}
+	dst = number.AppendFloat(append(dst, "min="...), w.Min)
 	dst = number.AppendFloat(append(dst, ",max="...), w.Max)
 	dst = strconv.AppendInt(append(dst, ",count="...), int64(w.Count), 10)
 	return appendTime(append(dst, 'i'), start)

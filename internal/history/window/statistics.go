@@ -16,14 +16,16 @@ import (
 type Statistics struct {
 	Count, Min, Max float64
 
-	PerUnit      float64 // First, Sum and Squares are in values times this
+	// First, Sum and Squares are in values times PerUnit. For directions, PerUnit is a whole turn with a
+	// minus sign, Sum has the sines of the distances, and Squares has one less their cosines.
+	PerUnit      float64
 	First        float64
 	Sum, Squares float64
 }
 
 // Add takes in those of the samples from (inclusive) to to (exclusive) that have a value.
 func (s *Statistics) Add(b *daq.Block, from, to int) {
-	if len(b.Counts) > 0 {
+	if len(b.Counts) > 0 && s.Circle() == 0 {
 		if perUnit := math.Pow10(int(b.Scale.Decimals)); s.Count == 0 || s.PerUnit == perUnit {
 			s.addCounts(b.Counts[from:to], b.Scale, perUnit)
 			return
@@ -57,6 +59,10 @@ func (s *Statistics) addCounts(counts []int32, scale daq.Scale, perUnit float64)
 }
 
 func (s *Statistics) addValue(value float64) {
+	if s.Circle() > 0 {
+		s.AddDirection(value, 1)
+		return
+	}
 	if s.Count == 0 {
 		*s = Statistics{Min: value, Max: value, PerUnit: 1, First: value}
 	}
@@ -68,15 +74,28 @@ func (s *Statistics) addValue(value float64) {
 }
 
 // Mean returns the mean of one value or more. It has more than the usual digits only where fewer than four would show the values' spread.
+// Directions that cancel out have none, and give NaN.
 func (s *Statistics) Mean() float64 {
+	if s.Circle() > 0 {
+		return s.direction()
+	}
 	mean := (s.First + s.Sum/s.Count) / s.PerUnit
 	return min(max(round(mean, max(decimals(mean, digits.Significant), decimals(s.Max-s.Min, 4))), s.Min), s.Max)
 }
 
-// Deviation returns the sample standard deviation of two values or more.
+// Deviation returns the sample standard deviation of two values or more, or Yamartino's of directions.
 func (s *Statistics) Deviation() float64 {
 	sd := math.Sqrt(max(0, s.Squares-s.Sum*s.Sum/s.Count)/(s.Count-1)) / s.PerUnit
+	if s.Circle() > 0 {
+		sd = s.yamartino()
+	}
 	return round(sd, decimals(sd, digits.Significant))
+}
+
+// Total returns the sum of ordinary values.
+func (s *Statistics) Total() float64 {
+	total := (s.First*s.Count + s.Sum) / s.PerUnit
+	return RoundLike(total, max(math.Abs(total), -s.Min, s.Max))
 }
 
 // decimals returns how many places after the point show n significant digits of x.

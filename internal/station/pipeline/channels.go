@@ -4,8 +4,10 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/base/glob"
 	"github.com/daq/daq/internal/config/document"
 )
 
@@ -22,6 +24,10 @@ type Channel struct {
 	Input string
 	// Polled says that it is measured, and that no job streams its device.
 	Polled bool
+	// Sporadic says that its samples come in bursts or now and then, so that a long pause is no loss.
+	Sporadic bool
+	// Every is the length of a statistic's windows. Its samples have the time of their start, and come at their end.
+	Every time.Duration
 	// Meaning, if the config has a say in that, tells how the instrument's answer becomes this value.
 	Meaning string
 }
@@ -34,16 +40,18 @@ type Channels struct {
 	// Rate, if set, tells how often a second a device is read: infinite if that is unknown, 0 if never.
 	Rate func(device string) float64
 
-	devices  []string
-	channels map[string][]Channel
-	index    map[channelKey]int // into a device's channels
+	devices    []string
+	directions map[string][]string // globs, by device
+	channels   map[string][]Channel
+	index      map[channelKey]int // into a device's channels
 }
 
-// AddDevice lists a device and what it measures.
-func (c *Channels) AddDevice(device string, measured []acquire.Channel) {
+// AddDevice lists a device and what it measures. Its channels that match any of directions, now or later, are directions.
+func (c *Channels) AddDevice(device string, measured []acquire.Channel, directions ...string) {
 	if c.channels == nil {
-		c.channels, c.index = map[string][]Channel{}, map[channelKey]int{}
+		c.channels, c.index, c.directions = map[string][]Channel{}, map[channelKey]int{}, map[string][]string{}
 	}
+	c.directions[device] = directions
 	c.devices, c.channels[device] = append(c.devices, device), slices.Grow(c.channels[device], len(measured))
 	for _, channel := range measured {
 		c.add(Channel{Device: device, Channel: channel})
@@ -65,6 +73,10 @@ func (c *Channels) Add(channel Channel) error {
 }
 
 func (c *Channels) add(channel Channel) {
+	// A statistic knows what it is: the deviation of directions is none.
+	if globs := c.directions[channel.Device]; len(globs) > 0 && channel.Every == 0 && glob.Selects(globs, channel.Name) {
+		channel.Direction = true
+	}
 	c.index[channelKey{channel.Device, channel.Name}] = len(c.channels[channel.Device])
 	c.channels[channel.Device] = append(c.channels[channel.Device], channel)
 }
