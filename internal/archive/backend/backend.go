@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"slices"
 	"strings"
 	"time"
 	"unicode"
@@ -22,7 +21,8 @@ type Backend interface {
 	Put(ctx context.Context, name string, content io.ReaderAt, size int64) error
 	// Get reads length bytes from offset, or fewer where the object ends. A transfer that breaks off is an error, never io.EOF.
 	Get(ctx context.Context, name string, offset, length int64) (io.ReadCloser, error)
-	// List returns what lies directly in a folder, or in the root for "", by name. A folder that is not there is empty.
+	// List returns what lies directly in a folder, or in the root for "", by name. A folder that is not there is empty,
+	// and one whose objects were all deleted may still be listed.
 	List(ctx context.Context, folder string) ([]Entry, error)
 	// Delete removes an object. One that is not there is no error.
 	Delete(ctx context.Context, name string) error
@@ -45,7 +45,7 @@ type Entry struct {
 var (
 	// ErrNotFound means that the destination answered, and has no such object.
 	ErrNotFound = errors.New("not there")
-	// ErrDenied needs a person: wrong keys, missing rights, a read-only disk, an untrusted server, a skewed clock.
+	// ErrDenied needs a person: wrong keys, missing rights, a read-only disk, an untrusted server.
 	ErrDenied = errors.New("not allowed")
 	// ErrFull means that the destination has no room.
 	ErrFull = errors.New("full")
@@ -68,13 +68,13 @@ func fail(kind error, format string, args ...any) error {
 	return &fault{kind, fmt.Sprintf(format, args...)}
 }
 
-// temporaryPrefix begins the name of a file that is still arriving. Listings leave such files out.
-const temporaryPrefix = ".daq-"
+// hiddenPrefix begins the names of daq's own files, such as those still arriving. Listings leave them out.
+const hiddenPrefix = ".daq-"
 
 // CheckName admits the names that mean the same on every back end and system, and stay inside the root.
 func CheckName(name string) error {
 	odd := func(r rune) bool { return r == '\\' || r == ':' || unicode.IsControl(r) }
-	if !fs.ValidPath(name) || name == "." || strings.ContainsFunc(name, odd) || strings.Contains("/"+name, "/"+temporaryPrefix) {
+	if !fs.ValidPath(name) || name == "." || strings.ContainsFunc(name, odd) || strings.Contains("/"+name, "/"+hiddenPrefix) {
 		return fail(ErrName, `%.200q cannot be the name of an object (use a relative path without "..", ":" or "\")`, name)
 	}
 	return nil
@@ -92,41 +92,4 @@ func ReadAll(ctx context.Context, b Backend, name string, limit int64) ([]byte, 
 		return nil, fmt.Errorf("%s has more than %d bytes (is it daq's?)", name, limit)
 	}
 	return data, err
-}
-
-// guard holds the rules that all back ends share.
-type guard struct{ Backend }
-
-func (g guard) Put(ctx context.Context, name string, content io.ReaderAt, size int64) error {
-	if err := errors.Join(ctx.Err(), CheckName(name)); err != nil {
-		return err
-	}
-	return g.Backend.Put(ctx, name, content, size)
-}
-
-func (g guard) Get(ctx context.Context, name string, offset, length int64) (io.ReadCloser, error) {
-	if err := errors.Join(ctx.Err(), CheckName(name)); err != nil {
-		return nil, err
-	}
-	return g.Backend.Get(ctx, name, offset, length)
-}
-
-func (g guard) List(ctx context.Context, folder string) ([]Entry, error) {
-	if err := errors.Join(ctx.Err(), CheckName(folder)); err != nil && (folder != "" || ctx.Err() != nil) {
-		return nil, err
-	}
-	entries, err := g.Backend.List(ctx, folder)
-	entries = slices.DeleteFunc(entries, func(e Entry) bool { return CheckName(e.Name) != nil || strings.Contains(e.Name, "/") })
-	slices.SortFunc(entries, func(a, b Entry) int { return strings.Compare(a.Name, b.Name) })
-	return entries, err
-}
-
-func (g guard) Delete(ctx context.Context, name string) error {
-	if err := errors.Join(ctx.Err(), CheckName(name)); err != nil {
-		return err
-	}
-	if err := g.Backend.Delete(ctx, name); !errors.Is(err, ErrNotFound) {
-		return err
-	}
-	return nil
 }

@@ -9,12 +9,16 @@ import (
 	"os"
 	"path/filepath"
 	"strings"
+	"time"
 
 	"github.com/daq/daq/internal/config/document"
 )
 
 // Destination is where objects are kept, and the keys to it. It prints without them.
 type Destination struct {
+	// Patience is how long a link may stall; a minute if zero.
+	Patience time.Duration
+
 	url    *url.URL // nil for a folder
 	folder string
 
@@ -31,6 +35,9 @@ func (d Destination) String() string {
 	return d.url.String()
 }
 
+// GoString keeps the keys out of %#v too.
+func (d Destination) GoString() string { return d.String() }
+
 // Folder returns the absolute path of a destination on this computer, or "".
 func (d Destination) Folder() string { return d.folder }
 
@@ -43,7 +50,13 @@ func (d Destination) Fingerprint() string {
 
 // Open does no I/O: a back end connects when it is first used, and again after a fault.
 func (d Destination) Open() Backend {
-	return guard{&folder{path: d.folder}}
+	switch {
+	case d.url == nil:
+		return &guard{Backend: &folder{path: d.folder}, sweeps: map[string]time.Time{}}
+	case d.url.Scheme == "s3":
+		return &guard{Backend: newS3(d)}
+	}
+	return &guard{Backend: newSFTP(d), sweeps: map[string]time.Time{}}
 }
 
 // IsURL tells a URL from the path of a folder.
@@ -137,6 +150,13 @@ func (k Keys) Destination(t *document.Table) (d Destination, err error) {
 		err = k.readS3(t, &d)
 	case "sftp":
 		d.keyFile, d.knownHosts = t.Path(t.Expand("key_file", k.KeyFile)), t.Path(t.Expand("known_hosts", k.KnownHosts))
+		// Only warnings: the files are read at each login, and logging must not wait for them.
+		if _, err := readKey(d.keyFile); err != nil && d.keyFile != "" {
+			t.Warn("key_file", "%v", err)
+		}
+		if _, err := os.Stat(d.knownHosts); err != nil && d.knownHosts != "" {
+			t.Warn("known_hosts", "%v (fill it with ssh-keyscan)", err)
+		}
 	}
 	return d, err
 }

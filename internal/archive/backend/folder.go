@@ -47,8 +47,8 @@ func (f *folder) Put(_ context.Context, name string, content io.ReaderAt, size i
 		return f.explain(err)
 	}
 	defer func() { _ = parent.Close() }() // Replace has synced it
-	return f.explain(disk.OwnerOf(f.path).Replace(parent, path.Base(name), temporaryPrefix+disk.RandomName()+".tmp", func(w io.Writer) error {
-		_, err := io.CopyN(w, io.NewSectionReader(content, 0, size), size)
+	return f.explain(disk.OwnerOf(f.path).Replace(parent, path.Base(name), temporaryName(name), func(w io.Writer) error {
+		_, err := io.Copy(w, io.NewSectionReader(content, 0, size))
 		return err
 	}))
 }
@@ -82,36 +82,24 @@ func (f *folder) Get(_ context.Context, name string, offset, length int64) (io.R
 	if length == ToEnd {
 		length = math.MaxInt64 - offset
 	}
-	return struct {
-		io.Reader
-		io.Closer
-	}{io.NewSectionReader(file, offset, length), file}, nil
+	return body{io.NewSectionReader(file, offset, length), file, f.explain}, nil
 }
 
 func (f *folder) List(_ context.Context, name string) (entries []Entry, err error) {
 	root, err := f.open(disk.OpenFolder)
-	var found []fs.DirEntry
-	if err == nil {
-		defer root.Release()
-		found, err = fs.ReadDir(root.FS(), path.Clean(name))
-		err = f.explain(err)
+	if err != nil {
+		return nil, err
 	}
-	if errors.Is(err, ErrNotFound) {
-		return nil, nil
-	}
+	defer root.Release()
+	found, err := fs.ReadDir(root.FS(), name)
 	for _, entry := range found {
-		info, err := entry.Info()
-		switch {
-		case errors.Is(err, fs.ErrNotExist): // deleted meanwhile
-		case err != nil:
+		if info, err := entry.Info(); err == nil {
+			entries = appendEntry(entries, info)
+		} else if !errors.Is(err, fs.ErrNotExist) { // or else it was deleted meanwhile
 			return nil, f.explain(err)
-		case info.IsDir():
-			entries = append(entries, Entry{Name: info.Name(), IsFolder: true})
-		case info.Mode().IsRegular():
-			entries = append(entries, Entry{Name: info.Name(), Size: info.Size(), Modified: info.ModTime()})
 		}
 	}
-	return entries, err
+	return entries, f.explain(err)
 }
 
 func (f *folder) Delete(_ context.Context, name string) error {

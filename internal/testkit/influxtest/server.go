@@ -2,17 +2,16 @@
 package influxtest
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"regexp"
-	"runtime"
 	"strings"
 	"testing"
 	"time"
+
+	"github.com/daq/daq/internal/testkit/child"
 )
 
 const startTimeout = time.Minute
@@ -23,14 +22,14 @@ var listening = regexp.MustCompile(`Listening on HTTP.* addr=(127\.0\.0\.1:\d+)`
 type Process struct {
 	URL, Bucket string
 
-	dir  string
-	kill context.CancelFunc
-	gone chan struct{}
+	dir     string
+	process *child.Process
 }
 
 // Launch starts a server that keeps its data in dir. The caller must Stop it.
 func Launch(dir string) (*Process, error) {
-	if err := os.MkdirAll(dir, 0o750); err != nil {
+	dir, err := filepath.Abs(dir)
+	if err := errors.Join(err, os.MkdirAll(dir, 0o750)); err != nil {
 		return nil, err
 	}
 	p := &Process{Bucket: "daq", dir: dir}
@@ -45,10 +44,7 @@ func Launch(dir string) (*Process, error) {
 }
 
 // Stop kills the server, which keeps all that it has acknowledged. Stopping twice is harmless.
-func (p *Process) Stop() {
-	p.kill()
-	<-p.gone
-}
+func (p *Process) Stop() { p.process.Stop() }
 
 // Restart stops the server if it runs, and starts it on the same port and data.
 func (p *Process) Restart() (err error) {
@@ -63,33 +59,13 @@ func (p *Process) Restart() (err error) {
 }
 
 func (p *Process) start(address string) error {
-	program, err := findProgram()
+	log := filepath.Join(p.dir, "influxd.log")
+	process, err := child.Start(log, p.settings(address), "influxd", "run", "-config", os.DevNull)
 	if err != nil {
 		return err
 	}
-	log, err := os.Create(filepath.Join(p.dir, "influxd.log"))
-	if err != nil {
-		return err
-	}
-	defer func() { _ = log.Close() }() // the child has its own descriptor
-
-	ctx, kill := context.WithCancel(context.Background())
-	command := exec.CommandContext(ctx, program, "run", "-config", os.DevNull)
-	command.Stdout, command.Stderr, command.SysProcAttr = log, log, dieWithParent()
-	command.Env = append(os.Environ(), p.settings(address)...)
-	gone, started := make(chan struct{}), make(chan error)
-	p.kill, p.gone = kill, gone
-	go func() {
-		defer close(gone)
-		runtime.LockOSThread() // the parent that the child dies with is this thread
-		defer runtime.UnlockOSThread()
-		started <- command.Start()
-		_ = command.Wait() // it ends by being killed
-	}()
-	if err = <-started; err == nil {
-		err = p.awaitPort(log.Name())
-	}
-	if err != nil {
+	p.process = process
+	if err = p.awaitPort(log); err != nil {
 		p.Stop()
 	}
 	return err
@@ -127,29 +103,13 @@ func (p *Process) awaitPort(logFile string) error {
 			return nil
 		}
 		select {
-		case <-p.gone:
+		case <-p.process.Gone:
 			failure = "ended at once"
 		case <-deadline:
 			failure = "does not start"
 		case <-time.After(10 * time.Millisecond):
 		}
 	}
-}
-
-func findProgram() (string, error) {
-	var places []string
-	if dir := os.Getenv("DAQ_TOOLS"); dir != "" {
-		places = append(places, filepath.Join(dir, "influxd"))
-	}
-	if dir, err := os.UserCacheDir(); err == nil {
-		places = append(places, filepath.Join(dir, "daq", "bin", "influxd"))
-	}
-	for _, place := range append(places, "influxd") {
-		if program, err := exec.LookPath(place); err == nil {
-			return program, nil
-		}
-	}
-	return "", errors.New("find influxd: it is not in $DAQ_TOOLS, the user's cache or PATH (run scripts/test, which builds it)")
 }
 
 // Server is a Process that belongs to a test, which its methods fail on any error.

@@ -1,6 +1,6 @@
 //go:build !linux
 
-package influxtest
+package child
 
 import "syscall"
 

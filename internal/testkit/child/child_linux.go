@@ -1,4 +1,4 @@
-package influxtest
+package child
 
 import "syscall"
 
