@@ -81,7 +81,7 @@ func (d *driver) AngleUnit() string { return string(d.unit) }
 
 func (d *driver) Channels() []acquire.Channel {
 	return []acquire.Channel{
-		{Name: "hz", Unit: string(d.unit)}, {Name: "v", Unit: string(d.unit)}, {Name: "slope_distance", Unit: "m"},
+		{Name: "hz", Unit: string(d.unit), Direction: true}, {Name: "v", Unit: string(d.unit)}, {Name: "slope_distance", Unit: "m"},
 		{Name: "ppm", Unit: "ppm"}, {Name: "prism_constant", Unit: "mm"},
 	}
 }

@@ -4,6 +4,7 @@
 import { button, byId, h, pill, render, row } from "./dom.js";
 import * as format from "./format.js";
 import { latestAge, latestValue, notationOf } from "./latest.js";
+import { pointChannels } from "./points.js";
 import { isContact, seriesOf } from "./report.js";
 import { parseTime } from "./time.js";
 
@@ -38,7 +39,8 @@ export function showDevices(report, explorer) {
   };
 
   const channels = (/** @type {Device} */ device) => {
-    const values = device.channels.filter(channel => !isContact(channel));
+    const isOfPoint = pointChannels(report, device.name); // those may be thousands, and have their wall's card
+    const values = device.channels.filter(channel => !isContact(channel) && !isOfPoint(channel.name));
     const folds = values.length > FEW_CHANNELS + 1, isFolded = folds && !unfolded.has(device.name);
     const toggle = () => {
       if (!unfolded.delete(device.name)) unfolded.add(device.name);

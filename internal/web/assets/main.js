@@ -14,6 +14,7 @@ import { showStation } from "./station.js";
 import { showLost, showSummary } from "./summary.js";
 import { showSurveys } from "./surveys.js";
 import { ZONE, repeat } from "./time.js";
+import { showWalls } from "./walls.js";
 
 const REPORT_EVERY_MS = 1000, EVENTS_EVERY_MS = 5000;
 const FAILURES_TO_LOSS = 2; // one may be a reload, or a phone waking up
@@ -50,6 +51,7 @@ function noticeAction() {
 function show() {
   if (!report) return;
   showNotices(report, explorer, actions);
+  showWalls(report, explorer);
   showSurveys(report, explorer);
   showDevices(report, explorer);
   showStation(report, actions);

@@ -1,6 +1,7 @@
 // @ts-check
 // The station's state, as api/status gives it, and what the page looks up in it.
 
+import { isPointDisplacement } from "./points.js";
 import { MINUTE, SECOND, parseTime } from "./time.js";
 
 /**
@@ -21,7 +22,7 @@ import { MINUTE, SECOND, parseTime } from "./time.js";
  *   rate_hz: number, samples: number, errors: number, lost: number, channels: Channel[],
  *   unmatched?: {line: string, reason: string, time: string}}} Device
  * @typedef {{name: string, device: string, prefix?: string, schedule?: string, next?: string, interval_s?: number,
- *   repeat?: number, reference?: number}} Job
+ *   repeat?: number, reference?: number, wall?: import("./points.js").Wall}} Job
  * @typedef {{name: string, since: string, detail: string, kind?: string, device?: string, channel?: string,
  *   acknowledged?: string, problem?: string}} Alarm
  * @typedef {{device: string, channel: string, above?: number, below?: number}} Limit
@@ -92,7 +93,7 @@ export const surveyOf = (report, series) =>
   surveys(report).find(({ device, displacement }) => keyOf(seriesOf(device, displacement)) === keyOf(series));
 
 /** The unit in which a series is shown: its own, but millimetres for a displacement. @type {(report: Report, series: Series) => {factor: number, unit: string}} */
-export const shownAs = (report, series) => (surveyOf(report, series) ? { factor: 1000, unit: "mm" } : { factor: 1, unit: series.unit });
+export const shownAs = (report, series) => (surveyOf(report, series) || isPointDisplacement(report, series) ? { factor: 1000, unit: "mm" } : { factor: 1, unit: series.unit });
 
 /** @param {string} unit of a distance */
 export const metresPer = unit => (unit === "ft" ? 0.3048 : 1);
