@@ -55,11 +55,12 @@ export class Plan {
       point, x: width / 2 + (point.east - east.middle) * perMetre, y: (height - KEY_HEIGHT) / 2 - (point.north - north.middle) * perMetre,
     }));
     const chosen = placed.filter(({ point }) => point.name === this.#chosen);
+    const dotSize = points.length > width / 8 ? 0.55 : 1;
     const metres = roundDown(width / 4 / perMetre), millimetres = roundDown(largest), base = height - 12;
 
     render(this.element, svg("svg", { role: "img", "aria-label": "Plan of the points, north up. The table has their displacements." },
       chosen.map(({ x, y }) => svg("circle", { class: "chosen", cx: x, cy: y, r: 11 })),
-      placed.map(({ point, x, y }) => symbol(kindOf(point), x, y, point.isLeftOut)),
+      placed.map(({ point, x, y }) => symbol(kindOf(point), x, y, point.isLeftOut, kindOf(point) === "target" ? dotSize : 1)),
       placed.map(({ point: { shift }, x, y }) => shift && [
         arrow("vertical", x, y, 0, -shift.dh * perMillimetre), arrow("level", x, y, shift.de * perMillimetre, -shift.dn * perMillimetre)]),
       labels([...chosen, ...placed], width),
@@ -88,8 +89,9 @@ function svg(tag, attributes, ...children) {
 /** @type {(point: Point) => keyof SHAPES} */
 const kindOf = point => (isStation(point) ? "station" : !point.shift ? "missing" : point.role === "reference" ? "reference" : "target");
 
-/** @type {(kind: keyof SHAPES, x: number, y: number, isLeftOut?: boolean) => SVGElement} */
-const symbol = (kind, x, y, isLeftOut) => svg("path", { class: isLeftOut ? `${kind} left-out` : kind, d: SHAPES[kind], transform: `translate(${x} ${y})` });
+/** @type {(kind: keyof SHAPES, x: number, y: number, isLeftOut?: boolean, size?: number) => SVGElement} */
+const symbol = (kind, x, y, isLeftOut, size = 1) =>
+  svg("path", { class: isLeftOut ? `${kind} left-out` : kind, d: SHAPES[kind], transform: `translate(${x} ${y}) scale(${size})` });
 
 /** None if it would be shorter than its head. @type {(kind: string, x: number, y: number, right: number, down: number) => SVGElement | false} */
 function arrow(kind, x, y, right, down) {
