@@ -126,6 +126,13 @@ func TestAChangeBetweenAnyTwoRequestsCostsNoSighting(t *testing.T) {
 	}
 }
 
+func TestAPPMThatDriftsCostsNoSighting(t *testing.T) {
+	onEachModel(t, func(b bench) {
+		b.ts.OnDistance = func(string) { b.ts.PPM += 0.02 }
+		b.expect("P1", nil)
+	})
+}
+
 func TestTooFewDecimalsAreNoResult(t *testing.T) {
 	onEachModel(t, func(b bench) {
 		b.ts.OnDistance = func(string) { b.ts.Decimals = 5 }

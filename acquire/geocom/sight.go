@@ -71,7 +71,7 @@ func (d *driver) sight(ctx context.Context, port *acquire.Port, aim totalstation
 	switch after, readErr := d.readSettings(ctx); {
 	case readErr != nil:
 		return s, readErr
-	case after != before, !after.atr && !port.Diagnosing():
+	case !after.matches(before), !after.atr && !port.Diagnosing():
 		return s, errUnsettled
 	}
 	s.PPM, s.Constant, s.Wavelength = before.ppm, before.constant, before.wavelength
@@ -99,6 +99,13 @@ func (d *driver) setUp(ctx context.Context) error {
 type settings struct {
 	ppm, constant, wavelength float64
 	atr                       bool
+}
+
+// matches allows for a ppm that follows a weather sensor.
+func (s settings) matches(other settings) bool {
+	drift := math.Abs(s.ppm - other.ppm)
+	s.ppm = other.ppm
+	return s == other && drift < 0.2
 }
 
 func (d *driver) readSettings(ctx context.Context) (s settings, err error) {
@@ -152,18 +159,22 @@ func (d *driver) Park(ctx context.Context, port *acquire.Port) error {
 	return d.turn(ctx, totalstation.Direction{V: math.Pi})
 }
 
-// measureSurely measures twice where no checksum guards the digits, since a distance can be read only once.
+// measureSurely goes on until two measurements in a row agree, where no checksum
+// guards the digits. Reading one twice would not do, since a distance can be read only once.
 func (d *driver) measureSurely(ctx context.Context) (totalstation.Sighting, error) {
-	first, err := d.measure(ctx)
+	last, err := d.measure(ctx)
 	if err != nil || d.checked {
-		return first, err
+		return last, err
 	}
-	second, err := d.measure(ctx)
-	apart := max(math.Abs(math.Remainder(first.Hz-second.Hz, 2*math.Pi)*math.Sin(first.V)), math.Abs(first.V-second.V))
-	if err == nil && (apart > sameAngle || math.Abs(first.Distance-second.Distance) > sameDistance) {
-		err = doubt("two measurements in a row differ (check the cable, and that the prism is steady)")
+	for range attempts {
+		next, err := d.measure(ctx)
+		apart := max(math.Abs(math.Remainder(last.Hz-next.Hz, 2*math.Pi)*math.Sin(last.V)), math.Abs(last.V-next.V))
+		if err != nil || apart <= sameAngle && math.Abs(last.Distance-next.Distance) <= sameDistance {
+			return next, err
+		}
+		last = next
 	}
-	return second, err
+	return last, doubt("no two measurements agree (check the cable, and that the prism is steady)")
 }
 
 // measure clears the last distance first, which could otherwise stand in for one that fails.

@@ -1,10 +1,14 @@
 package web
 
 import (
+	"bytes"
+	"compress/gzip"
 	"context"
 	"encoding/json"
 	"errors"
 	"net/http"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/daq/daq/acquire"
@@ -84,7 +88,7 @@ func query[T any](s *server, limit turns, read func(context.Context, *history.Re
 		if err != nil {
 			return err
 		}
-		return replyJSON(w, http.StatusOK, answer)
+		return replyCompressed(w, r, answer)
 	})
 }
 
@@ -98,4 +102,25 @@ func replyJSON[T any](w http.ResponseWriter, status int, value T) error {
 		reply(w, status, "application/json", append(body, '\n'))
 	}
 	return err
+}
+
+// replyCompressed gzips a long answer, such as the state of thousands of channels that the page asks for every second.
+func replyCompressed[T any](w http.ResponseWriter, r *http.Request, value T) error {
+	const long = 64 << 10
+	body, err := json.Marshal(value)
+	if err != nil {
+		return err
+	}
+	body = append(body, '\n')
+	if accepted := strings.Split(strings.ReplaceAll(r.Header.Get("Accept-Encoding"), " ", ""), ","); len(body) > long && slices.Contains(accepted, "gzip") {
+		var packed bytes.Buffer
+		packer, _ := gzip.NewWriterLevel(&packed, gzip.BestSpeed) // the level is valid
+		if _, err := packer.Write(body); errors.Join(err, packer.Close()) == nil {
+			w.Header().Set("Content-Encoding", "gzip")
+			w.Header().Set("Vary", "Accept-Encoding")
+			body = packed.Bytes()
+		}
+	}
+	reply(w, http.StatusOK, "application/json", body)
+	return nil
 }

@@ -1,8 +1,10 @@
 package web
 
 import (
+	"compress/gzip"
 	"errors"
 	"fmt"
+	"io"
 	"math"
 	"math/rand/v2"
 	"net/http"
@@ -69,5 +71,20 @@ func BenchmarkAYearOfAWall(b *testing.B) {
 				}
 			}
 		})
+	}
+}
+
+func TestTheStateOfManyChannelsIsCompressed(t *testing.T) {
+	s := newStation(t)
+	s.report.Devices = []health.Device{{Name: "ts", Channels: make([]health.Channel, 2000)}}
+	plain := s.expect("/api/status", http.StatusOK, `"name":"ts"`).Body.String()
+
+	r := request(http.MethodGet, "/api/status")
+	r.Header.Set("Accept-Encoding", "deflate, gzip")
+	response := ask(s.handler, r)
+	unpacked, err := gzip.NewReader(response.Body)
+	check(t, err)
+	if got, err := io.ReadAll(unpacked); err != nil || string(got) != plain || response.Header().Get("Content-Encoding") != "gzip" {
+		t.Errorf("got %d bytes of %d with %v: %v", len(got), len(plain), response.Header(), err)
 	}
 }

@@ -131,7 +131,7 @@ func replyHealth(w http.ResponseWriter, healthy bool, problems []string) {
 	reply(w, http.StatusOK, "text/plain; charset=utf-8", []byte("ok\n"))
 }
 
-func (s *server) status(w http.ResponseWriter, _ *http.Request) error {
+func (s *server) status(w http.ResponseWriter, r *http.Request) error {
 	report := s.source.Report()
 	if s.config.Actions {
 		report.Services.Put("actions", true)
@@ -139,7 +139,7 @@ func (s *server) status(w http.ResponseWriter, _ *http.Request) error {
 	if s.inOffice {
 		report.Services.Put("office", true)
 	}
-	return replyJSON(w, http.StatusOK, report)
+	return replyCompressed(w, r, report)
 }
 
 // resolvePeriod reads typed times for the page, so that it takes what the commands take.
