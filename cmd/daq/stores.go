@@ -138,10 +138,10 @@ func (a *app) recomputed(chosen *history.Reader) (*history.Reader, error) {
 		if err != nil {
 			return nil, fmt.Errorf("--recompute takes its formulas from the config: %w", err)
 		}
-		if len(c.Computed) == 0 {
-			a.tell("warning: %s has no [[channel]], so nothing is recomputed", c.File)
+		if len(c.Computed)+len(c.Summaries) == 0 {
+			a.tell("warning: %s has no [[channel]] or [[statistic]], so nothing is recomputed", c.File)
 		}
-		return c.Computed.Recompute(station.Source), nil
+		return c.Recompute(station.Source), nil
 	})
 }
 

@@ -19,11 +19,6 @@ import (
 )
 
 const (
-	// Lateness is how long a silent channel is waited for: drivers and formulas hold samples back.
-	Lateness = 10 * time.Second
-	// longestStall is how long a stream is waited for that has not been reported as ended.
-	// What was held up on its way, or while the logger was paused, arrives with its true times.
-	longestStall = 10 * time.Minute
 	// checkpointEvery is how often the state is saved. Saving it with every commit would wear the disk.
 	checkpointEvery = time.Minute
 	// maxReplay is how far beyond a checkpoint samples are read again. There are more only if the stage was not running.
@@ -72,13 +67,13 @@ type stage struct {
 	results  *Results
 	feed     feed
 
-	epochs          []uint32
-	last            daq.Time // of the samples so far, whose epoch is epoch
-	epoch           uint32
-	now, saved      daq.Time
-	changed         bool
-	streamed, ended daq.Time // the latest count that was observed, and when its stream last ended
-	rest            daq.Block
+	epochs     []uint32
+	last       daq.Time // of the samples so far, whose epoch is epoch
+	epoch      uint32
+	now, saved daq.Time
+	changed    bool
+	patience   Patience
+	rest       daq.Block
 }
 
 // Stage completes the spec of a stage that has one input. Its state is kept under the given note.
@@ -166,12 +161,10 @@ func (s *stage) replay(reader *store.Reader, c checkpoint) error {
 func (s *stage) Observe(block *daq.Block) {
 	known := slices.Contains(s.epochs, block.Epoch)
 	if block.Epoch != s.epoch && block.Time(0) <= s.last && !known {
-		s.epochs, s.last, s.ended = nil, 0, 0 // the clock was set back
+		s.epochs, s.last = nil, 0 // the clock was set back
 	}
 	s.add(block)
-	if s.streamed = 0; len(block.Counts) > 0 {
-		s.streamed = s.last
-	}
+	s.patience.Observe(block)
 	if !known {
 		s.addEpoch(block.Epoch)
 		s.save()
@@ -197,7 +190,7 @@ func (s *stage) Changed(c change.Change) { s.feed.expect(c) }
 // Interrupted implements [pipeline.Stage].
 func (s *stage) Interrupted(i pipeline.Interruption) {
 	if i.Skipped == "" {
-		s.ended = i.At
+		s.patience.End(i.At)
 	} else if s.epoch != 0 && (i.Skipped == s.input.Name || s.input.Writer != "") {
 		s.analyzer.Skip(s.last, s.epoch)
 	}
@@ -206,11 +199,7 @@ func (s *stage) Interrupted(i pipeline.Interruption) {
 // Tick implements [pipeline.Stage].
 func (s *stage) Tick(now daq.Time) {
 	s.now = now
-	wait := Lateness
-	if s.streamed > s.ended+durations.Micros(time.Second) { // a stream's times may run a little ahead
-		wait = longestStall
-	}
-	s.analyzer.Advance(now - durations.Micros(wait))
+	s.analyzer.Advance(s.patience.Complete(now))
 	if s.changed && (now < s.saved || now >= s.saved+durations.Micros(checkpointEvery)) {
 		s.save()
 	}

@@ -34,12 +34,13 @@ type Config struct {
 	Devices []*Device
 	Jobs    []*Job
 
-	Channels pipeline.Channels
-	Stages   []pipeline.Spec // each after those whose results it reads
-	Computed computed.Channels
-	Triggers trigger.Rules
-	Fatigue  rainflow.Rules
-	Services []service.Spec
+	Channels  pipeline.Channels
+	Stages    []pipeline.Spec // each after those whose results it reads
+	Computed  computed.Channels
+	Summaries []Summary // each after Computed and those before it
+	Triggers  trigger.Rules
+	Fatigue   rainflow.Rules
+	Services  []service.Spec
 
 	// Warnings are about things that work, but may not do what the user means.
 	Warnings []string
@@ -49,6 +50,7 @@ type Config struct {
 
 	root       *document.Table
 	mailServer *notify.MailServer
+	formulas   []formulaTable // that are yet to be read
 }
 
 // Load reads the config at path. Its errors are of type [*document.Error].

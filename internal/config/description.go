@@ -30,6 +30,11 @@ func (c *Config) Description() (*history.Description, error) {
 		}
 		d.Devices = append(d.Devices, described)
 	}
+	for _, summary := range c.Summaries {
+		for _, rule := range summary.Statistics {
+			d.Statistics = append(d.Statistics, rule.Statistic)
+		}
+	}
 	var analyses strings.Builder
 	for _, section := range c.stageSections() {
 		tables, _ := c.root.Tables(section.key, section.list) // they have been read before
@@ -64,7 +69,7 @@ func Described(d *history.Description) (*Config, error) {
 		}
 	}
 	root, err := document.Parse(c.File, []byte(d.Analyses))
-	if err == nil {
+	if c.root = root; err == nil {
 		err = readSections(root, c.stageSections())
 	}
 	return c, err

@@ -31,9 +31,7 @@ func (c *Config) paceOf(channel pipeline.Channel) (pace alarm.Pace) {
 			return alarm.Pace{Trigger: rule.Input.Name, Peak: peak}
 		}
 	}
-	if channel.Computed { // other stages keep a pace of their own
-		channel = c.Origin(channel)
-	}
+	channel = c.Channels.Source(channel) // other stages keep a pace of their own
 	for _, j := range c.Jobs {
 		if !j.Continuous() && j.Duration == 0 && j.Gives(channel) {
 			pace.Schedules = append(pace.Schedules, j.Schedule)

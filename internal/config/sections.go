@@ -37,6 +37,7 @@ func (c *Config) stageSections() []section {
 		{"fatigue", true, c.stage(c.Fatigue.Read)},
 		{"spectrum", true, c.stage(spectrum.Read)},
 		{"trigger", true, c.stage(c.Triggers.Read)},
+		{"statistic", true, c.readStatistics},
 	}
 }
 
@@ -79,13 +80,6 @@ func (c *Config) stage(read func(*document.Table, *pipeline.Channels) (pipeline.
 		c.Stages = append(c.Stages, spec)
 		return err
 	})
-}
-
-// readChannels takes all its tables at once, since they may refer to each other in any order.
-func (c *Config) readChannels(tables []*document.Table) error {
-	specs, err := c.Computed.Read(tables, &c.Channels)
-	c.Stages = append(c.Stages, specs...)
-	return err
 }
 
 func (c *Config) service(kind service.Kind) func([]*document.Table) error {

@@ -29,15 +29,16 @@ func IdentityNote(device string) string { return "station/identity/" + device }
 type Description struct {
 	Station string `json:"station"`
 	// Zone is empty if the store does not describe itself. Then only Station is known, from its newest sample.
-	Zone     string           `json:"zone"`
-	Devices  []Device         `json:"devices"`
-	Jobs     []health.Job     `json:"jobs,omitempty"`
-	Limits   []health.Limit   `json:"limits,omitempty"`
-	Triggers []health.Trigger `json:"triggers,omitempty"`
-	Fatigue  []health.Fatigue `json:"fatigue,omitempty"`
+	Zone       string           `json:"zone"`
+	Devices    []Device         `json:"devices"`
+	Jobs       []health.Job     `json:"jobs,omitempty"`
+	Limits     []health.Limit   `json:"limits,omitempty"`
+	Triggers   []health.Trigger `json:"triggers,omitempty"`
+	Fatigue    []health.Fatigue `json:"fatigue,omitempty"`
+	Statistics []Statistic      `json:"statistics,omitempty"`
 	// Former has the directions, labels and contacts that only earlier configs had.
 	Former []Device `json:"former,omitempty"`
-	// Analyses is TOML: the config's formulas, triggers, fatigue counts and spectra.
+	// Analyses is TOML: the config's formulas, triggers, fatigue counts, spectra and statistics.
 	Analyses string `json:"analyses,omitempty"`
 }
 
@@ -64,6 +65,24 @@ type Channel struct {
 	Writer string `json:"writer,omitempty"`
 	// Analysed says that it comes from Analyses.
 	Analysed bool `json:"analysed,omitempty"`
+}
+
+// Statistic is what a [[statistic]] makes of one channel.
+type Statistic struct {
+	Device    string `json:"device"`
+	Channel   string `json:"channel"`
+	Direction bool   `json:"direction,omitempty"`
+	OnChange  bool   `json:"on_change,omitempty"`
+	// Pace is the length of the channel's own windows, if it is a statistic itself.
+	Pace time.Duration `json:"pace,omitempty"`
+
+	Name         string        `json:"name"` // begins those of the results
+	Take         []string      `json:"take"`
+	Every        time.Duration `json:"every"`
+	Coverage     float64       `json:"coverage"` // the share of a window that must have values
+	Wrap         float64       `json:"wrap,omitempty"`
+	WeightDevice string        `json:"weight_device,omitempty"`
+	Weight       string        `json:"weight,omitempty"`
 }
 
 // Complete reports whether the store describes itself, as those of early releases do not.

@@ -2,6 +2,7 @@ package pipeline
 
 import (
 	"fmt"
+	"iter"
 	"slices"
 	"strings"
 	"time"
@@ -83,6 +84,27 @@ func (c *Channels) add(channel Channel) {
 
 // Of returns a device's channels: the measured ones, then the derived. Whoever lists them may complete them.
 func (c *Channels) Of(device string) []Channel { return c.channels[device] }
+
+// All yields the channels of all devices.
+func (c *Channels) All() iter.Seq[Channel] {
+	return func(yield func(Channel) bool) {
+		for _, device := range c.devices {
+			for _, channel := range c.Of(device) {
+				if !yield(channel) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Source returns the channel that gives a computed one its times, or else that itself.
+func (c *Channels) Source(channel Channel) Channel {
+	if input, found := c.Lookup(channel.Device, channel.Input); found && channel.Computed {
+		return c.Source(input)
+	}
+	return channel
+}
 
 // Names returns the names of a device's channels.
 func (c *Channels) Names(device string) []string {
