@@ -75,13 +75,26 @@ linters:
             - github.com/daq/daq/export
         instrument:
           list-mode: lax
-          files: ["${base-path}/internal/instrument/**", "${base-path}/internal/survey/**", "!$test"]
+          files: ["${base-path}/internal/instrument/**", "!$test"]
           deny: *project
           allow:
             - github.com/daq/daq/internal/base
             - github.com/daq/daq/codec
             - github.com/daq/daq/acquire
             - github.com/daq/daq/internal/instrument
+            - github.com/daq/daq/internal/config/document
+        survey:
+          list-mode: lax
+          files: ["${base-path}/internal/survey/**", "!$test"]
+          deny: *project
+          allow:
+            - github.com/daq/daq/internal/base
+            - github.com/daq/daq/acquire$
+            - github.com/daq/daq/store
+            - github.com/daq/daq/internal/health
+            - github.com/daq/daq/internal/history
+            - github.com/daq/daq/internal/instrument/totalstation
+            - github.com/daq/daq/internal/survey
             - github.com/daq/daq/internal/config/document
         analysis:
           list-mode: lax

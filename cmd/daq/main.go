@@ -188,7 +188,7 @@ Exit status: 0 on success, 2 for a wrong call or config, 1 otherwise.`,
 		{"Notes and alarms:", []*cobra.Command{a.noteCommand(), a.acknowledgeCommand(), a.notifyCommand()}},
 		{"Data:", []*cobra.Command{a.viewCommand(), a.exportCommand(), a.syncCommand(), a.importCommand(), a.verifyCommand(), a.backupCommand()}},
 		{"Analysis:", []*cobra.Command{a.triggersCommand(), a.rainflowCommand(), a.spectrumCommand()}},
-		{"Instruments:", []*cobra.Command{a.probeCommand(), a.measureCommand(), a.ctlCommand(), a.diagnoseCommand(), a.decodeCommand(), a.simCommand()}},
+		{"Instruments:", []*cobra.Command{a.probeCommand(), a.measureCommand(), a.pointsCommand(), a.ctlCommand(), a.diagnoseCommand(), a.decodeCommand(), a.simCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
 		for _, cmd := range group.commands {

@@ -152,6 +152,7 @@ func printReport(w io.Writer, r health.Report, formatTime func(time.Time) string
 		if !j.Next.IsZero() {
 			out.row("job", j.Name+" runs next at "+formatTime(j.Next))
 		}
+		printWall(out, j, formatTime)
 	}
 	printStore(out, r.Store, formatTime)
 	for _, kind := range services.Kinds {

@@ -131,14 +131,14 @@ func (a *app) configOf(station *history.Reader) (*config.Config, error) {
 	return config.Described(d)
 }
 
-// recomputed shows the stations as their present formulas make them.
+// recomputed shows the stations as their present points and formulas make them.
 func (a *app) recomputed(chosen *history.Reader) (*history.Reader, error) {
 	return chosen.Through(func(station *history.Reader) (history.Source, error) {
 		c, err := a.configOf(station)
 		if err != nil {
 			return nil, fmt.Errorf("--recompute takes its formulas from the config: %w", err)
 		}
-		if len(c.Computed)+len(c.Summaries) == 0 {
+		if len(c.Computed)+len(c.Summaries)+len(c.Walls) == 0 {
 			a.tell("warning: %s has no [[channel]] or [[statistic]], so nothing is recomputed", c.File)
 		}
 		return c.Recompute(station.Source), nil

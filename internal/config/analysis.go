@@ -51,6 +51,9 @@ func (c *Config) inheritMeanings(j *Job) {
 		displacement := survey.Plan{Prefix: j.Plan.Prefix, Reference: reference}.DerivedChannels(nil)[0]
 		meanings[displacement.Name] = fmt.Sprintf("the distance less %v m", *reference)
 	}
+	if j.Wall != nil {
+		meanings = j.Wall.Meanings()
+	}
 	for i, channel := range channels {
 		if channel.Writer == j.writer() {
 			channels[i].Meaning = meanings[channel.Name]

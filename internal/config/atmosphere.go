@@ -5,7 +5,9 @@ import (
 	"errors"
 
 	"github.com/daq/daq/internal/config/document"
+	"github.com/daq/daq/internal/instrument/totalstation"
 	"github.com/daq/daq/internal/survey"
+	"github.com/daq/daq/internal/survey/wall"
 )
 
 // weather is a sensor's "device.channel", or a constant.
@@ -27,8 +29,11 @@ func (w *weather) Set(value any) error {
 	return nil
 }
 
-func (c *Config) readAtmosphere(t *document.Table) (*survey.Atmosphere, error) {
+func (c *Config) readAtmosphere(t *document.Table, d *Device) (*survey.Atmosphere, error) {
 	air := survey.DefaultAtmosphere()
+	if _, ok := d.Driver.(totalstation.Driver); ok {
+		air.Wavelength = wall.Wavelength
+	}
 	keys := struct {
 		Temperature          weather `toml:"temperature"`
 		Pressure             weather `toml:"pressure"`

@@ -18,6 +18,7 @@ import (
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/service"
 	"github.com/daq/daq/internal/station/pipeline"
+	"github.com/daq/daq/internal/survey/wall"
 	"github.com/daq/daq/store"
 )
 
@@ -33,6 +34,7 @@ type Config struct {
 
 	Devices []*Device
 	Jobs    []*Job
+	Walls   []*wall.Plan // of the jobs with points
 
 	Channels  pipeline.Channels
 	Stages    []pipeline.Spec // each after those whose results it reads

@@ -35,6 +35,9 @@ func (c *Config) Description() (*history.Description, error) {
 			d.Statistics = append(d.Statistics, rule.Statistic)
 		}
 	}
+	if err := c.describeWalls(d); err != nil {
+		return nil, err
+	}
 	var analyses strings.Builder
 	for _, section := range c.stageSections() {
 		tables, _ := c.root.Tables(section.key, section.list) // they have been read before
@@ -50,7 +53,7 @@ func (c *Config) Description() (*history.Description, error) {
 }
 
 // Described returns a config that can analyse a station's samples, but not log any: it has the
-// station's name and zone, its channels and its stages. d must be complete.
+// station's name and zone, its channels, walls and stages. d must be complete.
 func Described(d *history.Description) (*Config, error) {
 	c := &Config{File: fmt.Sprintf("the stored config of %q", d.Station), Station: d.Station, Zone: d.Location()}
 	for _, device := range d.Devices {
@@ -67,6 +70,9 @@ func Described(d *history.Description) (*Config, error) {
 				return nil, fmt.Errorf("%s: %w", c.File, err)
 			}
 		}
+	}
+	if err := c.describedWalls(d); err != nil {
+		return nil, fmt.Errorf("%s: %w", c.File, err)
 	}
 	root, err := document.Parse(c.File, []byte(d.Analyses))
 	if c.root = root; err == nil {

@@ -12,6 +12,7 @@ import (
 	"github.com/daq/daq/internal/service"
 	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/internal/survey"
+	"github.com/daq/daq/internal/survey/wall"
 )
 
 const maxRepeat = 1000
@@ -25,6 +26,8 @@ type Job struct {
 	Duration time.Duration
 	// Plan is complete but for its Pollers. Weather sources carry their device's name.
 	Plan survey.Plan
+	// Wall is set for a job with points. Of Plan, only Atmosphere then counts, which both share.
+	Wall *wall.Plan
 
 	// Fingerprint changes when a reload must restart the job.
 	Fingerprint string
@@ -42,6 +45,13 @@ func (j *Job) Devices() []string {
 	return slices.DeleteFunc(names, func(name string) bool { return name == "" })
 }
 
+func (j *Job) derivedChannels() []acquire.Channel {
+	if j.Wall != nil {
+		return j.Wall.Channels()
+	}
+	return j.Plan.DerivedChannels(j.Device.Driver.Channels())
+}
+
 func (j *Job) writer() string { return fmt.Sprintf("job %q", j.Name) }
 
 func (c *Config) readJob(t *document.Table) error {
@@ -55,11 +65,12 @@ func (c *Config) readJob(t *document.Table) error {
 		Prefix    string        `toml:"prefix"`
 		Reference *float64      `toml:"reference"`
 	}
+	var ofWall wallKeys
 	if t.Has("device") && !t.Has("name") {
 		t.Title = fmt.Sprintf("job %.100q", t.Text("device"))
 	}
 	air, err := t.Child("atmosphere")
-	if err := cmp.Or(err, t.DecodeAll(&keys), t.Require("device", `"strain"`)); err != nil {
+	if err := cmp.Or(err, t.Decode(&ofWall), t.DecodeAll(&keys), t.Require("device", `"strain"`)); err != nil {
 		return err
 	}
 	j := &Job{
@@ -74,11 +85,11 @@ func (c *Config) readJob(t *document.Table) error {
 	}
 	j.CatchUp, j.Fingerprint = keys.CatchUp, t.Fingerprint(j.Zone.String())
 	if air != nil {
-		if j.Plan.Atmosphere, err = c.readAtmosphere(air); err != nil {
+		if j.Plan.Atmosphere, err = c.readAtmosphere(air, j.Device); err != nil {
 			return err
 		}
 	}
-	if err := cmp.Or(c.nameJob(t, j), checkStreaming(t, j), c.checkRound(t, j), c.checkNeighbours(t, j)); err != nil {
+	if err := cmp.Or(c.nameJob(t, j), checkStreaming(t, j), c.checkRound(t, j), c.readWall(t, j, ofWall), c.checkNeighbours(t, j)); err != nil {
 		return err
 	}
 	c.warnOfOverrun(t, j)
@@ -121,7 +132,7 @@ func (c *Config) nameJob(t *document.Table, j *Job) error {
 	return nil
 }
 
-var roundKeys = []string{"repeat", "atmosphere", "reference", "prefix"}
+var roundKeys = []string{"repeat", "atmosphere", "reference", "prefix", "points"}
 
 func checkStreaming(t *document.Table, j *Job) error {
 	_, streams := j.Device.Driver.(acquire.Streamer)
@@ -179,7 +190,7 @@ func (c *Config) checkNeighbours(t *document.Table, j *Job) error {
 			}
 		}
 	}
-	for _, channel := range j.Plan.DerivedChannels(j.Device.Driver.Channels()) {
+	for _, channel := range j.derivedChannels() {
 		derived := pipeline.Channel{Device: j.Device.Name, Channel: channel, Writer: j.writer()}
 		if err := c.Channels.Add(derived); err != nil {
 			return t.Fail("prefix", `%v (add a line such as prefix = "night")`, err)

@@ -21,7 +21,7 @@ func (j *Job) Gives(channel pipeline.Channel) bool {
 	if channel.Writer != "" {
 		return channel.Device == j.Device.Name && channel.Writer == j.writer()
 	}
-	return channel.Device == j.Device.Name || j.Plan.Atmosphere != nil && slices.Contains(j.Devices(), channel.Device)
+	return channel.Device == j.Device.Name && j.Wall == nil || j.Plan.Atmosphere != nil && slices.Contains(j.Devices(), channel.Device)
 }
 
 func (c *Config) paceOf(channel pipeline.Channel) (pace alarm.Pace) {

@@ -21,6 +21,9 @@ type Summary struct {
 
 // Recompute shows a station as if today's formulas and statistics had always been in force.
 func (c *Config) Recompute(source history.Source) history.Source {
+	for _, plan := range c.Walls {
+		source = plan.Recompute(source)
+	}
 	source = c.Computed.Recompute(source)
 	for _, s := range c.Summaries {
 		if source = s.Statistics.Recompute(source); len(s.Computed) > 0 {

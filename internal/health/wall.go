@@ -2,6 +2,7 @@ package health
 
 import (
 	"fmt"
+	"strings"
 	"time"
 )
 
@@ -72,6 +73,26 @@ type Jump struct {
 	East     float64 `json:"east"`
 	North    float64 `json:"north"`
 	Height   float64 `json:"height"`
+}
+
+// Words tells how the last round went, and names at most so many missing points.
+func (w Wall) Words(most int) string {
+	last, prisms := w.Last, len(w.Points)-1
+	parts := []string{fmt.Sprintf("%d of %d prisms in %v, on %d references that agree to %.1f mm",
+		prisms-len(last.Missing), prisms, time.Duration(last.Duration+0.5)*time.Second, last.References, last.SD*1000)}
+	if last.Fault != "" {
+		parts = []string{"no result: " + last.Fault}
+	}
+	for _, name := range last.LeftOut {
+		parts = append(parts, "the reference "+name+" has moved, and is left out")
+	}
+	for _, missing := range last.Missing[:min(len(last.Missing), most)] {
+		parts = append(parts, missing.Point+" is missing: "+missing.Why)
+	}
+	if len(last.Missing) > most {
+		parts = append(parts, fmt.Sprintf("%d more are missing", len(last.Missing)-most))
+	}
+	return strings.Join(parts, "; ")
 }
 
 // checkJumps tells people of each jump, which is about the thing measured and no problem for the logger.

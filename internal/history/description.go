@@ -24,6 +24,17 @@ const EpochNote = "station/epoch"
 // IdentityNote is the store's note with the identity that a device last gave.
 func IdentityNote(device string) string { return "station/identity/" + device }
 
+// RoundNote is the store's note with a wall's last [health.Round], as JSON.
+func RoundNote(device, prefix string) string { return "wall/round/" + device + "." + prefix }
+
+// LastRound returns what the RoundNote holds, or nil.
+func LastRound(notes notelist.Reader, device, prefix string) (last *health.Round) {
+	if json.Unmarshal([]byte(notes.Note(RoundNote(device, prefix))), &last) != nil {
+		return nil
+	}
+	return last
+}
+
 // Description is what a store knows of its config, so that its readers need none. It holds no
 // secret, address or path. Its JSON form is kept in the store, so fields are only ever added.
 type Description struct {
@@ -38,6 +49,8 @@ type Description struct {
 	Statistics []Statistic      `json:"statistics,omitempty"`
 	// Former has the directions, labels and contacts that only earlier configs had.
 	Former []Device `json:"former,omitempty"`
+	// Atmospheres has, by the name of each wall's job, how that corrects for the air.
+	Atmospheres map[string]json.RawMessage `json:"atmospheres,omitempty"`
 	// Analyses is TOML: the config's formulas, triggers, fatigue counts, spectra and statistics.
 	Analyses string `json:"analyses,omitempty"`
 }

@@ -10,8 +10,10 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/config"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/instrument/totalstation"
 	"github.com/daq/daq/internal/service"
 	"github.com/daq/daq/internal/survey"
+	"github.com/daq/daq/internal/survey/wall"
 	"github.com/daq/daq/store"
 )
 
@@ -20,6 +22,7 @@ type job struct {
 	device *device
 	uses   []*device // the job's own and its weather sensors
 	plan   survey.Plan
+	wall   *wall.Job     // in its place, for a job with points
 	turn   chan struct{} // keeps a run by hand from overlapping a scheduled one
 	timer  service.Timer
 	task   *task
@@ -52,6 +55,12 @@ func (s *Station) newJob(settings *config.Job, devices map[string]*device) *job 
 			}
 		}
 		j.plan.Atmosphere = &air
+	}
+	if settings.Wall != nil {
+		j.wall = &wall.Job{
+			Name: settings.Name, Plan: *settings.Wall, Instrument: totalstation.Of(j.device.Device), Sink: j.device.sink, Notes: s.store, Stamp: s.pipeline.Time,
+		}
+		j.wall.Plan.Atmosphere = j.plan.Atmosphere
 	}
 	return j
 }
@@ -126,7 +135,9 @@ func (j *job) describe(out *health.Job, now time.Time) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	out.Next, out.Outcomes = j.timer.Next(now), j.outcomes
-	if !j.blocked.IsZero() {
+	if j.wall != nil {
+		j.wall.Describe(out.Wall) // its rounds are bounded, however long they take
+	} else if !j.blocked.IsZero() {
 		out.Overrun = time.Since(j.blocked)
 	}
 }
@@ -147,7 +158,9 @@ func (j *job) runOnce(ctx context.Context) (round survey.Round, samples int64) {
 		}
 	}()
 	if j.config.Duration == 0 {
-		j.device.Prepare(ctx)
+		if j.device.Prepare(ctx); j.wall != nil {
+			return j.wall.Measure(ctx), 0
+		}
 		return j.plan.Measure(ctx, j.device.sink), 0
 	}
 	before := j.device.sink.Samples()

@@ -3,6 +3,7 @@ package station
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -42,7 +43,7 @@ func (s *Station) Measure(ctx context.Context, name string) (control.Measurement
 	}
 	j.device.sink.Event(daq.KindManualRun, fmt.Sprintf("job %q was run by hand", name))
 	round, streamed := j.runOnce(ctx)
-	result := control.Measurement{Streamed: streamed, OK: streamed > 0 || settings.Duration == 0 && round.OK()}
+	result := control.Measurement{Streamed: streamed, Fault: round.Fault, OK: streamed > 0 || settings.Duration == 0 && round.OK()}
 	for _, row := range round.Rows {
 		sample := daq.Sample{Time: s.pipeline.Time(row.Time), Value: row.Value, Status: row.Status}
 		result.Rows = append(result.Rows, control.Row{
@@ -55,6 +56,30 @@ func (s *Station) Measure(ctx context.Context, name string) (control.Measurement
 	s.pipeline.Drain(ctx)
 	result.Rows = append(result.Rows, results.await(ctx, computedFrom(p.config.Computed, result.Rows))...)
 	return result, cmp.Or(ctx.Err(), s.store.Flush())
+}
+
+// Teach implements [control.Station].
+func (s *Station) Teach(ctx context.Context, request control.Teach) (at [3]float64, _ error) {
+	p := s.parts.Load()
+	settings, err := p.config.Job(request.Job)
+	if err == nil && settings.Wall == nil {
+		err = fmt.Errorf("job %q has no points", request.Job)
+	}
+	if err != nil {
+		return at, s.unknown(err)
+	}
+	j := p.jobs[slices.Index(p.config.Jobs, settings)]
+	select {
+	case j.turn <- struct{}{}:
+		defer func() { <-j.turn }()
+	default:
+		return at, errors.New("a round is turning the telescope (aim it again when that has ended)")
+	}
+	ctx, done := until(ctx, j.current)
+	defer done()
+	j.device.Prepare(ctx)
+	j.device.sink.Event(daq.KindManualRun, fmt.Sprintf("job %q measures the new point %q", request.Job, request.Point))
+	return j.wall.Teach(ctx, request.Point)
 }
 
 // resultKey names one sample of a computed channel.

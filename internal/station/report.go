@@ -84,6 +84,9 @@ func describeConfig(c *config.Config, version string, now time.Time) health.Repo
 
 func describeJob(j *config.Job, now time.Time) health.Job {
 	out := health.Job{Name: j.Name, Device: j.Device.Name, Prefix: j.Plan.Prefix, Schedule: j.Text, Repeat: j.Plan.Repeat, Reference: j.Plan.Reference}
+	if j.Wall != nil {
+		out.Wall = &health.Wall{AngleUnit: j.Wall.AngleUnit, Points: j.Wall.Points}
+	}
 	if j.Continuous() {
 		return out
 	}

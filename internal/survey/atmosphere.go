@@ -14,11 +14,11 @@ type Air struct{ Temperature, Pressure, Humidity float64 }
 // units of [Air], or a channel of a device. The zero Source is not given.
 type Source struct {
 	Constant            *float64
-	Device              Poller
+	Device              Poller `json:"-"`
 	DeviceName, Channel string
 }
 
-// Atmosphere says how to correct distances for the air.
+// Atmosphere says how to correct distances for the air. A store may keep its JSON form.
 type Atmosphere struct {
 	Temperature, Pressure, Humidity Source
 

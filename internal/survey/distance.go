@@ -3,7 +3,6 @@ package survey
 import (
 	"context"
 	"slices"
-	"strings"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
@@ -38,11 +37,11 @@ func (r *round) reduceDistance(ctx context.Context) bool {
 		}
 	}
 	if r.Atmosphere != nil {
-		air, problems := r.readAir(ctx)
+		ppm, problem := r.Atmosphere.From(r.readWeather(ctx), r.time)
 		if ctx.Err() != nil {
 			return false
 		}
-		d = r.correct(d, air, strings.Join(problems, "; "))
+		d = r.correct(d, ppm, problem)
 		r.derive(correctedChannel, d.unit, rounded(d.value, distancePlaces), d.status, d.note)
 	}
 	if r.Reference != nil {
@@ -52,8 +51,8 @@ func (r *round) reduceDistance(ctx context.Context) bool {
 	return true
 }
 
-// correct stores the correction for air, and returns d with it in place of the instrument's own.
-func (r *round) correct(d distance, air Air, problem string) distance {
+// correct stores the correction for the air, and returns d with it in place of the instrument's own.
+func (r *round) correct(d distance, ppm float64, problem string) distance {
 	if problem != "" {
 		r.event("no correction for the air: %s", problem)
 		r.derive(ppmChannel, "ppm", 0, daq.NoWeather, problem)
@@ -62,7 +61,6 @@ func (r *round) correct(d distance, air Air, problem string) distance {
 		}
 		return d
 	}
-	ppm := r.Atmosphere.PPM(air)
 	r.derive(ppmChannel, "ppm", rounded(ppm, ppmPlaces), daq.OK, "")
 	if !d.status.HasValue() {
 		return d

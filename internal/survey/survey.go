@@ -76,7 +76,12 @@ func (p Plan) prefixed(channel string) string {
 }
 
 // Round is all that one run of a plan read and derived, in order.
-type Round struct{ Rows []Row }
+type Round struct {
+	Rows []Row
+	// A round of many points says itself that it is worth having although some are missing, or why it is not.
+	Partial bool
+	Fault   string
+}
 
 // Row is one reading of a round.
 type Row struct {
@@ -100,7 +105,7 @@ const (
 func (r Round) OK() bool {
 	excused := []string{noteRetry, noteFailed, noteSingle}
 	measured := slices.ContainsFunc(r.Rows, func(row Row) bool { return row.Status.HasValue() })
-	return measured && !slices.ContainsFunc(r.Rows, func(row Row) bool {
+	return r.Partial || measured && !slices.ContainsFunc(r.Rows, func(row Row) bool {
 		return row.Note == noteCancelled || !row.Status.HasValue() && !slices.Contains(excused, row.Note)
 	})
 }
@@ -133,7 +138,7 @@ func (p Plan) Measure(ctx context.Context, sink acquire.Sink) Round {
 		for _, reading := range readings {
 			r.rows = append(r.rows, Row{Reading: reading})
 		}
-		return Round{r.rows}
+		return Round{Rows: r.rows}
 	}
 
 	complete := r.collect(ctx)
@@ -147,7 +152,7 @@ func (p Plan) Measure(ctx context.Context, sink acquire.Sink) Round {
 		}
 		r.event("the round was cancelled; its raw readings are kept")
 	}
-	return Round{r.rows}
+	return Round{Rows: r.rows}
 }
 
 // derive stores a result of the round. It has a value only if status allows one.

@@ -81,6 +81,12 @@ func AddStored(ctx context.Context, r *health.Report, station *history.Reader, d
 		device.Identity, device.Samples = station.Note(history.IdentityNote(s.Device)), device.Samples+s.Samples
 	}
 
+	for i, j := range r.Jobs {
+		if j.Wall != nil {
+			r.Jobs[i].Wall = &health.Wall{AngleUnit: j.Wall.AngleUnit, Points: j.Wall.Points, Last: history.LastRound(station, j.Device, j.Prefix)}
+		}
+	}
+
 	ends, err := station.Ends(ctx)
 	for name, channels := range channelsOf(ends, d) {
 		r.Devices[devices[name]].Channels = channels

@@ -59,6 +59,11 @@ func (c Client) Diagnose(ctx context.Context, device string) (Diagnosis, error) 
 	return call[Diagnosis](ctx, c, "diagnose", device, nil)
 }
 
+// Teach implements [Station].
+func (c Client) Teach(ctx context.Context, request Teach) ([3]float64, error) {
+	return call[[3]float64](ctx, c, "teach", request, nil)
+}
+
 // Sync implements [Station].
 func (c Client) Sync(ctx context.Context, request Sync) (int64, error) {
 	return call[int64](ctx, c, "sync", request, nil)

@@ -19,6 +19,8 @@ type Station interface {
 	Status(ctx context.Context) (health.Report, error)
 	Command(ctx context.Context, request Command) (string, error)
 	Diagnose(ctx context.Context, device string) (Diagnosis, error)
+	// Teach returns the east, north and height of the prism that a wall's telescope points at.
+	Teach(ctx context.Context, request Teach) ([3]float64, error)
 	// Sync returns the number of points that it sent.
 	Sync(ctx context.Context, request Sync) (int64, error)
 	Import(ctx context.Context, request Import, capture io.Reader) (Imported, error)
@@ -61,6 +63,9 @@ type Command struct {
 	Device, Name string
 	Args         []string
 }
+
+// Teach is a call of "daq points --add".
+type Teach struct{ Job, Point string }
 
 // Diagnosis is the result of "daq diagnose".
 type Diagnosis struct {

@@ -28,6 +28,7 @@ func Serve(ctx context.Context, listener net.Listener, station Station) {
 	handle(mux, calls, "measure", withoutBody(station.Measure))
 	handle(mux, calls, "command", withoutBody(station.Command))
 	handle(mux, calls, "diagnose", withoutBody(station.Diagnose))
+	handle(mux, calls, "teach", withoutBody(station.Teach))
 	handle(mux, calls, "sync", withoutBody(station.Sync))
 	handle(mux, calls, "import", station.Import)
 

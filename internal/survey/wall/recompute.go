@@ -1,0 +1,317 @@
+package wall
+
+import (
+	"cmp"
+	"iter"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/change"
+	"github.com/daq/daq/internal/survey"
+	"github.com/daq/daq/internal/survey/geodesy"
+	"github.com/daq/daq/store"
+)
+
+// So many rounds, within so long a time, are read at once.
+const batchRounds, batchSpan = 64, daq.Time(24 * time.Hour / time.Microsecond)
+
+// view shows a station as if a plan had always been in force. A query cannot name positions.
+type view struct {
+	history.Source
+	plan  *Plan
+	units map[string]string // of the results, by channel without the prefix
+}
+
+// Recompute returns a layer over one station's history, whose results come from the stored sightings.
+func (p *Plan) Recompute(stored history.Source) history.Source {
+	v := &view{stored, p, map[string]string{}}
+	for _, result := range p.results(reduction{points: make([]outcome, len(p.Points))}) {
+		v.units[result.channel] = result.unit
+	}
+	return v
+}
+
+// own returns a channel's name without the prefix, or "" if the plan cannot have written it.
+func (v *view) own(device, channel string) string {
+	if name, prefixed := strings.CutPrefix(channel, v.plan.Prefix); prefixed && device == v.plan.Device {
+		return name
+	}
+	return ""
+}
+
+func (v *view) isResult(device, channel string) bool { return v.units[v.own(device, channel)] != "" }
+
+func (v *view) isEnd(s daq.Series) bool { return v.own(s.Device, s.Channel) == durationChannel }
+
+// passing narrows a query to what is shown as it is stored.
+func (v *view) passing(query store.Query) store.Query {
+	return store.Query{From: query.From, To: query.To, Match: func(s daq.Series) bool {
+		return !v.isResult(s.Device, s.Channel) && (query.Match == nil || query.Match(s))
+	}}
+}
+
+// Changes leaves out the edits of the list.
+func (v *view) Changes(device, channel string, from, to daq.Time) ([]change.Change, error) {
+	changes, err := v.Source.Changes(device, channel, from, to)
+	return slices.DeleteFunc(changes, func(c change.Change) bool { return c.Kind == change.Scale && v.isResult(device, channel) }), err
+}
+
+// resultSeries returns the results that a query selects, under one name of the station.
+func (v *view) resultSeries(query store.Query, station string) (selected []daq.Series) {
+	for _, channel := range slices.Sorted(maps.Keys(v.units)) {
+		if s := (daq.Series{Station: station, Device: v.plan.Device, Channel: v.plan.Prefix + channel, Unit: v.units[channel]}); query.Match == nil || query.Match(s) {
+			selected = append(selected, s)
+		}
+	}
+	return selected
+}
+
+// Series describes what Blocks yields. Each result has a sample for every round.
+func (v *view) Series(query store.Query) ([]store.Summary, error) {
+	found, err := v.Source.Series(v.passing(query))
+	ends, endsErr := v.Source.Series(store.Query{Match: v.isEnd, From: query.From, To: query.To})
+	for _, end := range ends {
+		for _, series := range v.resultSeries(query, end.Station) {
+			found = append(found, store.Summary{Series: series, First: end.First, Last: end.Last, Samples: end.Samples})
+		}
+	}
+	slices.SortFunc(found, func(a, b store.Summary) int {
+		return cmp.Or(cmp.Compare(a.Station, b.Station), cmp.Compare(a.Device, b.Device), cmp.Compare(a.Channel, b.Channel), cmp.Compare(a.Unit, b.Unit))
+	})
+	return found, cmp.Or(err, endsErr)
+}
+
+// Blocks yields the selected samples in blocks, in the order of their first samples.
+func (v *view) Blocks(query store.Query) iter.Seq2[*daq.Block, error] {
+	return func(yield func(*daq.Block, error) bool) {
+		r := replay{view: v, query: query, tracks: map[string]track{}}
+		ends, err := v.load(store.Query{Match: v.isEnd, From: query.From, To: query.To})
+		slices.SortStableFunc(ends, func(a, b stored) int { return cmp.Compare(a.Time, b.Time) })
+		// release yields the results of the rounds that end by t, and reports whether to go on.
+		release := func(t daq.Time) bool {
+			for err == nil && len(ends) > 0 && ends[0].Time <= t {
+				n := 1
+				for n < min(len(ends), batchRounds) && ends[n].origin == ends[0].origin && ends[n].Time-ends[0].Time < batchSpan {
+					n++
+				}
+				var blocks []daq.Block
+				blocks, err = r.results(ends[:n])
+				ends = ends[n:]
+				for i := range blocks {
+					if !yield(&blocks[i], nil) {
+						return false
+					}
+				}
+			}
+			if err != nil {
+				yield(nil, err)
+			}
+			return err == nil
+		}
+		for block, readErr := range v.Source.Blocks(v.passing(query)) {
+			if err = cmp.Or(err, readErr); err != nil {
+				break
+			}
+			if !release(block.Time(0)) || !yield(block, nil) {
+				return
+			}
+		}
+		release(math.MaxInt64)
+	}
+}
+
+// stored is a sample as history has it.
+type stored struct {
+	*origin
+	daq.Sample
+}
+
+// origin is a block without its samples.
+type origin struct {
+	daq.Series
+	epoch    uint32
+	overlaps bool
+}
+
+// load returns samples in the order in which they were measured, whatever the clock did. A round's end follows its results.
+func (v *view) load(query store.Query) (all []stored, _ error) {
+	origins := map[origin]*origin{}
+	for block, err := range v.Source.Blocks(query) {
+		if err != nil {
+			return nil, err
+		}
+		from := origin{block.Series, block.Epoch, block.Overlaps}
+		if origins[from] == nil {
+			origins[from] = &from
+		}
+		for i, shared := 0, origins[from]; i < block.Len(); i++ {
+			all = append(all, stored{shared, block.At(i)})
+		}
+	}
+	rank := func(s stored) int {
+		return slices.Index([]string{airChannel, durationChannel}, v.own(s.Device, s.Channel))
+	}
+	slices.SortFunc(all, func(a, b stored) int {
+		if order := cmp.Or(cmp.Compare(a.epoch, b.epoch), cmp.Compare(a.Time, b.Time)); order != 0 {
+			return order
+		}
+		return cmp.Compare(rank(a), rank(b))
+	})
+	return all, nil
+}
+
+// replay reduces stored rounds in order.
+type replay struct {
+	*view
+	query store.Query
+	// tracks are the stored results, which tell whose prism a sighting is of, as they did in the round.
+	tracks   map[string]track
+	recalled bool
+}
+
+// results returns the selected results of some rounds that have one origin.
+func (r *replay) results(ends []stored) (blocks []daq.Block, err error) {
+	first, blockOf := ends[0], map[string]int{}
+	for i, series := range r.resultSeries(r.query, first.Station) {
+		blocks, blockOf[r.own(series.Device, series.Channel)] = append(blocks, daq.Block{Series: series, Epoch: first.epoch, Overlaps: first.overlaps}), i
+	}
+	if len(blocks) == 0 {
+		return nil, nil
+	}
+	from := first.Time - batchSpan
+	if first.Status.HasValue() {
+		from = first.Time - daq.Time((first.Value+60)*1e6) // with some room for a step of the clock
+	}
+	samples, err := r.load(store.Query{From: from, To: ends[len(ends)-1].Time + 1, Match: func(s daq.Series) bool {
+		return r.own(s.Device, s.Channel) != "" || r.isSensor(s)
+	}})
+	in, trackFields := inputs{fields: r.plan.fields(sightingEndings[:]...)}, r.plan.fields(slices.Concat(positionEndings[:], displacementEndings[:])...)
+	weather, excluded := map[survey.Source]acquire.Reading{}, map[string]daq.Time{}
+	for _, s := range samples {
+		own := sample{r.own(s.Device, s.Channel), s.Unit, s.Sample}
+		switch f, ofTrack := trackFields[own.channel]; {
+		case r.isSensor(s.Series):
+			weather[survey.Source{DeviceName: s.Device, Channel: s.Channel}] = acquire.Reading{Unit: s.Unit, Time: s.Time.UTC(), Value: s.Value, Status: s.Status}
+		case s.Status == daq.Excluded && r.isResult(s.Device, s.Channel):
+			excluded[own.channel] = s.Time
+		case ofTrack:
+			r.follow(f, s.Sample)
+		case own.channel == airChannel:
+			in.add(r.refresh(own, weather))
+		case own.channel != durationChannel:
+			in.add(own)
+		default:
+			if len(ends) > 0 && s.Time == ends[0].Time && *s.origin == *first.origin {
+				err = cmp.Or(err, r.recall(trackFields, s.Time))
+				for _, result := range r.plan.results(r.plan.reduce(&in, r.plan.places(r.tracks))) {
+					if result.Time = s.Time; excluded[result.channel] == s.Time {
+						result.Sample = daq.Sample{Time: s.Time, Status: daq.Excluded}
+					} else if result.Status == daq.OK && s.Status == daq.TimeDoubtful {
+						result.Status = s.Status
+					}
+					if i, selected := blockOf[result.channel]; selected {
+						blocks[i].Samples = append(blocks[i].Samples, result.Sample)
+					}
+				}
+				ends = ends[1:]
+			}
+			in.sets, in.air = nil, nil
+		}
+	}
+	if err != nil || len(blocks[0].Samples) == 0 {
+		return nil, err
+	}
+	return blocks, nil
+}
+
+func (r *replay) isSensor(s daq.Series) bool {
+	return r.plan.Atmosphere != nil && slices.Contains(r.plan.Atmosphere.Sensors(), survey.Source{DeviceName: s.Device, Channel: s.Channel})
+}
+
+// refresh works out a reading of the air again, unless today's sensors were not read at that time.
+func (r *replay) refresh(air sample, weather map[survey.Source]acquire.Reading) sample {
+	if r.plan.Atmosphere == nil || air.Status == daq.Excluded {
+		return air
+	}
+	for _, sensor := range r.plan.Atmosphere.Sensors() {
+		if air.Time.UTC().Sub(weather[sensor].Time) > survey.MaxWeatherAge {
+			return air
+		}
+	}
+	ppm, problem := r.plan.Atmosphere.From(weather, air.Time.UTC())
+	if air.Value, air.Status = ppm, daq.OK; problem != "" {
+		air.Status = daq.NoWeather
+	}
+	return air
+}
+
+func (r *replay) follow(f field, s daq.Sample) {
+	if !s.Status.HasValue() {
+		return
+	}
+	name := r.plan.Points[f.point].Name
+	t := r.tracks[name]
+	if f.index < len(t.Position) {
+		t.Position[f.index] = s.Value
+	} else {
+		t.Displacement[f.index-len(t.Position)] = s.Value
+	}
+	r.tracks[name] = t
+}
+
+// recall finds, once, the earlier results of the points that have none in the first round.
+func (r *replay) recall(fields map[string]field, before daq.Time) error {
+	if r.recalled || len(r.tracks) == len(r.plan.Points) {
+		return nil
+	}
+	r.recalled = true
+	known := maps.Clone(r.tracks)
+	for block, err := range r.Source.Blocks(store.Query{To: before, Match: func(s daq.Series) bool {
+		f, ofTrack := fields[r.own(s.Device, s.Channel)]
+		_, tracked := known[r.plan.Points[f.point].Name]
+		return ofTrack && !tracked
+	}}) {
+		if err != nil {
+			return err
+		}
+		for i := range block.Len() {
+			r.follow(fields[r.own(block.Device, block.Channel)], block.At(i))
+		}
+	}
+	return nil
+}
+
+// Means returns, by name, each target's mean position in the rounds of a time.
+func (p *Plan) Means(source history.Source, from, to daq.Time) (map[string]geodesy.Vector, error) {
+	v, fields := p.Recompute(source).(*view), p.fields(positionEndings[:]...)
+	sums, counts := make([]geodesy.Vector, len(p.Points)), make([]geodesy.Vector, len(p.Points))
+	for block, err := range v.Blocks(store.Query{From: from, To: to, Match: func(s daq.Series) bool {
+		f, ok := fields[v.own(s.Device, s.Channel)]
+		return ok && p.Points[f.point].Role == health.Target
+	}}) {
+		if err != nil {
+			return nil, err
+		}
+		f := fields[v.own(block.Device, block.Channel)]
+		for _, s := range block.Samples {
+			if s.Status.HasValue() {
+				sums[f.point][f.index] += s.Value
+				counts[f.point][f.index]++
+			}
+		}
+	}
+	means := map[string]geodesy.Vector{}
+	for i, n := range counts {
+		if min(n[0], n[1], n[2]) > 0 {
+			means[p.Points[i].Name] = geodesy.Vector{sums[i][0] / n[0], sums[i][1] / n[1], sums[i][2] / n[2]}
+		}
+	}
+	return means, nil
+}
