@@ -117,6 +117,8 @@ linters:
             - github.com/daq/daq/internal/base
             - github.com/daq/daq/schedule
             - github.com/daq/daq/internal/health
+            - github.com/daq/daq/store$
+            - github.com/daq/daq/internal/history
             - github.com/daq/daq/internal/analysis
             - github.com/daq/daq/internal/alarm
         web:

@@ -42,7 +42,8 @@ func (a *app) acknowledgeCommand() *cobra.Command {
 		Use:   "acknowledge ALARM",
 		Short: "Record that someone has seen a raised alarm",
 		Long: `Record that someone has seen a raised alarm, by the name that "daq status" shows.
-It stays raised until its cause is gone.`,
+It stays raised until its cause is gone, but its reminders end. The name of an
+[[alarm]] with a glob stands for all of its alarms.`,
 		Example: `  daq acknowledge "edm lost"`,
 		Args:    cobra.MinimumNArgs(1),
 		RunE: func(cmd *cobra.Command, words []string) error {

@@ -16,9 +16,9 @@ func (a *app) notifyCommand() *cobra.Command {
 	var test bool
 	cmd := &cobra.Command{
 		Use:   "notify --test",
-		Short: "Send a test message by every route of [notify]",
-		Long: `Send a test message by every route of [notify], once, and say what came back.
-The logger need not run. No heartbeat is sent, since that would say that it does.`,
+		Short: "Send a test message by every route",
+		Long: `Send a test message by every route of [notify] and of each [[contact]], once, and say
+what came back. The logger need not run. No heartbeat is sent, since that would say that it does.`,
 		Example: "  daq notify --test",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {

@@ -1,11 +1,14 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"strings"
 	"time"
 
+	"github.com/daq/daq/internal/alarm"
+	"github.com/daq/daq/internal/alarm/notify"
 	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/config"
 )
@@ -15,17 +18,7 @@ func printPlan(out table, c *config.Config, now time.Time) {
 	for _, d := range c.Devices {
 		out.row(fmt.Sprintf("device %s (%s on %s): %s", d.Name, d.Entry.Name, d.Settings.Port, channelList(c, d.Name)))
 	}
-	for _, rule := range c.Alarms.Rules {
-		channel, _ := c.Channels.Lookup(rule.Device, rule.Channel)
-		out.row(strings.TrimSpace("alarm "+rule.Name) + ": " + rule.Describe(channel.Unit))
-	}
-	if len(c.Alarms.Routes) > 0 {
-		var routes []string
-		for _, route := range c.Alarms.Routes {
-			routes = append(routes, route.Name+" ("+route.Target+")")
-		}
-		out.row("alarms go to " + strings.Join(routes, ", "))
-	}
+	printAlarms(out, c)
 	out.row(retention(c))
 	for _, spec := range c.Services {
 		if spec.Timing == nil {
@@ -45,6 +38,50 @@ func printPlan(out table, c *config.Config, now time.Time) {
 		line += "; more for " + strings.Join(need.Unknown, ", ") + ", whose rate the config does not fix"
 	}
 	out.row(line)
+}
+
+// printAlarms says who hears of what.
+func printAlarms(out table, c *config.Config) {
+	heardBy := map[string][]string{}
+	for _, rules := range c.AlarmTables {
+		rule := rules[0]
+		channel, _ := c.Channels.Lookup(rule.Device, rule.Channel)
+		if slices.ContainsFunc(rules, func(r alarm.Rule) bool {
+			other, _ := c.Channels.Lookup(r.Device, r.Channel)
+			return other.Unit != channel.Unit
+		}) {
+			channel.Unit = ""
+		}
+		line := strings.TrimSpace(cmp.Or(rule.Level, notify.Alarm)+" "+rule.Name) + ": " + rule.Describe(channel.Unit)
+		if rule.Glob != "" {
+			line += fmt.Sprintf("; channels: %d", len(rules))
+		}
+		if rule.Remind > 0 {
+			line += "; a reminder after each " + durations.Words(rule.Remind)
+		}
+		for _, name := range rule.Contacts {
+			heardBy[name] = append(heardBy[name], cmp.Or(rule.Name, rule.Describe(channel.Unit)))
+		}
+		out.row(line)
+	}
+	if routes := routeList(c.Alarms.Routes, ""); routes != "" {
+		out.row("alarms go to " + routes)
+	}
+	for _, contact := range c.Alarms.Contacts {
+		out.row(fmt.Sprintf("contact %s hears of %s by %s",
+			contact.Name, cmp.Or(strings.Join(heardBy[contact.Name], ", "), "no alarm"), routeList(c.Alarms.Routes, contact.Name)))
+	}
+}
+
+// routeList names the routes of a contact or, for "", of [notify].
+func routeList(routes []notify.Route, contact string) string {
+	var names []string
+	for _, route := range routes {
+		if route.Contact == contact {
+			names = append(names, strings.TrimPrefix(route.Name, contact+": ")+" ("+route.Target+")")
+		}
+	}
+	return strings.Join(names, ", ")
 }
 
 func channelList(c *config.Config, device string) string {

@@ -143,7 +143,7 @@ func printReport(w io.Writer, r health.Report, formatTime func(time.Time) string
 		out.row("  problem: " + problem)
 	}
 	for _, alarm := range r.Alarms {
-		out.row("  alarm: " + alarm.Name + " since " + formatTime(alarm.Since) + ": " + alarm.Detail)
+		out.row("  " + cmp.Or(alarm.Level, "alarm") + ": " + alarm.Name + " since " + formatTime(alarm.Since) + ": " + alarm.Detail)
 	}
 	printDevices(out, r.Devices, formatTime)
 

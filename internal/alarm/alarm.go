@@ -26,6 +26,7 @@ type identity notify.Subject
 // The kinds of the rules' alarms, as messages name them. Built-in ones have the kinds of their checks.
 const (
 	kindLimit   = "limit"
+	kindChange  = "change"
 	kindSilence = "silence"
 )
 
@@ -38,9 +39,21 @@ type finding struct {
 	since  time.Time // the last value, if the condition is a lack of values
 }
 
+// audience says who hears of an alarm, and how. Its zero value is that of the built-in ones.
+type audience struct {
+	Station  string   `json:"station,omitempty"` // that it is about, if the monitor watches others
+	Level    string   `json:"level,omitempty"`
+	Contacts []string `json:"contacts,omitempty"`
+	rule     string   // its name, which a glob's alarms share
+	remind   time.Duration
+}
+
+func (a audience) level() string { return cmp.Or(a.Level, notify.Alarm) }
+
 // alarm is the state of one condition. The monitor's lock guards it.
 type alarm struct {
 	identity
+	audience
 	announce func(a *alarm, f finding) // called after raised has changed
 
 	holds        bool // the condition, which may have ended before the alarm clears
@@ -48,6 +61,7 @@ type alarm struct {
 	since        time.Time     // see health.Alarm
 	detail       string        // of the raising
 	acknowledged time.Time     // zero until someone has seen this raising
+	told         time.Time     // when its raising or the last reminder was posted
 	values       values        // of a limit alarm
 	advisory     bool          // as in its check
 	restoredHold time.Duration // from before a restart, until its limit takes it over

@@ -32,7 +32,7 @@ func (m *Monitor) judgeReport(r health.Report, now time.Time) {
 		switch {
 		case t.stood < c.After:
 		case c.Verdict == health.Bad:
-			m.alarm(id).advisory = c.Advisory
+			m.alarm(id).advisory, m.alarm(id).audience = c.Advisory, audience{Station: c.Station, Contacts: m.contacts}
 			m.alarm(id).begin(now, lackAt(now, c.Detail, c.LastValue, &r))
 		case c.Verdict == health.Good:
 			m.alarm(id).end(now, covered, findingAt(now, c.Detail))

@@ -52,7 +52,7 @@ func TestTheWebhookGetsMessagesInOrderAfterARestartAndARedirect(t *testing.T) {
 	}
 	want := head + `{"id":"` + msg.ID + `","text":"pier: alarm raised: overload: strain.bridge is 51 kg, above 50",` +
 		`"station":"pier","alarm":"overload","kind":"limit","device":"strain","channel":"bridge","state":"raised",` +
-		`"time":"2026-03-01T10:00:00.000000Z","detail":"strain.bridge is 51 kg, above 50","value":51,"unit":"kg"}`
+		`"time":"2026-03-01T10:00:00.000000Z","detail":"strain.bridge is 51 kg, above 50","value":51,"unit":"kg","level":"alarm"}`
 	if first != want || second != want || !strings.Contains(third, `"state":"cleared"`) || strings.Contains(third, msg.ID) {
 		t.Errorf("got\n%s\n%s\n%s\nwant this twice, and then the clearing:\n%s", first, second, third, want)
 	}

@@ -8,11 +8,12 @@ import (
 	"github.com/daq/daq/internal/health"
 )
 
-// limit judges a channel against the above and below of a rule.
+// limit judges a channel against the above and below of a rule, or its changes against the rule's change.
 type limit struct {
 	*alarm
 	bounds
 	evidence evidence
+	changes  changes // if within is set. Its samples and values are then changes, too.
 	// describeReturn is l.returned, made once so that a flapping signal allocates nothing.
 	describeReturn func() finding
 
@@ -42,7 +43,12 @@ type values struct {
 // bounds are the parts of a rule that a limit depends on.
 type bounds struct {
 	above, below, hysteresis float64
-	hold                     time.Duration
+	hold, within             time.Duration
+	turn                     float64
+}
+
+func changeBoundsOf(r Rule) bounds {
+	return bounds{above: r.Change, below: -r.Change, hysteresis: r.Hysteresis, hold: r.Hold, within: r.Within, turn: r.Turn}
 }
 
 func boundsOf(r Rule) bounds {
@@ -105,19 +111,24 @@ func (l *limit) observe(block *daq.Block, now time.Time) {
 		default:
 			continue
 		}
-		l.values.Latest = sample
-		if over, under := high > l.above, low < l.below; over || under {
-			l.over, l.under = over, under
-			l.observeBeyond(sample, covered, now)
-			continue
+		l.judge(sample, low, high, covered, now)
+	}
+}
+
+// judge takes a sample that may stand for any value from low to high.
+func (l *limit) judge(sample daq.Sample, low, high float64, covered time.Duration, now time.Time) {
+	l.values.Latest = sample
+	if over, under := high > l.above, low < l.below; over || under {
+		l.over, l.under = over, under
+		l.observeBeyond(sample, covered, now)
+		return
+	}
+	l.crossing = false
+	if l.raised && (!l.holds || !l.inHysteresis(low, high)) {
+		if l.back = sample; l.holds {
+			l.evidence.counted = now
 		}
-		l.crossing = false
-		if l.raised && (!l.holds || !l.inHysteresis(low, high)) {
-			if l.back = sample; l.holds {
-				l.evidence.counted = now
-			}
-			l.end(now, covered, l.describeReturn)
-		}
+		l.end(now, covered, l.describeReturn)
 	}
 }
 

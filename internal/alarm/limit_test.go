@@ -85,7 +85,7 @@ func TestARaisedAlarmShowsThePresentAndTheExtremeValue(t *testing.T) {
 	r.restart(config).stream(65, 48)
 	want := []health.Alarm{{
 		Name: "overload", Since: since, Detail: "strain.bridge is 48 kg (limit 50); the extreme was 70 kg",
-		Kind: "limit", Device: "strain", Channel: "bridge", Value: new(48.0), Extreme: new(70.0), Unit: "kg",
+		Kind: "limit", Level: "alarm", Device: "strain", Channel: "bridge", Value: new(48.0), Extreme: new(70.0), Unit: "kg",
 	}}
 	if got := r.Raised(); !reflect.DeepEqual(got, want) {
 		t.Errorf("got %v", got)

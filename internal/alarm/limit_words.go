@@ -10,7 +10,9 @@ import (
 
 func (l *limit) crossed() finding {
 	remark := "above " + number(l.above)
-	if !l.over {
+	if l.within > 0 {
+		remark = "more than " + number(l.above)
+	} else if !l.over {
 		remark = "below " + number(l.below)
 	}
 	if isOutOfRange(l.last) {
@@ -30,7 +32,7 @@ func (l *limit) show(report *health.Alarm) {
 	if latest == (daq.Sample{}) {
 		return // the first release saved no values
 	}
-	report.Detail = l.Device + "." + l.Channel + " is " + l.sampleText(latest) + " (limit " + l.limitText() + ")" + l.extremeText()
+	report.Detail = l.statement(latest) + " (limit " + l.limitText() + ")" + l.extremeText()
 	report.Value, report.Unit = valueOf(latest), l.values.Unit
 	if l.excess > 0 {
 		report.Extreme = valueOf(l.values.Extreme)
@@ -39,7 +41,7 @@ func (l *limit) show(report *health.Alarm) {
 
 func (b bounds) limitText() string {
 	switch {
-	case !b.hasBelow():
+	case !b.hasBelow() || b.within > 0:
 		return number(b.above)
 	case !b.hasAbove():
 		return number(b.below)
@@ -55,8 +57,14 @@ func (l *limit) extremeText() string {
 }
 
 func (l *limit) finding(sample daq.Sample, remark string) finding {
-	detail := l.Device + "." + l.Channel + " is " + l.sampleText(sample) + ", " + remark
-	return finding{time: sample.Time, detail: detail, value: valueOf(sample), unit: l.values.Unit}
+	return finding{time: sample.Time, detail: l.statement(sample) + ", " + remark, value: valueOf(sample), unit: l.values.Unit}
+}
+
+func (l *limit) statement(sample daq.Sample) string {
+	if l.within > 0 {
+		return l.Device + "." + l.Channel + " has changed by " + l.sampleText(sample) + " within " + durationText(l.within)
+	}
+	return l.Device + "." + l.Channel + " is " + l.sampleText(sample)
 }
 
 func (l *limit) sampleText(sample daq.Sample) string {

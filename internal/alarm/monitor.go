@@ -10,6 +10,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"maps"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -19,6 +20,7 @@ import (
 	"github.com/daq/daq/internal/alarm/notify"
 	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history"
 )
 
 const (
@@ -32,22 +34,29 @@ const (
 type Config struct {
 	Station string
 	Rules   []Rule
+	// Notify names the contacts who hear of the built-in alarms.
+	Notify []string
 	notify.Config
 }
 
 // Monitor raises and clears a station's alarms. It is safe for concurrent use.
 type Monitor struct {
+	// History returns what is stored now, which is what a change is measured from at first. Set it before Run.
+	History func() (*history.Reader, error)
+
 	journal  notify.Journal
 	log      *slog.Logger
 	notifier *notify.Notifier
 
-	rules    atomic.Pointer[ruleSet] // written under mu
-	unsaved  wait.Signal             // asks Run to save
-	newRules wait.Signal             // asks Run to look at them
-	saving   sync.Mutex              // keeps an older state from being saved after a newer one
+	rules     atomic.Pointer[ruleSet] // written under mu
+	unsaved   wait.Signal             // asks Run to save
+	newRules  wait.Signal             // asks Run to look at them
+	forgetful wait.Signal             // asks Run to recall
+	saving    sync.Mutex              // keeps an older state from being saved after a newer one
 
 	mu       sync.Mutex
 	station  string
+	contacts []string // see Config.Notify
 	alarms   map[identity]*alarm
 	trends   map[identity]trend // of the built-in alarms
 	reported time.Time          // when they were last judged
@@ -57,7 +66,7 @@ type Monitor struct {
 func New(config Config, journal notify.Journal, log *slog.Logger) *Monitor {
 	m := &Monitor{
 		journal: journal, log: log, notifier: notify.New(config.Config, journal, log),
-		unsaved: wait.NewSignal(), newRules: wait.NewSignal(), alarms: map[identity]*alarm{},
+		unsaved: wait.NewSignal(), newRules: wait.NewSignal(), forgetful: wait.NewSignal(), alarms: map[identity]*alarm{},
 	}
 	m.rules.Store(&ruleSet{})
 	m.restore()
@@ -70,7 +79,8 @@ func New(config Config, journal notify.Journal, log *slog.Logger) *Monitor {
 func (m *Monitor) Reconfigure(config Config) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	m.station = config.Station
+	m.station, m.contacts = config.Station, config.Notify
+	config.Alarms += max(len(m.alarms), 3*len(config.Rules)) // a limit, a change and a silence for each
 	m.notifier.Reconfigure(config.Config)
 	m.setRules(config.Rules, time.Now())
 	m.newRules.Send()
@@ -94,7 +104,12 @@ func (m *Monitor) Observe(block *daq.Block) {
 		s.observe(block, now)
 	}
 	for _, l := range w.limits {
-		if l.observe(block, now); l.holdSaved && !l.crossing {
+		if l.within == 0 {
+			l.observe(block, now)
+		} else if l.observeChange(block, now) {
+			m.forgetful.Send()
+		}
+		if l.holdSaved && !l.crossing {
 			l.holdSaved = false
 			m.unsaved.Send()
 		}
@@ -111,7 +126,7 @@ func (m *Monitor) Preview(block *daq.Block, rising bool) {
 	}
 	sample := block.At(0)
 	for _, l := range w.limits {
-		if !sample.Status.HasValue() || rising && sample.Value > l.above || !rising && sample.Value < l.below {
+		if l.within == 0 && (!sample.Status.HasValue() || rising && sample.Value > l.above || !rising && sample.Value < l.below) {
 			l.observe(block, time.Now())
 		}
 	}
@@ -123,11 +138,16 @@ func (m *Monitor) Run(ctx context.Context, report func() health.Report) {
 	var workers sync.WaitGroup
 	defer workers.Wait()
 	workers.Go(func() { m.notifier.Run(ctx, func() { report() }) })
+	workers.Go(func() {
+		for m.forgetful.Sleep(ctx, time.Hour) {
+			m.Recall(ctx)
+		}
+	})
 
 	seconds, reporting, saving := time.Tick(judgeEvery), time.Tick(reportEvery), time.Tick(saveEvery)
 	for {
 		var judging <-chan time.Time // ticks that nobody waits for do not wake the process
-		if m.silenceDue(time.Now().Add(reportEvery)) {
+		if by := time.Now().Add(reportEvery); m.silenceDue(by) || m.reminderDue(by) {
 			judging = seconds
 		}
 		select {
@@ -135,6 +155,7 @@ func (m *Monitor) Run(ctx context.Context, report func() health.Report) {
 			return
 		case <-judging:
 			m.judgeSilences(report(), time.Now())
+			m.remind(time.Now())
 		case <-reporting:
 			m.judgeReport(report(), time.Now())
 		case <-saving:
@@ -172,18 +193,10 @@ func (m *Monitor) Raised() []health.Alarm {
 	raised := m.notifier.Failing()
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	for id, a := range m.alarms {
-		if !a.raised {
-			continue
+	for _, a := range m.alarms {
+		if a.raised {
+			raised = append(raised, m.describe(a))
 		}
-		report := health.Alarm{
-			Name: a.Name, Since: a.since, Detail: a.detail,
-			Kind: a.Kind, Device: a.Device, Channel: a.Channel, Acknowledged: a.acknowledged,
-		}
-		if l := m.rules.Load().limits[id]; l != nil {
-			l.show(&report)
-		}
-		raised = append(raised, report)
 	}
 	slices.SortFunc(raised, func(a, b health.Alarm) int {
 		return cmp.Or(a.Since.Compare(b.Since), cmp.Compare(a.Name, b.Name))
@@ -191,20 +204,32 @@ func (m *Monitor) Raised() []health.Alarm {
 	return raised
 }
 
-// Acknowledge records that someone has seen the raised alarm of that name. It stays
+func (m *Monitor) describe(a *alarm) health.Alarm {
+	report := health.Alarm{
+		Name: a.Name, Since: a.since, Detail: a.detail, Level: a.level(),
+		Kind: a.Kind, Device: a.Device, Channel: a.Channel, Acknowledged: a.acknowledged,
+	}
+	if l := m.rules.Load().limits[a.identity]; l != nil {
+		l.show(&report)
+	}
+	return report
+}
+
+// Acknowledge records that someone has seen the raised alarm of that name, or else all of the rule of that name. It stays
 // raised until its condition ends. Acknowledging it again changes nothing.
 func (m *Monitor) Acknowledge(name string) error {
 	defer m.Save() // after the unlock
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	err := fmt.Errorf(`no alarm %.200q is raised that can be acknowledged ("daq status" lists the alarms)`, name)
+	isAlarm := slices.ContainsFunc(slices.Collect(maps.Keys(m.alarms)), func(id identity) bool { return id.Name == name })
 	for _, a := range m.alarms {
-		if !a.raised || a.Name != name {
+		if !a.raised || a.Name != name && (isAlarm || name == "" || a.rule != name) {
 			continue
 		}
 		if err = nil; a.acknowledged.IsZero() {
 			a.acknowledged = time.Now().UTC()
-			m.journal.Record(daq.Event{Time: daq.TimeOf(a.acknowledged), Device: a.Device, Kind: daq.KindAlarm, Detail: "acknowledged: " + name})
+			m.journal.Record(daq.Event{Time: daq.TimeOf(a.acknowledged), Device: a.Device, Kind: daq.KindAlarm, Detail: "acknowledged: " + a.Name})
 		}
 	}
 	return err
@@ -233,13 +258,18 @@ func (m *Monitor) withdraw(now time.Time, obsolete func(identity) bool) {
 
 // announce makes an event and a message of a's raising or clearing.
 func (m *Monitor) announce(a *alarm, f finding) {
+	msg := m.post(a, f, false)
+	m.journal.Record(daq.Event{Time: f.time, Device: a.Device, Kind: daq.KindAlarm, Detail: msg.Summary()})
+}
+
+func (m *Monitor) post(a *alarm, f finding, reminder bool) notify.Message {
 	state := notify.Cleared
 	if a.raised {
 		state = notify.Raised
 	}
-	msg := notify.NewMessage(m.station, notify.Subject(a.identity), state, f.time, f.detail)
-	msg.Value, msg.Unit = f.value, f.unit
-	m.journal.Record(daq.Event{Time: f.time, Device: a.Device, Kind: daq.KindAlarm, Detail: msg.Summary()})
-	m.notifier.Post(msg)
+	msg := notify.NewMessage(cmp.Or(a.Station, m.station), notify.Subject(a.identity), state, f.time, f.detail).As(a.Level, reminder)
+	msg.Value, msg.Unit, a.told = f.value, f.unit, time.Now()
+	m.notifier.Post(msg, a.Contacts...)
 	m.unsaved.Send() // Save would need the lock that the caller holds
+	return msg
 }

@@ -129,7 +129,7 @@ func TestAnAcknowledgementLastsUntilTheNextRaising(t *testing.T) {
 func TestLimitsFollowTheConfig(t *testing.T) {
 	r := watching(t, Rule{Below: new(1.0)})
 	r.Reconfigure(withRules(Rule{Silent: time.Hour}, Rule{Name: "band", Above: new(5.0), Below: new(-5.0)}))
-	want := []health.Limit{{Alarm: "band", Device: "strain", Channel: "bridge", Above: new(5.0), Below: new(-5.0)}}
+	want := []health.Limit{{Alarm: "band", Level: "alarm", Device: "strain", Channel: "bridge", Above: new(5.0), Below: new(-5.0)}}
 	if got := r.Limits(); !reflect.DeepEqual(got, want) {
 		t.Errorf("got %v", got)
 	}

@@ -19,6 +19,7 @@ type channelRules struct {
 type ruleSet struct {
 	byChannel map[channelKey]*channelRules
 	limits    map[identity]*limit
+	ordered   []*limit // the same, in the config's order
 	silences  map[identity]*silence
 	listed    []health.Limit
 }
@@ -32,7 +33,9 @@ func (m *Monitor) setRules(rules []Rule, now time.Time) {
 		if uses[name]++; uses[name] > 1 {
 			name += " #" + strconv.Itoa(uses[name])
 		}
-		return identity{Name: name, Kind: kind, Device: r.Device, Channel: r.Channel}
+		id := identity{Name: name, Kind: kind, Device: r.Device, Channel: r.Channel}
+		m.alarm(id).audience = audience{Level: r.Level, Contacts: r.Contacts, rule: r.Name, remind: r.Remind}
+		return id
 	}
 
 	for _, r := range rules {
@@ -41,15 +44,23 @@ func (m *Monitor) setRules(rules []Rule, now time.Time) {
 			set.byChannel[key] = &channelRules{}
 		}
 		w := set.byChannel[key]
-		if r.hasLimit() {
-			id := identify(r, r.limitName(), kindLimit)
+		addLimit := func(id identity, b bounds) {
 			l := old.limits[id]
-			if l == nil || l.bounds != boundsOf(r) {
-				l = newLimit(m.alarm(id), boundsOf(r))
+			if l == nil || l.bounds != b {
+				l = newLimit(m.alarm(id), b)
 			}
 			l.evidence.Pace = r.Pace
-			set.limits[id], w.limits = l, append(w.limits, l)
-			set.listed = append(set.listed, health.Limit{Alarm: id.Name, Device: r.Device, Channel: r.Channel, Above: r.Above, Below: r.Below})
+			set.limits[id], set.ordered, w.limits = l, append(set.ordered, l), append(w.limits, l)
+		}
+		if r.hasLimit() {
+			id := identify(r, r.limitName(), kindLimit)
+			addLimit(id, boundsOf(r))
+			set.listed = append(set.listed, health.Limit{
+				Alarm: id.Name, Device: r.Device, Channel: r.Channel, Above: r.Above, Below: r.Below, Level: m.alarm(id).level(),
+			})
+		}
+		if r.Within > 0 {
+			addLimit(identify(r, r.changeName(), kindChange), changeBoundsOf(r))
 		}
 		if r.Silent > 0 {
 			id := identify(r, r.silenceName(), kindSilence)
@@ -67,4 +78,6 @@ func (m *Monitor) setRules(rules []Rule, now time.Time) {
 	})
 }
 
-func (id identity) isRule() bool { return id.Kind == kindLimit || id.Kind == kindSilence }
+func (id identity) isRule() bool {
+	return id.Kind == kindLimit || id.Kind == kindChange || id.Kind == kindSilence
+}

@@ -14,6 +14,8 @@ const stateKey = "alarm/state"
 // savedAlarm is what a restart keeps of a raised alarm, or of a silence or crossing that is still too short to raise one.
 type savedAlarm struct {
 	identity
+	audience               // so that a rule that is gone can still tell of its end
+	Told         time.Time `json:"told,omitzero"`
 	Raised       bool      `json:"raised,omitempty"`
 	Since        time.Time `json:"since,omitzero"`
 	Detail       string    `json:"detail,omitempty"`
@@ -46,6 +48,7 @@ func (m *Monitor) snapshot() (alarms []savedAlarm) {
 		if a.raised {
 			saved.Raised, saved.Since, saved.Detail = true, a.since, a.detail
 			saved.Acknowledged, saved.Values, saved.Advisory = a.acknowledged, a.values, a.advisory
+			saved.audience, saved.Told = a.audience, a.told
 		} else if s := m.rules.Load().silences[id]; s != nil {
 			saved.Quiet = time.Since(s.lastValue).Truncate(time.Minute)
 		} else if l := m.rules.Load().limits[id]; l != nil && l.crossing {
@@ -71,6 +74,7 @@ func (m *Monitor) restore() {
 		a := m.alarm(saved.identity)
 		a.holds, a.raised, a.since, a.detail = saved.Raised, saved.Raised, saved.Since, saved.Detail
 		a.acknowledged, a.values, a.advisory, a.restoredHold = saved.Acknowledged, saved.Values, saved.Advisory, saved.Held
+		a.audience, a.told = saved.audience, saved.Told
 		if saved.Quiet > 0 {
 			silences[saved.identity] = &silence{lastValue: time.Now().Add(-saved.Quiet)}
 		}
@@ -84,7 +88,7 @@ func Stored(store notelist.Reader) ([]health.Alarm, error) {
 	alarms, err := notelist.Load[savedAlarm](store, stateKey)
 	raised := []health.Alarm{}
 	for _, a := range alarms {
-		report := health.Alarm{Name: a.Name, Since: a.Since, Detail: a.Detail, Kind: a.Kind, Device: a.Device, Channel: a.Channel, Acknowledged: a.Acknowledged}
+		report := health.Alarm{Name: a.Name, Since: a.Since, Detail: a.Detail, Kind: a.Kind, Device: a.Device, Channel: a.Channel, Acknowledged: a.Acknowledged, Level: a.level()}
 		if !a.isRule() && !a.Advisory {
 			report.Problem = a.Detail
 		}

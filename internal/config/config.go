@@ -31,6 +31,8 @@ type Config struct {
 	StorePath string
 	Store     store.Options
 	Alarms    alarm.Config
+	// AlarmTables has the rules of each [[alarm]]: one for every channel.
+	AlarmTables [][]alarm.Rule
 
 	Devices []*Device
 	Jobs    []*Job

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/alarm/notify"
 	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/station/pipeline"
@@ -31,8 +32,12 @@ func (c *Config) warnOfTheWhole(root *document.Table) {
 			c.warn(d.table.Fail("port", "%q is taken for the name of a serial port (for a device on the network, write \"tcp://%s\")", port, port))
 		}
 	}
-	if len(c.Alarms.Rules) > 0 && len(c.Alarms.Routes) == 0 {
+	toAll := slices.ContainsFunc(c.Alarms.Routes, func(r notify.Route) bool { return r.Contact == "" })
+	switch {
+	case len(c.Alarms.Rules) > 0 && len(c.Alarms.Routes) == 0:
 		c.warn(root.Fail("alarm", "reaches nobody, and shows only in the status and on the page (add [notify], with a route such as ntfy or e-mail)"))
+	case len(c.Alarms.Rules) > 0 && !toAll:
+		c.warn(root.Fail("contact", "gets only what names it, so other alarms, such as a lost device, reach nobody (add a route to [notify])"))
 	}
 }
 

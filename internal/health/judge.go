@@ -20,6 +20,7 @@ const (
 // page show its Problem, and the built-in alarm of its Name follows it.
 type Check struct {
 	Name, Kind, Device string
+	Station            string // that it is about, if an office makes the check
 	Verdict            Verdict
 	// After is how long the verdict must stand before the alarm follows.
 	After  time.Duration

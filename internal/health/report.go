@@ -185,13 +185,14 @@ type Alarm struct {
 	// Kind is as in the alarm's messages, such as "limit" or "device". An alarm
 	// without a kind sends no messages, and cannot be acknowledged.
 	Kind         string    `json:"kind,omitempty"`
+	Level        string    `json:"level,omitempty"` // "alarm" or "warning", if it has a kind
 	Device       string    `json:"device,omitempty"`
 	Channel      string    `json:"channel,omitempty"`
 	Acknowledged time.Time `json:"acknowledged,omitzero"`
 	// Problem is the one of the report's Problems that has the same cause, if any.
 	Problem string `json:"problem,omitempty"`
 
-	// Only limit alarms have values, and none for a sample that is out of range.
+	// Only limit alarms have values, and none for a sample that is out of range. Those of the kind "change" have changes.
 	Value   *float64 `json:"value,omitempty"`   // the latest
 	Extreme *float64 `json:"extreme,omitempty"` // the furthest beyond the limit since the raising
 	Unit    string   `json:"unit,omitempty"`
@@ -204,6 +205,7 @@ type Limit struct {
 	Channel string   `json:"channel"`
 	Above   *float64 `json:"above,omitempty"`
 	Below   *float64 `json:"below,omitempty"`
+	Level   string   `json:"level,omitempty"` // "warning", or else it is an alarm's
 }
 
 // Trigger is one [[trigger]] of the config, and the channel that it watches.

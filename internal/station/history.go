@@ -15,6 +15,15 @@ import (
 // History returns what is stored now, which the caller closes.
 func (s *Station) History() (*history.Reader, error) { return history.Now(s.store) }
 
+// flushedHistory is History with the samples that were waiting for the next commit.
+func (s *Station) flushedHistory() (*history.Reader, error) {
+	stored, err := s.pipeline.Host().Reader()
+	if err != nil {
+		return nil, err
+	}
+	return history.Of(stored), nil
+}
+
 // saveDescription lets the store be read without its config. Logging does not depend on that.
 func (s *Station) saveDescription(c *config.Config) {
 	d, err := c.Description()

@@ -74,7 +74,7 @@ func open(c *config.Config, version string, log *slog.Logger, env environment) (
 	s.pipeline = pipeline.New(s.store, env.TimeSource, func(block *daq.Block) { s.alarms.Observe(block) }, log)
 	s.roster = &roster.Roster{Store: s.store, IdentityKey: history.IdentityNote}
 	s.alarms = alarm.New(c.Alarms, s.pipeline.Host(), log)
-	s.pipeline.Preview = s.alarms.Preview
+	s.pipeline.Preview, s.alarms.History = s.alarms.Preview, s.flushedHistory
 	s.parts.Store(&parts{config: &config.Config{}})
 	fresh, err := s.assemble(c, s.parts.Load())
 	if err != nil {

@@ -42,6 +42,9 @@ func (s *Station) Close() error {
 	})
 	step(stagesSaved, s.pipeline.Close)
 	step(serviceGrace, func(ctx context.Context) { stopTasks(ctx, services...) })
+	if !s.running() { // what one command has measured is yet to be compared with the past
+		step(servicesFinished, func(ctx context.Context) { stopTasks(ctx, startTask(func(context.Context) { s.alarms.Recall(ctx) })) })
+	}
 	s.alarms.Save()
 	if s.running() {
 		s.record(daq.KindStop, "daq "+s.version)

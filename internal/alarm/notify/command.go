@@ -15,9 +15,12 @@ const exitOutage = 75
 
 // Command returns the route that runs a program for each message.
 func Command(argv []string) Route {
-	return Route{Name: "command", Target: argv[0], timeout: usualTimeout, settings: fingerprintOf(argv...), send: func(ctx context.Context, msg Message) (string, error) {
-		return "exit status 0", execute(ctx, argv, msg)
-	}}
+	return Route{
+		Name: "command", Target: argv[0], timeout: usualTimeout, settings: fingerprintOf(argv...), destination: fmt.Sprintf("%q", argv),
+		send: func(ctx context.Context, msg Message) (string, error) {
+			return "exit status 0", execute(ctx, argv, msg)
+		},
+	}
 }
 
 // execute runs the command with its arguments as configured. The message goes

@@ -38,9 +38,12 @@ func (s *MailServer) Mailbox(to *netmail.Address) Mailbox { return Mailbox{s, to
 // that a mailbox that is gone or full keeps no message from the others.
 func Email(box Mailbox) Route {
 	send := func(ctx context.Context, msg Message) (string, error) {
-		return box.Send(ctx, Letter{ID: msg.ID, Subject: msg.title(), Text: msg.dated(msg.Text)})
+		return box.Send(ctx, Letter{ID: msg.ID, Subject: msg.title(), Text: msg.lines()})
 	}
-	return Route{Name: "email to " + box.Address(), Target: box.server.address(), send: send, settings: box.server.settings()}
+	return Route{
+		Name: "email to " + box.Address(), Target: box.server.address(),
+		send: send, settings: box.server.settings(), personal: true, destination: box.Address(),
+	}
 }
 
 func (s *MailServer) settings() fingerprint {

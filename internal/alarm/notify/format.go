@@ -29,18 +29,18 @@ func webhook(msg Message) (request, error) { return jsonRequest(msg) }
 // written in angle brackets there, which the escaping disarms.
 func slack(msg Message) (request, error) {
 	escape := strings.NewReplacer("&", "&amp;", "<", "&lt;", ">", "&gt;")
-	return jsonRequest(object{"text": escape.Replace(msg.dated(msg.Text)), "mrkdwn": false})
+	return jsonRequest(object{"text": escape.Replace(msg.chat(msg.Text)), "mrkdwn": false})
 }
 
 // mattermost is the format of Mattermost's incoming webhooks. They cannot switch
 // off Markdown or @channel, but neither works inside a code span.
 func mattermost(msg Message) (request, error) {
-	return jsonRequest(object{"text": codeSpan(msg.dated(msg.Text))})
+	return jsonRequest(object{"text": codeSpan(msg.chat(msg.Text))})
 }
 
 // discord is the format of Discord's webhooks.
 func discord(msg Message) (request, error) {
-	r, err := jsonRequest(object{"content": codeSpan(msg.dated(msg.Text)), "allowed_mentions": object{"parse": []string{}}})
+	r, err := jsonRequest(object{"content": codeSpan(msg.chat(msg.Text)), "allowed_mentions": object{"parse": []string{}}})
 	r.query = "wait=true" // or it reports success for a message that it does not save
 	return r, err
 }
@@ -58,7 +58,7 @@ func teams(msg Message) (request, error) {
 		"contentUrl":  nil,
 		"content": object{
 			"$schema": "http://adaptivecards.io/schemas/adaptive-card.json", "type": "AdaptiveCard", "version": "1.2",
-			"body": []object{paragraph(msg.title(), "bolder"), paragraph(msg.dated(msg.Detail), "default")},
+			"body": []object{paragraph(msg.title(), "bolder"), paragraph(msg.chat(msg.Detail), "default")},
 		},
 	}}})
 	r.failure = teamsFailure
@@ -75,7 +75,7 @@ func ntfy(msg Message) (request, error) {
 	if msg.State == Raised {
 		priority, icon = "high", "warning"
 	}
-	return request{body: []byte(msg.dated(msg.Detail)), header: http.Header{
+	return request{body: []byte(msg.chat(msg.Detail)), header: http.Header{
 		"Content-Type": {"text/plain; charset=utf-8"},
 		"Title":        {mime.BEncoding.Encode("UTF-8", msg.title())}, "Priority": {priority}, "Tags": {icon},
 	}}, nil

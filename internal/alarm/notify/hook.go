@@ -41,6 +41,7 @@ func Hook(name, format, address string) Route {
 		}
 		return call(ctx, http.MethodPost, address, r)
 	}}
+	route.personal, route.destination = format != "webhook", format+" "+address
 	if parsed, err := url.Parse(address); err == nil {
 		route.Target = parsed.Host
 	}

@@ -20,8 +20,10 @@ import (
 
 // Config is [notify] and the contacts. The heartbeat's URL may hold a secret.
 type Config struct {
-	Routes         []Route // the contacts' too
-	Contacts       Contacts
+	Routes   []Route // the contacts' too
+	Contacts Contacts
+	// Alarms is how many may be raised together. An outbox has room for the raising and clearing of all.
+	Alarms         int
 	Zone           *time.Location // the station's
 	Heartbeat      string
 	HeartbeatEvery time.Duration
@@ -37,7 +39,7 @@ type Journal interface {
 // can discard those of a route that was removed while daq was stopped.
 const routesNote = "alarm/routes"
 
-// Notifier sends each message by every route. It is safe for concurrent use.
+// Notifier sends each message by the routes that it is for. It is safe for concurrent use.
 type Notifier struct {
 	journal                 Journal
 	log                     *slog.Logger
@@ -87,17 +89,25 @@ func (n *Notifier) Reconfigure(config Config) {
 		n.addOutbox(route.Name)
 	}
 	for _, o := range n.allOutboxes() {
-		o.setRoute(routes[o.name], config.Zone)
+		o.setRoute(routes[o.name], config.Zone, max(outboxSize, 2*config.Alarms))
 	}
 	if old.Heartbeat != config.Heartbeat || old.HeartbeatEvery != config.HeartbeatEvery {
 		n.newHeartbeat.Send()
 	}
 }
 
-// Post puts msg into every outbox. It waits for no I/O.
-func (n *Notifier) Post(msg Message) {
-	for _, o := range n.allOutboxes() {
-		o.push(msg)
+// Post puts msg into the outboxes of [notify] and of the named contacts. It waits for no I/O.
+func (n *Notifier) Post(msg Message, contacts ...string) {
+	outboxes := n.allOutboxes()
+	var reached []string // an address that several contacts share gets it once
+	for _, route := range n.config.Load().Routes {
+		if route.Contact != "" && (!slices.Contains(contacts, route.Contact) || slices.Contains(reached, route.destination)) {
+			continue
+		}
+		reached = append(reached, route.destination)
+		if i := slices.IndexFunc(outboxes, func(o *outbox) bool { return o.name == route.Name }); i >= 0 {
+			outboxes[i].push(msg)
+		}
 	}
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"slices"
 	"sync"
 	"time"
 
@@ -21,6 +22,8 @@ const (
 	untriedPause = 250 * time.Millisecond
 	// deliveryGrace is how long deliveries may fail before the report shows it.
 	deliveryGrace = 10 * time.Minute
+	// A queue of more than longQueue is saved only every longSave while it drains. A kill then repeats more, and loses none.
+	longQueue, longSave = 100, 5 * time.Second
 )
 
 // outbox delivers messages by one route, in order and at least once.
@@ -37,12 +40,14 @@ type outbox struct {
 	changed      wait.Signal // ends the wait for a message; also sent on reconfiguring
 	saving       sync.Mutex  // keeps an older queue from being saved after a newer one
 	hold         hold        // belongs to deliver
+	saved        time.Time   // so does this
 
 	mu       sync.Mutex
 	route    *Route // nil if the config has none of this name
 	zone     *time.Location
 	abort    func() // ends the attempt under way
 	queue    queue
+	size     int
 	dropped  int // by overflow, since that was last logged
 	fault    error
 	failing  time.Time // since when
@@ -57,7 +62,7 @@ func newOutbox(name string, journal Journal, log *slog.Logger) *outbox {
 		o.log.Warn("cannot read a saved message", "route", name, "error", err)
 	}
 	for _, msg := range saved {
-		o.queue.push(msg)
+		o.queue = append(o.queue, &entry{Message: msg})
 	}
 	if holds, _ := notelist.Load[hold](journal, o.holdNote()); len(holds) > 0 { // an unreadable one costs an early attempt
 		o.hold = holds[0]
@@ -85,7 +90,7 @@ func (o *outbox) waiting() (messages []Message) {
 }
 
 // setRoute puts a route in force, or with nil empties the outbox. A corrected route is tried at once.
-func (o *outbox) setRoute(route *Route, zone *time.Location) {
+func (o *outbox) setRoute(route *Route, zone *time.Location, size int) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if o.route != nil && (route == nil || route.settings != o.route.settings) {
@@ -95,7 +100,7 @@ func (o *outbox) setRoute(route *Route, zone *time.Location) {
 	} else if o.route != nil {
 		route.timeout = o.route.timeout
 	}
-	if o.route, o.zone = route, zone; route == nil {
+	if o.route, o.zone, o.size = route, zone, size; route == nil {
 		if len(o.queue) > 0 {
 			o.log.Warn("a route was removed while messages waited", "route", o.name, "dropped", len(o.queue), "remedy", "daq events lists every alarm")
 		}
@@ -110,10 +115,11 @@ func (o *outbox) setRoute(route *Route, zone *time.Location) {
 func (o *outbox) push(msg Message) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	if o.route == nil || o.route.Contact != "" {
+	// Reminders do not pile up behind a message that has yet to say the same.
+	if o.route == nil || msg.Reminder && slices.ContainsFunc(o.queue, func(e *entry) bool { return e.Subject == msg.Subject && e.State == Raised }) {
 		return
 	}
-	if o.queue.push(msg) {
+	if o.queue.push(msg, o.size) {
 		o.dropped++
 	}
 	o.changed.Send()
@@ -127,7 +133,7 @@ func (o *outbox) deliver(ctx context.Context) {
 			o.changed.Sleep(ctx, time.Hour)
 			continue
 		}
-		if rest := o.heldFor(); rest > 0 {
+		if rest := max(o.heldFor(), o.gathering(first)); rest > 0 {
 			o.reconfigured.Sleep(ctx, rest)
 			continue
 		}
@@ -180,22 +186,27 @@ func (o *outbox) overtaker(first *entry) *entry {
 	return o.queue.overtaker(first)
 }
 
-// attempt sends e once. It returns nil when e is done with: delivered or given up.
+// attempt sends e once, to a person with the others that can go with it. It returns nil when e is done with: delivered or given up.
 func (o *outbox) attempt(ctx context.Context, e *entry) error {
 	ctx, abort := context.WithCancel(ctx)
 	defer abort()
 	o.mu.Lock()
 	route, msg := o.route, e.Message
 	o.abort, msg.Zone = abort, o.zone
+	var others []*entry
+	if route != nil && route.personal {
+		others = o.queue.company(e)
+	}
+	long := len(o.queue)-len(others) > longQueue
 	o.mu.Unlock()
 	if route == nil {
 		return nil // a reload has just removed it, and e with it
 	}
-	_, err := route.Send(ctx, msg)
+	_, err := route.Send(ctx, digest(msg, others))
 	o.adapt(route, err)
 	switch {
 	case err == nil:
-		o.delivered(e)
+		o.delivered(e, others)
 	case ctx.Err() != nil:
 		return err
 	case o.failed(e, err):
@@ -206,12 +217,16 @@ func (o *outbox) attempt(ctx context.Context, e *entry) error {
 		o.log.Warn("cannot deliver an alarm by "+o.name, "error", err)
 		return err
 	}
-	o.save()
+	if !long || time.Since(o.saved) >= longSave {
+		o.save()
+		o.saved = time.Now()
+	}
 	return nil
 }
 
-func (o *outbox) delivered(e *entry) {
+func (o *outbox) delivered(e *entry, others []*entry) {
 	o.mu.Lock()
+	o.queue.remove(others...)
 	o.queue.markSent(e)
 	fault, dropped := o.fault, o.dropped
 	o.fault, o.dropped = nil, 0

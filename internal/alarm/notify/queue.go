@@ -1,12 +1,17 @@
 package notify
 
-import "slices"
+import (
+	"slices"
+	"time"
+)
 
+// outboxSize is how many messages a queue holds, at least.
 const outboxSize = 1000
 
 // entry is a message in a queue. Only the message is saved.
 type entry struct {
 	Message
+	posted   time.Time // zero if that was before a restart
 	refusals int
 	// sent is set once the route has taken it. It stays in the queue while older messages do.
 	sent bool
@@ -17,8 +22,8 @@ type queue []*entry
 
 // push adds msg. A full queue loses the oldest message of the alarm with the most,
 // so that a flapping alarm cannot push out the only message of another.
-func (q *queue) push(msg Message) (overflowed bool) {
-	if *q = append(*q, &entry{Message: msg}); len(*q) <= outboxSize {
+func (q *queue) push(msg Message, size int) (overflowed bool) {
+	if *q = append(*q, &entry{Message: msg, posted: time.Now()}); len(*q) <= size {
 		return false
 	}
 	counts := map[Subject]int{}
@@ -31,8 +36,8 @@ func (q *queue) push(msg Message) (overflowed bool) {
 	return true
 }
 
-func (q *queue) remove(e *entry) {
-	*q = slices.DeleteFunc(*q, func(other *entry) bool { return other == e })
+func (q *queue) remove(entries ...*entry) {
+	*q = slices.DeleteFunc(*q, func(e *entry) bool { return slices.Contains(entries, e) })
 	q.trim()
 }
 

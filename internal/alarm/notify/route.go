@@ -24,6 +24,10 @@ type Route struct {
 	send     func(context.Context, Message) (answer string, err error)
 	timeout  time.Duration // of one attempt; zero if send has its own
 	settings fingerprint
+	// personal says that a person reads it, who wants one message for many alarms. A program gets each.
+	personal bool
+	// destination is equal for routes that end in the same place. It may hold a secret.
+	destination string
 }
 
 // fingerprint shows that a route's settings have changed. It is stored, and so too short to give a password away.

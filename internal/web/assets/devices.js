@@ -5,7 +5,7 @@ import { button, byId, h, pill, render, row } from "./dom.js";
 import * as format from "./format.js";
 import { latestAge, latestValue, notationOf } from "./latest.js";
 import { pointChannels } from "./points.js";
-import { isContact, seriesOf } from "./report.js";
+import { isContact, isWarning, seriesOf } from "./report.js";
 import { parseTime } from "./time.js";
 
 /**
@@ -71,7 +71,7 @@ function stateOf(report, { name, state, channels }) {
   if (state !== "connected") return pill(TONES[state] ?? "", state);
   const alarms = report.alarms.filter(alarm => alarm.device === name), isLate = channels.some(channel => channel.late);
   if (!isLate && alarms.length === 0) return pill("good", state);
-  return pill(alarms.some(alarm => alarm.problem) ? "bad" : "warn", isLate ? "late" : "alarm");
+  return pill(alarms.some(alarm => alarm.problem) ? "bad" : "warn", isLate ? "late" : alarms.every(isWarning) ? "warning" : "alarm");
 }
 
 /** @type {(report: Report, device: Device, values: import("./dom.js").Child) => HTMLElement} */

@@ -13,6 +13,11 @@ import { valueTicks } from "./ticks.js";
 const DOT_SPACING = 7; // pixels between samples, from which each gets a dot
 const LEAST_GAP = 2; // pixels
 const LIMIT_REACH = 2; // times the values' range, up to which the axis stretches to show a limit
+// The levels differ in word, dashes and side too, for those who cannot tell the colours apart. Labels of near limits do not collide.
+const LIMIT_STYLES = [
+  { isWarning: true, word: "warning", colour: "warn", dash: 2, side: "right" },
+  { isWarning: false, word: "limit", colour: "bad", dash: 8, side: "left" },
+];
 
 export class Lane {
   #painting;
@@ -26,9 +31,9 @@ export class Lane {
     this.top = top;
     this.bottom = bottom;
     this.traces = traces;
-    this.limits = [...new Set(this.traces.flatMap(trace => trace.limits))];
+    this.limits = this.traces.flatMap(trace => trace.limits);
     const points = this.traces.flatMap(trace => trace.points), isContacts = this.traces.every(trace => trace.holds);
-    const [low, high] = isContacts || points.length === 0 ? [-0.15, 1.15] : valueRange(points, this.limits);
+    const [low, high] = isContacts || points.length === 0 ? [-0.15, 1.15] : valueRange(points, this.limits.map(limit => limit.at));
     this.low = low;
     this.high = high;
     this.levels = points.length > 0 ? valueTicks(this.low, this.high, Math.max((bottom - top) / 30, 4), isContacts ? 1 : 0) : [];
@@ -60,28 +65,30 @@ export class Lane {
       }
       for (const fault of trace.faults) this.#pen.box("bad", 1, this.#x(fault) - 1, this.bottom - 8, 2, 8);
     }
-    if (this.levels.length > 0) this.#limitLines();
+    if (this.levels.length > 0) LIMIT_STYLES.forEach(style => this.#limitLines(style));
   }
 
   /** @param {{time: number}} point */
   #x({ time }) { return this.#painting.x(time); }
 
-  /** A limit beyond the axis is only named, at the edge that it lies beyond. */
-  #limitLines() {
+  /** A limit beyond the axis is only named, at the edge that it lies beyond. @param {typeof LIMIT_STYLES[number]} style */
+  #limitLines({ isWarning, word, colour, dash, side }) {
     const pen = this.#pen, { left, right } = this.#painting;
+    const all = [...new Set(this.limits.filter(limit => limit.isWarning === isWarning).map(limit => limit.at))];
     /** @type {(words: string, limits: number[], y: number) => void} */
     const label = (words, limits, y) => {
       if (limits.length === 0) return;
-      const text = `${words} ${limits.map(format.value).join(", ")} ${this.unit}`.trim();
-      pen.box("card", 0.85, left + 3, y - 10, pen.measure(text) + 6, 13);
-      pen.text(text, "left", left + 6, y, "bad");
+      const text = `${words} ${limits.map(format.value).join(", ")} ${this.unit}`.trim(), width = pen.measure(text);
+      const x = side === "left" ? left + 6 : right - 6 - width;
+      pen.box("card", 0.85, x - 3, y - 10, width + 6, 13);
+      pen.text(text, "left", x, y, colour);
     };
-    label("↑ limit", this.limits.filter(limit => limit > this.high), this.top + 11);
-    label("↓ limit", this.limits.filter(limit => limit < this.low), this.bottom - 4);
-    for (const limit of this.limits.filter(limit => limit >= this.low && limit <= this.high)) {
+    label(`↑ ${word}`, all.filter(limit => limit > this.high), this.top + 11);
+    label(`↓ ${word}`, all.filter(limit => limit < this.low), this.bottom - 4);
+    for (const limit of all.filter(limit => limit >= this.low && limit <= this.high)) {
       const y = Math.round(this.y(limit));
-      for (let x = left; x < right; x += 9) pen.box("bad", 0.9, x, y, 5, 1);
-      label("limit", [limit], y - this.top < 16 ? y + 13 : y - 5);
+      for (let x = left; x < right; x += dash + 4) pen.box(colour, 0.9, x, y, Math.min(dash, right - x), 1);
+      label(word, [limit], y - this.top < 16 ? y + 13 : y - 5);
     }
   }
 

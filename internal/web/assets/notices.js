@@ -3,7 +3,7 @@
 
 import { button, byId, h, render } from "./dom.js";
 import * as format from "./format.js";
-import { latestOf } from "./report.js";
+import { isWarning, latestOf } from "./report.js";
 import { parseTime } from "./time.js";
 
 /**
@@ -56,7 +56,8 @@ function noticesOf({ alarms, problems }) {
       alarms, text: alarms.map(alarm => alarm.problem ?? alarm.detail).join("; "),
       isFault: alarms.some(alarm => alarm.problem), isAcknowledged: alarms.every(alarm => alarm.acknowledged),
     })),
-  ].sort((a, b) => Number(a.isAcknowledged) - Number(b.isAcknowledged) || Number(b.isFault) - Number(a.isFault));
+  ].sort((a, b) => Number(a.isAcknowledged) - Number(b.isAcknowledged) || Number(b.isFault) - Number(a.isFault) ||
+    Number(a.alarms.every(isWarning)) - Number(b.alarms.every(isWarning)));
 }
 
 /** @type {(notice: Notice, report: Report, explorer: Explorer, actions: Actions) => HTMLElement} */
@@ -67,7 +68,7 @@ function banner({ alarms, text, isFault, isAcknowledged }, report, explorer, act
   const unit = latestOf(report, { device, channel })?.unit, waiting = unacknowledged(alarms);
   return h(classes, {},
     h("p", {},
-      h("strong", {}, `Alarm: ${alarms.map(alarm => alarm.name).join(", ")}`), " ", text, " ",
+      h("strong", {}, `${alarms.every(isWarning) ? "Warning" : "Alarm"}: ${alarms.map(alarm => alarm.name).join(", ")}`), " ", text, " ",
       h("span.muted.unbroken", {}, `since ${format.moment(parseTime(since))}`),
       isAcknowledged && h("span.muted", {}, `, acknowledged ${format.moment(parseTime(acknowledged))}`)),
     unit !== undefined && button("action", {}, () => explorer.choose({ device, channel, unit }), "Plot"),

@@ -7,7 +7,7 @@ import { button, byId, h, input, pill, render, row } from "./dom.js";
 import * as format from "./format.js";
 import { reason } from "./http.js";
 import { latestAge, latestValue, notationOf } from "./latest.js";
-import { seriesOf } from "./report.js";
+import { isWarning, seriesOf } from "./report.js";
 import { showHeading, showLoss, verdictOf } from "./summary.js";
 import { MINUTE, ZONE, parseTime, repeat } from "./time.js";
 import { toast } from "./toast.js";
@@ -66,8 +66,8 @@ function card(station, text) {
   const has = (/** @type {string} */ words) => words.toLowerCase().includes(text);
   const troubles = [
     ...problems.map(text => ({ tone: "bad", text })),
-    ...alarms.filter(alarm => !alarm.problem).sort((a, b) => Number(!!a.acknowledged) - Number(!!b.acknowledged))
-      .map(alarm => ({ tone: "warn", text: `${alarm.name}: ${alarm.detail}${alarm.acknowledged ? " (acknowledged)" : ""}` })),
+    ...alarms.filter(alarm => !alarm.problem).sort((a, b) => Number(!!a.acknowledged) - Number(!!b.acknowledged) || Number(isWarning(a)) - Number(isWarning(b)))
+      .map(alarm => ({ tone: "warn", text: `${isWarning(alarm) ? "Warning " : ""}${alarm.name}: ${alarm.detail}${alarm.acknowledged ? " (acknowledged)" : ""}` })),
   ];
   const all = (unfolded.get(name) ?? station.devices).flatMap(device => device.channels.map(channel => ({ series: { station: name, ...seriesOf(device, channel) }, channel })));
   const isNamed = has(name) || troubles.some(trouble => has(trouble.text));

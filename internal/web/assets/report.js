@@ -24,8 +24,8 @@ import { MINUTE, SECOND, parseTime } from "./time.js";
  * @typedef {{name: string, device: string, prefix?: string, schedule?: string, next?: string, interval_s?: number,
  *   repeat?: number, reference?: number, wall?: import("./points.js").Wall}} Job
  * @typedef {{name: string, since: string, detail: string, kind?: string, device?: string, channel?: string,
- *   acknowledged?: string, problem?: string}} Alarm
- * @typedef {{device: string, channel: string, above?: number, below?: number}} Limit
+ *   level?: string, acknowledged?: string, problem?: string}} Alarm
+ * @typedef {{device: string, channel: string, above?: number, below?: number, level?: string}} Limit
  * @typedef {{name: string, device: string, channel: string}} Trigger
  * @typedef {{device: string, channel: string, gate: number, spike?: number, category: number, slope?: number}} Fatigue
  * @typedef {{bytes: number, max_bytes?: number, free_bytes: number, days_left: number | null, samples: number,
@@ -104,3 +104,6 @@ export function edgeOf({ time, running, store }) {
   const now = parseTime(time), committed = store.committed ? parseTime(store.committed) : 0;
   return Math.abs(now - committed) < LONGEST_FLUSH ? committed : now;
 }
+
+/** @param {Alarm} alarm */
+export const isWarning = alarm => alarm.level === "warning";

@@ -4,6 +4,7 @@
 import { button, byId, h, pill, render } from "./dom.js";
 import * as format from "./format.js";
 import { causeOf, reason } from "./http.js";
+import { isWarning } from "./report.js";
 import { parseTime } from "./time.js";
 
 /** @typedef {import("./report.js").Report} Report */
@@ -11,7 +12,9 @@ import { parseTime } from "./time.js";
 /** @type {(report: Pick<Report, "healthy" | "running" | "alarms">) => {tone: string, verdict: string}} */
 export function verdictOf({ healthy, running, alarms }) {
   if (!healthy) return { tone: "bad", verdict: "Unhealthy" };
-  if (alarms.length > 0) return { tone: "warn", verdict: format.counted(alarms.length, "alarm") };
+  const warnings = alarms.filter(isWarning).length, graver = alarms.length - warnings;
+  const counts = [graver && format.counted(graver, "alarm"), warnings && format.counted(warnings, "warning")];
+  if (alarms.length > 0) return { tone: "warn", verdict: counts.filter(Boolean).join(", ") };
   return running ? { tone: "good", verdict: "Healthy" } : { tone: "", verdict: "Stored data" };
 }
 

@@ -13,6 +13,7 @@ import { SECOND, parseTime } from "./time.js";
  * @typedef {{time: number, min: number, max: number, count: number, status?: string, spread?: number}} Point
  * @typedef {{time: number, status: string}} Fault a sample without a value
  * @typedef {{points: Point[], until: number}} Run points without a break, and the time up to which they tell the value
+ * @typedef {{at: number, isWarning: boolean}} Limit
  * @typedef {object} Trace
  * @property {Series} series
  * @property {Point[]} points
@@ -23,7 +24,7 @@ import { SECOND, parseTime } from "./time.js";
  * @property {number} slice the time that a point covers; 0 if each is one sample
  * @property {string} unit of the points and limits
  * @property {number} factor from the series' unit to that
- * @property {number[]} limits of its alarms
+ * @property {Limit[]} limits of its alarms
  * @property {boolean} holds whether a value lasts until the next, as a contact's does
  * @property {string[]} damage
  */
@@ -58,10 +59,11 @@ export async function loadTrace(series, period, slices, report) {
     point.max *= shown.factor;
     point.spread &&= point.spread * shown.factor;
   }
-  const limits = settingsFor(report, series, report.limits).flatMap(limit => [limit.above ?? [], limit.below ?? []].flat());
+  const limits = settingsFor(report, series, report.limits)
+    .flatMap(({ above, below, level }) => [above ?? [], below ?? []].flat().map(at => ({ at: at * shown.factor, isWarning: level === "warning" })));
   return {
     series, points, faults, slice, holds, ...division, ...shown,
-    failed: history.failed ?? 0, limits: limits.map(limit => limit * shown.factor), damage: history.damage ?? [],
+    failed: history.failed ?? 0, limits, damage: history.damage ?? [],
   };
 }
 

@@ -1,0 +1,36 @@
+package browser_test
+
+import (
+	"testing"
+
+	"github.com/daq/daq/internal/health"
+)
+
+func TestWarningsAndAlarmsDifferByMoreThanColour(t *testing.T) {
+	t.Parallel()
+	s := newPier(t)
+	s.change(func(r *health.Report) {
+		r.Limits = []health.Limit{
+			{Device: "edm", Channel: "displacement", Above: new(0.004), Below: new(-0.05), Level: "warning"},
+			{Device: "edm", Channel: "displacement", Above: new(0.005), Below: new(-0.1), Level: "alarm"},
+		}
+		r.Alarms = []health.Alarm{
+			{Name: "creep", Kind: "change", Level: "warning", Device: "edm", Channel: "displacement", Since: now},
+			{Name: "warm", Kind: "limit", Level: "alarm", Device: "meteo", Channel: "temperature", Since: now},
+		}
+	})
+	p := open(t, s.address, desktop)
+	p.watchCanvases()
+	eval[bool](p, `globalThis.dashes = new Set(), (({prototype}, {fillRect} = prototype) => {
+		prototype.fillRect = function (x, y, width, height) { if (height === 1) dashes.add(width); fillRect.call(this, x, y, width, height) };
+	})(CanvasRenderingContext2D), true`)
+	p.shows("header", "1 alarm, 1 warning")
+	p.shows("#notices .notice:first-child", "Alarm: warm")
+	p.shows("#notices .notice:last-child", "Warning: creep")
+	p.press("#notices .notice:last-child", "Plot")
+	p.press("#presets", "All")
+	p.writes("warning 4 mm", "↓ warning −50 mm", "limit 5 mm", "↓ limit −100 mm")
+	p.until(`dashes.has(2) && dashes.has(8)`)
+	p.hasContrast()
+	p.photograph("levels")
+}
