@@ -115,9 +115,12 @@ func (s *session) Data(r io.Reader) error {
 		return &smtp.SMTPError{Code: 554, Message: "content refused"}
 	}
 	body, err := io.ReadAll(quotedprintable.NewReader(msg.Body))
+	if err != nil {
+		return err
+	}
 	_, encrypted := s.conn.TLSConnectionState()
 	s.letters <- letter{s.to, subject, strings.TrimSpace(string(body)), encrypted}
-	return err
+	return nil
 }
 
 // configure reads a config with these keys under [notify.email].

@@ -62,7 +62,7 @@ function noticesOf({ alarms, problems }) {
 
 /** @type {(notice: Notice, report: Report, explorer: Explorer, actions: Actions) => HTMLElement} */
 function banner({ alarms, text, isFault, isAcknowledged }, report, explorer, actions) {
-  const classes = `div.notice.${isFault ? "bad" : "warn"}.${isAcknowledged ? "acknowledged" : ""}`;
+  const classes = `div.notice.${isFault ? "bad" : "warn"}.${isAcknowledged ? "acknowledged" : ""}.${alarms.some(isWarning) ? "mild" : ""}`;
   if (alarms.length === 0) return h(classes, {}, h("p", {}, h("strong", {}, "Problem"), " ", text));
   const [{ device = "", channel = "", since, acknowledged = "" }] = alarms;
   const unit = latestOf(report, { device, channel })?.unit, waiting = unacknowledged(alarms);
