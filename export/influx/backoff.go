@@ -3,43 +3,35 @@ package influx
 import (
 	"context"
 	"errors"
-	"math/rand/v2"
 	"time"
 
 	"github.com/daq/daq/internal/base/wait"
 )
 
 const (
-	firstPause, longestPause = 500 * time.Millisecond, 10 * time.Second
-
 	// A command tries so often, and gives up at once if asked to wait for longer.
 	commandTries    = 4
 	commandPatience = time.Minute
 )
 
-// backoff spaces out the tries in one outage.
-type backoff struct{ ceiling time.Duration }
-
-// after returns the pause that follows err. It is random, so that many stations do not return at once.
-func (b *backoff) after(err error) time.Duration {
-	b.ceiling = min(max(2*b.ceiling, firstPause), longestPause)
-	jitter := rand.N(b.ceiling / 2)
+// pauseAfter returns the pause that follows err, which is longer if the server has asked for that.
+func pauseAfter(pauses *wait.Backoff, err error) time.Duration {
 	if f, ok := errors.AsType[*fault](err); ok {
-		return max(b.ceiling/2, f.retryAfter) + jitter
+		return pauses.Next(f.retryAfter)
 	}
-	return b.ceiling/2 + jitter
+	return pauses.Next(0)
 }
 
 // retry tries a few times, for a user who is waiting.
 func (s *Sync) retry(ctx context.Context, try func() (outcome, error)) (outcome, error) {
-	var pauses backoff
+	var pauses wait.Backoff
 	for tries := 1; ; tries++ {
 		result, err := try()
 		s.judge(ctx, result, err)
 		if err == nil {
 			return result, nil
 		}
-		pause := pauses.after(err)
+		pause := pauseAfter(&pauses, err)
 		if ctx.Err() == nil && (tries == commandTries || pause > commandPatience) {
 			return outcome{}, err
 		}

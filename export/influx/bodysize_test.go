@@ -5,6 +5,8 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/daq/daq/internal/history/backlog"
 )
 
 func TestOnlyASlowServerGetsLargeBodies(t *testing.T) {
@@ -45,7 +47,7 @@ func TestLargeBodiesThatFailAreSentInPartsAtOnce(t *testing.T) {
 		})
 		s := newStation(t, Config{URL: server.URL})
 		s.add(stream("strain", march, 20_000))
-		s.chunkSize = maxChunk
+		s.chunkSize = backlog.MaxChunk
 		s.sender.set(maxBody, 2*usualBody)
 		must(t, s.try())
 		server.holds(t, s.lines, nil)

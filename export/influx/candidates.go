@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/backlog"
 	"github.com/daq/daq/store"
 )
 
@@ -41,12 +42,12 @@ func (s *Sync) candidates(ctx context.Context, n int) (points []point) {
 
 // recent returns the backlog and a chunk before it.
 func recent(reader *store.Reader) []store.Range {
-	end := endOf(reader.Extent())
+	end := backlog.End(reader.Extent())
 	from := end
 	if pending := reader.Pending(Consumer); len(pending) > 0 {
 		from = pending[0].From
 	}
-	return []store.Range{{From: from - min(from, maxChunk), To: end}}
+	return []store.Range{{From: from - min(from, backlog.MaxChunk), To: end}}
 }
 
 func drawSeries(all []store.Summary) []store.Summary {

@@ -11,6 +11,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/lineproto"
 	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/backlog"
 	"github.com/daq/daq/store"
 )
 
@@ -55,13 +56,13 @@ func (s *Sync) encodeView(reader *store.Reader, deliver func(body string) error,
 }
 
 // samples sends the selected samples, and returns instead the windows that they touch if they are downsampled.
-func (e *encoder) samples(ctx context.Context, query store.Query) ([]windowRange, error) {
+func (e *encoder) samples(ctx context.Context, query store.Query) ([]backlog.Windows, error) {
 	return e.encode(ctx, query, e.widthOf)
 }
 
 // encode is like samples, with the widths of windows given by widthOf. If that is nil, nothing is downsampled.
-func (e *encoder) encode(ctx context.Context, query store.Query, widthOf func(daq.Series) time.Duration) ([]windowRange, error) {
-	touched := touchedWindows{}
+func (e *encoder) encode(ctx context.Context, query store.Query, widthOf func(daq.Series) time.Duration) ([]backlog.Windows, error) {
+	touched := backlog.Touched{}
 	for block, err := range e.history.Blocks(query) {
 		if err != nil {
 			return nil, err
@@ -70,7 +71,7 @@ func (e *encoder) encode(ctx context.Context, query store.Query, widthOf func(da
 			return nil, err
 		}
 		if widthOf != nil && widthOf(block.Series) > 0 {
-			touched.add(block, widthOf(block.Series))
+			touched.Add(block, widthOf(block.Series))
 			continue
 		}
 		for from := 0; from < block.Len(); from += encodeStep {
@@ -81,7 +82,7 @@ func (e *encoder) encode(ctx context.Context, query store.Query, widthOf func(da
 			}
 		}
 	}
-	return touched.ranges(), nil
+	return touched.Ranges(), nil
 }
 
 // drainFull delivers the bodies that are full.

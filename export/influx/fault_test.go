@@ -18,6 +18,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/testkit/deadline"
 )
 
@@ -146,15 +147,15 @@ func TestRetryAfter(t *testing.T) {
 }
 
 func TestBackoffGrowsToItsCapWithJitter(t *testing.T) {
-	var pauses backoff
+	var pauses wait.Backoff
 	seen := map[time.Duration]bool{}
 	for i := range 50 {
-		pause := pauses.after(errors.New("down"))
-		if seen[pause] = true; pause > longestPause || i == 0 && pause > firstPause || i > 5 && pause < longestPause/2 {
+		pause := pauseAfter(&pauses, errors.New("down"))
+		if seen[pause] = true; pause > wait.LongestPause || i == 0 && pause > wait.FirstPause || i > 5 && pause < wait.LongestPause/2 {
 			t.Fatalf("pause %d is %v", i, pause)
 		}
 	}
-	if asked := pauses.after(&fault{retryAfter: time.Minute}); len(seen) < 40 || asked < time.Minute {
+	if asked := pauseAfter(&pauses, &fault{retryAfter: time.Minute}); len(seen) < 40 || asked < time.Minute {
 		t.Errorf("%d different pauses; %v when asked for a minute", len(seen), asked)
 	}
 }
@@ -163,7 +164,7 @@ func TestAFlappingServerCausesFewEvents(t *testing.T) {
 	t.Parallel()
 	server := newFake(t, nil)
 	s := newStation(t, Config{URL: server.URL})
-	for i := range 2 * eventBurst {
+	for i := range 2 * wait.Burst {
 		s.add(stream("strain", march.Add(time.Duration(i)*time.Second), 1))
 		server.set(answering(500, ""))
 		if s.try() == nil {
@@ -172,7 +173,7 @@ func TestAFlappingServerCausesFewEvents(t *testing.T) {
 		server.set(nil)
 		must(t, s.try())
 	}
-	if events := s.events(daq.KindSync); len(events) != 2*eventBurst {
+	if events := s.events(daq.KindSync); len(events) != 2*wait.Burst {
 		t.Errorf("%d events", len(events))
 	}
 }

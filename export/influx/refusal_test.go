@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/wait"
 )
 
 func containing(parts ...string) func(string) bool {
@@ -128,7 +129,7 @@ func toldRefused(t *testing.T, s *station) (total int) {
 
 func TestAPoisonedSeriesCostsLittleAndCanRecover(t *testing.T) {
 	t.Parallel()
-	const commits = 2 * eventBurst
+	const commits = 2 * wait.Burst
 	bad := containing("strain")
 	server := newFake(t, refusing(bad, answering(400, "schema")))
 	s := newStation(t, Config{URL: server.URL})
@@ -144,7 +145,7 @@ func TestAPoisonedSeriesCostsLittleAndCanRecover(t *testing.T) {
 		}
 	}
 	server.holds(t, s.lines, bad)
-	if events := s.events(daq.KindRefused); len(events) != eventBurst {
+	if events := s.events(daq.KindRefused); len(events) != wait.Burst {
 		t.Errorf("%d events", len(events))
 	}
 

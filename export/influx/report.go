@@ -10,13 +10,8 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/store"
-)
-
-// Each kind of event may come eventBurst times in a row, and then once in eventSpacing.
-const (
-	eventBurst   = 10
-	eventSpacing = 10 * time.Minute
 )
 
 // outcome is what became of some points.
@@ -92,7 +87,7 @@ type reporter struct {
 	announced bool    // the present outage has its event
 	untold    tallies // refusals that no event has yet
 
-	outageEvents, refusalEvents, warningEvents allowance
+	outageEvents, refusalEvents, warningEvents wait.Allowance
 }
 
 func (r *reporter) snapshot() Status {
@@ -113,7 +108,7 @@ func (r *reporter) count(result outcome) {
 		r.untold.add(device, t)
 		r.log.Warn("InfluxDB refuses points", "device", device, "points", t.points, "detail", t.why)
 	}
-	if len(r.untold) > 0 && r.refusalEvents.take() {
+	if len(r.untold) > 0 && r.refusalEvents.Take() {
 		r.tellRefusals()
 	}
 }
@@ -142,7 +137,7 @@ func (r *reporter) tellRefusals() {
 func (r *reporter) warn(device, detail string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.warningEvents.take() {
+	if r.warningEvents.Take() {
 		r.log.Warn("the sync to InfluxDB holds points back", "device", device, "detail", detail)
 		r.record(device, daq.KindSync, detail)
 	}
@@ -155,7 +150,7 @@ func (r *reporter) due() time.Time {
 	if len(r.untold) == 0 {
 		return time.Time{}
 	}
-	return r.refusalEvents.full.Add(-(eventBurst - 1) * eventSpacing)
+	return r.refusalEvents.Next()
 }
 
 func (r *reporter) fail(err error) {
@@ -166,7 +161,7 @@ func (r *reporter) fail(err error) {
 	}
 	r.status.Fault = err
 	r.log.Warn("the sync to InfluxDB fails", "detail", err.Error())
-	if !r.announced && r.outageEvents.take() {
+	if !r.announced && r.outageEvents.Take() {
 		r.announced = true
 		r.record("", daq.KindSync, "failing: "+err.Error())
 	}
@@ -188,16 +183,4 @@ func (r *reporter) succeed() {
 
 func (r *reporter) record(device string, kind daq.Kind, detail string) {
 	r.store.Record(daq.Event{Time: daq.TimeOf(time.Now()), Device: device, Kind: kind, Detail: detail})
-}
-
-// allowance is a token bucket, full at first.
-type allowance struct{ full time.Time }
-
-func (a *allowance) take() bool {
-	wait := max(time.Until(a.full), 0)
-	if wait > (eventBurst-1)*eventSpacing {
-		return false
-	}
-	a.full = time.Now().Add(wait + eventSpacing)
-	return true
 }

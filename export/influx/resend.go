@@ -7,6 +7,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/history/backlog"
 	"github.com/daq/daq/store"
 )
 
@@ -33,7 +34,7 @@ func (s *Sync) Resend(ctx context.Context, from, to daq.Time) (sent int64, err e
 		return err
 	}
 
-	var ranges []windowRange
+	var ranges []backlog.Windows
 	damage, err := s.withEncoder(func(body string) error {
 		return step(func(e *encoder) error { return e.deliver(body) })
 	}, func(e *encoder) (err error) {
@@ -46,11 +47,11 @@ func (s *Sync) Resend(ctx context.Context, from, to daq.Time) (sent int64, err e
 	total.add(outcome{damage: damage})
 
 	// Each step reads its windows afresh, or it could overwrite one that Run has completed since.
-	for _, rest := range mergeRanges(ranges) {
+	for _, rest := range backlog.Merge(ranges) {
 		stride := durations.Micros(rest.Width) * min(max(durations.Micros(resendTime)/durations.Micros(rest.Width), 1), resendWindows)
 		for ; err == nil && rest.From < rest.To; rest.From += stride {
-			part := windowRange{rest.windowedSeries, rest.From, min(rest.From+stride, rest.To)}
-			err = step(func(e *encoder) error { return e.windows(ctx, []windowRange{part}) })
+			part := backlog.Windows{Windowed: rest.Windowed, From: rest.From, To: min(rest.From+stride, rest.To)}
+			err = step(func(e *encoder) error { return e.windows(ctx, []backlog.Windows{part}) })
 		}
 	}
 	if err == nil && len(total.postponed) > 0 {

@@ -16,6 +16,7 @@ import (
 	"time"
 
 	"github.com/daq/daq/internal/base/wait"
+	"github.com/daq/daq/internal/history/backlog"
 	"github.com/daq/daq/store"
 )
 
@@ -39,7 +40,7 @@ type Sync struct {
 	cursor    store.Cursor // of the view
 	storeID   string       // whose windows and tasks these are
 	sender    sender
-	windows   windowQueue
+	windows   backlog.Queue
 	tasks     taskList
 	chunkSize uint64
 }
@@ -85,7 +86,7 @@ func New(config Config, w *store.Writer) (*Sync, error) {
 // Run sends each commit, and any backlog, until ctx ends. It outlasts every fault.
 func (s *Sync) Run(ctx context.Context) {
 	defer s.rest()
-	var pauses backoff
+	var pauses wait.Backoff
 	for ctx.Err() == nil {
 		select {
 		case <-s.wake: // left over from a Once that had no pause to end
@@ -95,11 +96,11 @@ func (s *Sync) Run(ctx context.Context) {
 		result, err := s.round(ctx)
 		s.judge(ctx, result, err)
 		if err == nil && result.bodies > 0 {
-			pauses = backoff{}
+			pauses = wait.Backoff{}
 		}
 		switch {
 		case err != nil:
-			s.wake.Sleep(ctx, pauses.after(err))
+			s.wake.Sleep(ctx, pauseAfter(&pauses, err))
 		case len(s.store.Pending(Consumer)) == 0:
 			idle(ctx, s.nextDue(ctx), committed)
 		}
@@ -108,10 +109,10 @@ func (s *Sync) Run(ctx context.Context) {
 
 // round sends a chunk of the newest data, one of the oldest, and a part of a task.
 func (s *Sync) round(ctx context.Context) (outcome, error) {
-	result, err := s.sendChunk(ctx, newest, true)
+	result, err := s.sendChunk(ctx, backlog.Newest, true)
 	var more outcome
 	if err == nil && len(s.store.Pending(Consumer)) > 0 {
-		more, err = s.sendChunk(ctx, oldestBefore(math.MaxUint64), true)
+		more, err = s.sendChunk(ctx, backlog.OldestBefore(math.MaxUint64), true)
 		result.add(more)
 	}
 	if err == nil {
@@ -125,9 +126,7 @@ func (s *Sync) round(ctx context.Context) (outcome, error) {
 func (s *Sync) nextDue(ctx context.Context) time.Time {
 	times := []time.Time{s.reporter.due()}
 	_, _ = s.inTurn(ctx, func() (outcome, error) { // it fails only if ctx has ended
-		for _, held := range s.windows.held {
-			times = append(times, held.To.UTC().Add(holdSlack))
-		}
+		times = append(times, s.windows.Due())
 		if i := s.tasks.next(); i >= 0 {
 			times = append(times, cmp.Or(s.tasks.Tasks[i].due, time.Now()))
 		}
@@ -146,11 +145,11 @@ func (s *Sync) nextDue(ctx context.Context) time.Time {
 func (s *Sync) Once(ctx context.Context) (sent int64, err error) {
 	defer s.rest()
 	_ = s.store.Flush() // the store reports its own faults, and what is committed can still be sent
-	before, end := s.reporter.snapshot().Sent, endOf(s.store.Pending(Consumer))
+	before, end := s.reporter.snapshot().Sent, backlog.End(s.store.Pending(Consumer))
 	var total outcome
 	for more := true; more && err == nil; {
 		var result outcome
-		result, err = s.retry(ctx, func() (outcome, error) { return s.sendChunk(ctx, oldestBefore(end), false) })
+		result, err = s.retry(ctx, func() (outcome, error) { return s.sendChunk(ctx, backlog.OldestBefore(end), false) })
 		total.add(result)
 		pending := s.store.Pending(Consumer)
 		more = len(pending) > 0 && pending[0].From < end

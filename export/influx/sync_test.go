@@ -15,8 +15,8 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export"
+	"github.com/daq/daq/internal/history/backlog"
 	"github.com/daq/daq/internal/testkit/deadline"
-	"github.com/daq/daq/store"
 )
 
 func TestFreshDataOvertakesABacklog(t *testing.T) {
@@ -25,13 +25,13 @@ func TestFreshDataOvertakesABacklog(t *testing.T) {
 	s := newStation(t, Config{URL: server.URL})
 	s.add(stream("strain", march, 20_000))
 	must(t, s.store.Seal())
-	s.chunkSize = minChunk
+	s.chunkSize = backlog.MinChunk
 	must(t, s.try())
 	if first := server.take()[0]; !strings.HasSuffix(first, s.lines[len(s.lines)-1]) {
 		t.Error("the newest sample was not sent first")
 	}
 	s.add(stream("load", march.Add(time.Hour), 10))
-	s.chunkSize = minChunk
+	s.chunkSize = backlog.MinChunk
 	must(t, s.try())
 	if first := server.take()[0]; !strings.HasPrefix(first, "load") || s.Status().Backlog < 10_000 {
 		t.Errorf("after a commit %.40q went first, %+v", first, s.Status())
@@ -45,14 +45,14 @@ func TestFreshDataOvertakesABacklog(t *testing.T) {
 func TestALinkThatCannotKeepUpLeavesFewHoles(t *testing.T) {
 	t.Parallel()
 	s := newStation(t, Config{URL: newFake(t, nil).URL})
-	for second := range maxHoles + 10 {
+	for second := range backlog.MaxHoles + 10 {
 		s.store.Append(stream("strain", march.Add(time.Duration(second)*time.Second), 1000))
 		must(t, s.store.Flush())
 		s.chunkSize = 10
-		_, err := s.sendChunk(t.Context(), newest, true)
+		_, err := s.sendChunk(t.Context(), backlog.Newest, true)
 		must(t, err)
 	}
-	if holes := len(s.store.Pending(Consumer)); holes != maxHoles+1 {
+	if holes := len(s.store.Pending(Consumer)); holes != backlog.MaxHoles+1 {
 		t.Errorf("%d ranges are pending", holes)
 	}
 }
@@ -63,7 +63,7 @@ func TestChunksFillARequestHoweverSlowItIs(t *testing.T) {
 		took   time.Duration
 		want   uint64
 	}{{9, time.Millisecond, 4000}, {1, time.Minute, 2000}, {2, time.Minute, 1000}, {9, time.Minute, 500}} {
-		if got := nextChunkSize(1000, c.bodies, c.took); got != c.want {
+		if got := backlog.NextSize(1000, c.bodies, c.took); got != c.want {
 			t.Errorf("%+v: got %d", c, got)
 		}
 	}
@@ -153,14 +153,6 @@ func TestAWindowThatIsFillingWaitsAndSurvivesARestart(t *testing.T) {
 	s.once(1)
 	if requests := server.take(); !strings.Contains(requests[0], "min=0,max=0.99,count=300i") || s.store.Note(heldNote) != "" {
 		t.Errorf("requests %q, note %q", requests, s.store.Note(heldNote))
-	}
-}
-
-func TestAHeldWindowGoesOutWhenItsTimeIsOver(t *testing.T) {
-	ended := daq.TimeOf(time.Now().Add(-holdSlack))
-	windows := windowQueue{held: []windowRange{{windowedSeries{Width: time.Second}, ended - 1e6, ended}}}
-	if plan := windows.plan(nil, store.Range{}, true); len(plan.send) != 1 || plan.note != "" {
-		t.Errorf("%+v", plan)
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/store"
 )
 
@@ -29,7 +30,7 @@ type task struct {
 	// These are for postponed points only.
 	Device string `json:",omitempty"`
 	Points int64  `json:",omitempty"`
-	pauses backoff
+	pauses wait.Backoff
 	due    time.Time // of the next try; zero while the server takes the points
 }
 
@@ -80,7 +81,7 @@ func (s *Sync) postpone(points tallies) {
 		p := points[device]
 		i := slices.IndexFunc(s.tasks.Tasks, func(t task) bool { return t.Device == device })
 		if i < 0 {
-			i, s.tasks.Tasks = len(s.tasks.Tasks), append(s.tasks.Tasks, task{From: p.first, To: p.last, Device: device, due: time.Now().Add(firstPause)})
+			i, s.tasks.Tasks = len(s.tasks.Tasks), append(s.tasks.Tasks, task{From: p.first, To: p.last, Device: device, due: time.Now().Add(wait.FirstPause)})
 			s.reporter.warn(device, fmt.Sprintf("InfluxDB takes other points, but not this device's from %v: %s (daq keeps trying; see the server's log)", p.first, p.why))
 		}
 		t := &s.tasks.Tasks[i]
@@ -104,8 +105,8 @@ func (s *Sync) sendTask(ctx context.Context, early bool) (result outcome, err er
 		return outcome{}, err
 	}
 	if t := &s.tasks.Tasks[i]; t.Device != "" && len(result.postponed) > 0 {
-		t.From, t.due = max(t.From, result.postponed[t.Device].first), time.Now().Add(t.pauses.after(nil))
-		if t.pauses.ceiling == longestPause { // this is no passing trouble
+		t.From, t.due = max(t.From, result.postponed[t.Device].first), time.Now().Add(t.pauses.Next(0))
+		if t.pauses.AtLongest() { // this is no passing trouble
 			s.reporter.count(outcome{refusal: t.Device + ": " + result.postponed[t.Device].why})
 		}
 		if early {

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/history/backlog"
 	"github.com/daq/daq/internal/testkit/deadline"
 )
 
@@ -40,7 +41,7 @@ func testPostponing(t *testing.T, answer rule) {
 	if status, events := s.Status(), s.events(daq.KindSync); status.Backlog < 21_000 || status.Refused > 0 || !strings.Contains(events[0].Detail, "keeps trying") {
 		t.Errorf("%+v, events %v", status, events)
 	}
-	for ctx := deadline.Context(t); ctx.Err() == nil && s.Status().Refusal == "" && s.tasks.Tasks[0].pauses.ceiling < longestPause; {
+	for ctx := deadline.Context(t); ctx.Err() == nil && s.Status().Refusal == "" && !s.tasks.Tasks[0].pauses.AtLongest(); {
 		_, _ = s.inTurn(t.Context(), func() (outcome, error) { return s.sendTask(t.Context(), true) }) // it fails as Once did
 	}
 	if refusal := s.Status().Refusal; !strings.Contains(refusal, "load: write to") {
@@ -107,7 +108,7 @@ func TestTriggersAreSentOnceAtTheFullRate(t *testing.T) {
 		}
 		s.add(crossing("truck", at(2000), 9*time.Second), crossing("rain", at(0), time.Minute))
 		s.add(crossing("bus", at(10_000), 3*time.Second))
-		if _, err := s.sendChunk(t.Context(), newest, true); err != nil {
+		if _, err := s.sendChunk(t.Context(), backlog.Newest, true); err != nil {
 			server.take()
 			server.set(nil)
 		}
@@ -198,7 +199,7 @@ func TestAnIdleSyncSetsNoTimer(t *testing.T) {
 	}
 	s.add(stream("strain", march, 10))
 	must(t, s.try())
-	if due := s.nextDue(t.Context()); !due.Equal(time.Unix(0, 0).Add(century + holdSlack)) {
+	if due := s.nextDue(t.Context()); !due.Equal(time.Unix(0, 0).Add(century + backlog.Slack)) {
 		t.Errorf("with a window that is filling, it would wake at %v", due)
 	}
 }
