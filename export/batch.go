@@ -9,8 +9,8 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/folder"
-	"github.com/daq/daq/export/internal/lineproto"
 	"github.com/daq/daq/internal/base/disk"
+	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
@@ -68,8 +68,10 @@ type batchRun struct {
 // prepare completes and checks the options.
 func (b *batchRun) prepare() error {
 	b.history = history.Of(b.reader)
-	if b.Options.Format == "" && b.hasLedger(Parquet) && !b.hasLedger(CSV) {
-		b.Options.Format = Parquet
+	for _, past := range []Format{CSV, Parquet, CSV + ".gz", CSV + ".zst"} {
+		if b.Options.Format == "" && b.hasLedger(past) {
+			b.Options.Format = past
+		}
 	}
 	o, err := b.Options.checked()
 	b.Options = o
@@ -95,7 +97,7 @@ func (b *batchRun) prepare() error {
 // kind names what the batch writes. Each kind has a ledger of its own.
 func (b *batchRun) kind(format Format) string {
 	if b.Daily {
-		return lineproto.WidthName(b.Options.Every) + "-" + string(format)
+		return durations.Name(b.Options.Every) + "-" + string(format)
 	}
 	return string(format)
 }
@@ -106,7 +108,7 @@ func (b *batchRun) export(ctx context.Context) (err error) {
 	}
 	// One "sudo daq export" must not lock the service out of its folder.
 	owner := disk.OwnerOf(b.reader.Dir(), b.Dir)
-	if b.folder, err = folder.Open(ctx, b.Dir, folder.Prefix(b.reader.ID(), b.kind(b.Options.Format)), owner); err != nil {
+	if b.folder, err = folder.Open(ctx, b.Dir, folder.Prefix(b.reader.ID(), b.kind(b.Options.ending())), owner); err != nil {
 		return err
 	}
 	if disk.Same(b.Dir, b.reader.Dir()) {
@@ -236,7 +238,7 @@ type stagedFiles struct {
 
 func (s *stagedFiles) add(ctx context.Context, into *folder.Folder, name string, p *plan) error {
 	file, err := into.Stage(name, func(w io.Writer) error {
-		result, err := p.write(ctx, w)
+		result, err := p.writeCompressed(ctx, w)
 		s.Rows += result.Rows
 		for _, warning := range result.Warnings {
 			s.Warnings = append(s.Warnings, name+": "+warning)

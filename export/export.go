@@ -36,6 +36,7 @@ type Options struct {
 	// From is inclusive and To exclusive; zero is unbounded.
 	From, To time.Time
 	// Format is CSV if empty, unless a file's extension or a folder's past says otherwise.
+	// "csv.gz" and "csv.zst" are compressed.
 	Format Format
 	// Every replaces samples by statistics over windows of this length.
 	Every time.Duration
@@ -51,6 +52,8 @@ type Options struct {
 	Progress func(done, total int64)
 	// View, if set, is read in place of the reader. A [Batch] takes none.
 	View view
+
+	compression string // ".gz" or ".zst", once checked has taken that off Format
 }
 
 // view is a [store.Reader], or something that shows its samples in another way.
@@ -87,5 +90,5 @@ func Write(ctx context.Context, w io.Writer, r *store.Reader, o Options) (Result
 	if err != nil {
 		return Result{}, err
 	}
-	return p.write(ctx, w)
+	return p.writeCompressed(ctx, w)
 }

@@ -27,14 +27,14 @@ func WriteFile(ctx context.Context, path string, r *store.Reader, o Options) (Re
 	if err != nil {
 		return Result{}, err
 	}
-	o.Format = format
+	o.Format, o.compression = format, compression
 	p, err := newPlan(r, o)
 	if err != nil {
 		return Result{}, err
 	}
 	var result Result
 	fill := func(w io.Writer) (err error) {
-		result, err = p.writeCompressed(ctx, w, compression)
+		result, err = p.writeCompressed(ctx, w)
 		return err
 	}
 	switch info, statErr := os.Stat(path); {
@@ -70,22 +70,26 @@ func formatOf(path string, chosen Format) (format Format, compression string, er
 		// Readers go by the extension, and would fail on the plain text inside.
 		return "", "", optionErrorf("%s: daq does not compress as .%s (end the name in .gz or .zst)", path, ext)
 	}
+	if packed, ok := strings.CutPrefix(string(chosen), "csv."); ok && "."+packed != compression {
+		return "", "", optionErrorf("%s: the format is %s (end the name in .%[2]s)", path, chosen)
+	}
 	if format = cmp.Or(chosen, format); format == Parquet && compression != "" {
 		return "", "", optionErrorf("%s: Parquet is compressed inside, and readers cannot open it in %s (end the name in .parquet)", path, compression)
 	}
 	return format, compression, nil
 }
 
-func (p *plan) writeCompressed(ctx context.Context, w io.Writer, compression string) (Result, error) {
+func (p *plan) writeCompressed(ctx context.Context, w io.Writer) (Result, error) {
 	var packer io.WriteCloser
-	switch compression {
+	switch p.compression {
 	case "":
 		return p.write(ctx, w)
 	case ".gz":
 		packer = gzip.NewWriter(w)
 	default:
 		var err error
-		if packer, err = zstd.NewWriter(w, zstd.WithEncoderConcurrency(1)); err != nil {
+		// The default window of 8 MiB would double a small station's memory.
+		if packer, err = zstd.NewWriter(w, zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(256<<10)); err != nil {
 			return Result{}, err
 		}
 	}

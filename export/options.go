@@ -16,9 +16,12 @@ import (
 // checked returns o with its defaults filled in, or what is wrong with it.
 func (o Options) checked() (Options, error) {
 	o.Format, o.Zone = cmp.Or(o.Format, CSV), cmp.Or(o.Zone, time.UTC)
+	if o.Format == CSV+".gz" || o.Format == CSV+".zst" {
+		o.Format, o.compression = CSV, string(o.Format[len(CSV):])
+	}
 	switch {
 	case o.Format != CSV && o.Format != Parquet && o.Format != LineProtocol:
-		return o, optionErrorf("unknown format %q (use csv, parquet or lp)", o.Format)
+		return o, optionErrorf("unknown format %q (use csv, csv.gz, csv.zst, parquet or lp)", o.Format)
 	case o.Format != CSV && (o.Excel || o.DecimalComma):
 		return o, optionErrorf("--excel and --decimal-comma are dialects of CSV, but the format is %s (leave them out, or use csv)", o.Format)
 	case o.Format == LineProtocol && (o.Wide || o.Every != 0):
@@ -31,6 +34,9 @@ func (o Options) checked() (Options, error) {
 	}
 	return o, nil
 }
+
+// ending is what the files' names end in.
+func (o Options) ending() Format { return o.Format + Format(o.compression) }
 
 func (o Options) selection() folder.Selection {
 	return folder.Selection{Devices: o.Devices, Channels: o.Channels}

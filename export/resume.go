@@ -36,7 +36,7 @@ type place struct {
 	Bind string `json:"bind"`
 }
 
-func (b *batchRun) noteKey() string { return "export/" + b.Consumer + "/" + string(b.Options.Format) }
+func (b *batchRun) noteKey() string { return "export/" + b.Consumer + "/" + string(b.Options.ending()) }
 
 // cursor keeps to the store that is being read, even if the logger moves to another disk meanwhile.
 func (b *batchRun) cursor() store.Cursor { return b.Cursor.Cursor(b.reader) }
@@ -64,7 +64,7 @@ func (b *batchRun) findTarget() error {
 	}
 	was := b.note.place
 	b.note.place = place{Dir: dir, Mount: mounts.DiskOf(existing).Point, Bind: mounts.Of(existing).Point}
-	hasLedger := b.hasLedger(b.Options.Format)
+	hasLedger := b.hasLedger(b.Options.ending())
 	if accept := filepath.Join(dir, acceptName); !exists(accept) && !b.note.continues(was, existing, hasLedger) {
 		return fmt.Errorf("the folder that earlier runs filled is not there (put its disk back; or, to go on here without it, create the empty file %s)", accept)
 	}
@@ -180,7 +180,7 @@ func (b *batchRun) earlierStores() (ids []string) {
 	if b.Cursor == nil || b.Daily {
 		return nil
 	}
-	for id, ledger := range b.folder.OtherLedgers(b.kind(b.Options.Format)) {
+	for id, ledger := range b.folder.OtherLedgers(b.kind(b.Options.ending())) {
 		if ledger.Cursors.Of(b.Options.selection()) > 0 {
 			ids = append(ids, id)
 		}

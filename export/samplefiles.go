@@ -37,7 +37,7 @@ func (b *batchRun) writeSamples(ctx context.Context, news *history.Reader, step 
 			if today.To == 0 || today.To > rest.From {
 				today.To = rest.From
 			}
-			name := fileName(device[0].Series, first.UTC().In(b.Options.Zone), b.Options.Format)
+			name := fileName(device[0].Series, first.UTC().In(b.Options.Zone), b.Options.ending())
 			p, err := b.plan(news, today)
 			if err == nil {
 				err = staged.add(ctx, b.folder, name, p)

@@ -47,7 +47,7 @@ func (a *app) exportCommand() *cobra.Command {
 	flags.StringArrayVar(&f.options.Devices, "device", nil, "only this device; may be a glob or a list, and be repeated")
 	flags.StringArrayVar(&f.options.Channels, "channel", nil, "only this channel, or DEVICE.CHANNEL; may be a glob or a list, and be repeated")
 	flags.StringArrayVar(&f.options.Triggers, "trigger", nil, "only the samples inside the stored ranges of the trigger `NAME`; may be a list, and be repeated")
-	flags.StringVar(&f.format, "format", "", "csv, parquet or lp (default: by the file's extension, else csv)")
+	flags.StringVar(&f.format, "format", "", "csv, csv.gz, csv.zst, parquet or lp (default: by the file's extension, else csv)")
 	flags.StringVarP(&f.output, "output", "o", "-", "write to `FILE`; .csv.gz and .csv.zst compress")
 	flags.StringVar(&f.dir, "dir", "", "write what is new into dated folders under `DIR`")
 	flags.StringVar(&f.every, "every", "", "one row of mean, min, max, sd and count per `WINDOW`, such as 1s")
@@ -77,8 +77,8 @@ func (a *app) export(ctx context.Context, f *exportFlags) error {
 		return err
 	}
 	toStdout := f.dir == "" && f.output == "-"
-	if toStdout && isTerminal(a.stdout) && options.Format == export.Parquet {
-		return usage("Parquet is not for a terminal (name a file with -o)")
+	if toStdout && isTerminal(a.stdout) && (options.Format == export.Parquet || strings.HasPrefix(string(options.Format), "csv.")) {
+		return usage("%s is not for a terminal (name a file with -o)", options.Format)
 	}
 	endProgress := func() {}
 	if isTerminal(a.stderr) && (!toStdout || !isTerminal(a.stdout)) {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/number"
+	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/history/window"
 )
 
@@ -67,7 +68,7 @@ func (e *Encoder) appendStatus(dst []byte, status daq.Status) []byte {
 
 // AppendWindow appends the line of a downsampled point, tagged as the samples of b would be.
 func AppendWindow(dst []byte, b *daq.Block, start daq.Time, width time.Duration, w *window.Statistics) []byte {
-	dst = appendTag(appendKey(dst, b), ",window=", WidthName(width))
+	dst = appendTag(appendKey(dst, b), ",window=", durations.Name(width))
 	dst = append(dst, ' ')
 	if mean := w.Mean(); !math.IsNaN(mean) {
 		dst = append(number.AppendFloat(append(dst, "mean="...), mean), ',')
@@ -76,18 +77,6 @@ func AppendWindow(dst []byte, b *daq.Block, start daq.Time, width time.Duration,
 	dst = number.AppendFloat(append(dst, ",max="...), w.Max)
 	dst = strconv.AppendInt(append(dst, ",count="...), int64(w.Count), 10)
 	return appendTime(append(dst, 'i'), start)
-}
-
-// WidthName writes a duration as one would in a config: 1m, not 1m0s.
-func WidthName(width time.Duration) string {
-	name := width.String()
-	if strings.HasSuffix(name, "m0s") {
-		name = strings.TrimSuffix(name, "0s")
-	}
-	if strings.HasSuffix(name, "h0m") {
-		name = strings.TrimSuffix(name, "0m")
-	}
-	return name
 }
 
 func appendTime(dst []byte, t daq.Time) []byte {

@@ -95,3 +95,15 @@ func Words(length time.Duration) string {
 
 // Micros returns a length of time in the unit of [daq.Time].
 func Micros(d time.Duration) daq.Time { return daq.Time(d.Microseconds()) }
+
+// Name writes a duration as one would in a config: 1m, not 1m0s.
+func Name(width time.Duration) string {
+	name := width.String()
+	if strings.HasSuffix(name, "m0s") {
+		name = strings.TrimSuffix(name, "0s")
+	}
+	if strings.HasSuffix(name, "h0m") {
+		name = strings.TrimSuffix(name, "0m")
+	}
+	return name
+}
