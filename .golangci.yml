@@ -55,6 +55,16 @@ linters:
           deny: *project
           allow:
             - github.com/daq/daq/internal/base
+        archive:
+          list-mode: lax
+          files: ["${base-path}/internal/archive/**", "!$test"]
+          deny: *project
+          allow:
+            - github.com/daq/daq/internal/base
+            - github.com/daq/daq/store
+            - github.com/daq/daq/internal/archive
+            - github.com/daq/daq/internal/history/correction
+            - github.com/daq/daq/internal/config/document
         history:
           list-mode: lax
           files: ["${base-path}/internal/history/**", "!${base-path}/internal/history/office/**", "!$test"]
@@ -63,6 +73,7 @@ linters:
             - github.com/daq/daq/internal/base
             - github.com/daq/daq/store
             - github.com/daq/daq/internal/health
+            - github.com/daq/daq/internal/archive
             - github.com/daq/daq/internal/history
         export:
           list-mode: lax

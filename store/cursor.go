@@ -84,6 +84,19 @@ func (v *volume) finish(consumer string, done Range) {
 	v.inbox.Stirred.Send()
 }
 
+// setPending has a consumer finish all positions before end but the pending ones, even if it had finished those.
+func (v *volume) setPending(consumer string, pending []ranges.Range, end uint64) {
+	finished := ranges.Subtract([]ranges.Range{{To: end}}, ranges.Coarsen(pending, maxCursorRanges))
+	if _, st := v.view(); slices.Equal(st.Cursors[consumer], finished) {
+		return
+	}
+	v.setCursor(consumer, finished)
+	v.mu.Lock()
+	defer v.mu.Unlock()
+	v.finished++
+	v.inbox.Stirred.Send()
+}
+
 // setCursor replaces a cursor; nil deletes it.
 func (v *volume) setCursor(name string, finished []ranges.Range) {
 	v.mu.Lock()

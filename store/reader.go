@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -21,7 +22,8 @@ const maxOpenSegments = 8
 // Reader is a fixed view of a store. One goroutine at a time uses it, which may
 // nest its iterators. However slowly it is used, it never holds up a Writer.
 type Reader struct {
-	dir      *disk.Folder
+	dir      *disk.Folder // nil for a store in an archive
+	archived *archived    // nil for a store on a disk
 	store    uint64
 	segments []*segment.Segment // in order of arrival
 	totals   *catalog.Totals    // of the sealed ones; or nil
@@ -107,7 +109,9 @@ func (r *Reader) closeFiles() {
 	for _, o := range r.opened {
 		o.contents.File.Release()
 	}
-	r.dir.Release()
+	if r.archived == nil {
+		r.dir.Release()
+	}
 	r.closed, r.opened = true, nil
 }
 
@@ -115,12 +119,19 @@ func (r *Reader) closeFiles() {
 func (r *Reader) ID() string { return copies.IDText(r.store) }
 
 // Dir returns the folder of the store.
-func (r *Reader) Dir() string { return r.dir.Name() }
+func (r *Reader) Dir() string {
+	if r.archived != nil {
+		return r.archived.Folder.String()
+	}
+	return r.dir.Name()
+}
 
 // Stats describes the view.
 func (r *Reader) Stats() Stats {
 	stats := statsOf(r.segments)
-	stats.FreeBytes, _, _ = r.dir.Space()
+	if r.archived == nil {
+		stats.FreeBytes, _, _ = r.dir.Space()
+	}
 	return stats
 }
 
@@ -135,7 +146,7 @@ func (r *Reader) Pending(consumer string) []Range {
 }
 
 // Note is as for a Writer, at the time of the view.
-func (r *Reader) Note(key string) string { return r.state.Note(key) }
+func (r *Reader) Note(key string) string { return cmp.Or(r.archived.note(key), r.state.Note(key)) }
 
 // Damage says, a sentence each, what the reads so far had to skip. What retention
 // removes during a read is left out as if it had gone before, and is no damage.
@@ -176,6 +187,9 @@ func (r *Reader) open(s *segment.Segment) (*segment.Contents, error) {
 
 // openOrFollow opens a sealed segment, or the one that it has been merged into.
 func (r *Reader) openOrFollow(s *segment.Segment) (*segment.Contents, error) {
+	if r.archived != nil {
+		return r.archived.Open(r.archived.ctx, s)
+	}
 	c, _, err := segment.ReadSealed(r.dir, r.store, s, nil)
 	// A listing can miss both a file that goes and its successor that comes.
 	for try := 0; errors.Is(err, fs.ErrNotExist) && try < 4; try++ {
@@ -193,6 +207,9 @@ func (r *Reader) openOrFollow(s *segment.Segment) (*segment.Contents, error) {
 
 // expired reports whether retention has removed s since the view was taken. That is no damage, and has its own event.
 func (r *Reader) expired(s *segment.Segment) bool {
+	if r.archived != nil {
+		return false
+	}
 	var listed []*segment.Segment
 	if r.vol != nil {
 		listed, _ = r.vol.view() // on a full disk, the catalog lags behind
@@ -209,13 +226,16 @@ func (r *Reader) expired(s *segment.Segment) bool {
 
 // vanished reports whether the whole store is out of reach, as when its card has been pulled.
 func (r *Reader) vanished() bool {
+	if r.archived != nil {
+		return false // its errors say so themselves
+	}
 	files, err := r.dir.List(".")
 	return err != nil || len(files) == 0 || r.moved()
 }
 
-func (r *Reader) moved() bool { return !r.covered && !r.dir.IsAt(r.dir.Name()) }
+func (r *Reader) moved() bool { return r.archived == nil && !r.covered && !r.dir.IsAt(r.dir.Name()) }
 
-func (r *Reader) gone() error { return fmt.Errorf("read store %s: %w", r.dir.Name(), disk.ErrGone) }
+func (r *Reader) gone() error { return fmt.Errorf("read store %s: %w", r.Dir(), disk.ErrGone) }
 
 // isGone reports whether a failure to read comes from the loss of the whole disk.
 // A system may still list a pulled card's files from memory, but then names the cause.
@@ -306,7 +326,7 @@ func (r *Reader) load(s *segment.Segment, e *segment.Entry, into *segment.Loaded
 }
 
 func (r *Reader) skipRecord(s *segment.Segment, e *segment.Entry, flaw error) error {
-	only := segment.Segment{Class: s.Class, Range: s.Range, Serial: s.Serial, Contents: &segment.Contents{}}
+	only := segment.Segment{Class: s.Class, Range: s.Range, Serial: s.Serial, Path: s.Path, Contents: &segment.Contents{}}
 	only.Count(e)
 	l := segment.Loss{Segment: &only}
 	l.Skip(e, flaw)

@@ -7,6 +7,7 @@ import (
 	"io/fs"
 	"slices"
 
+	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/store/internal/segment"
 )
 
@@ -17,7 +18,7 @@ func (r *Reader) Verify(ctx context.Context) (problems []string, err error) {
 	for _, s := range r.segments {
 		findings, err := r.audit(ctx, s, func(*segment.Contents, *segment.Entry, *segment.Loaded) error { return nil })
 		if err != nil {
-			return nil, fmt.Errorf("verify %s: %w", r.dir.Name(), err)
+			return nil, fmt.Errorf("verify %s: %w", r.Dir(), err)
 		}
 		if all = append(all, findings...); len(findings) > 0 && r.vol != nil {
 			r.vol.suspect(s)
@@ -25,6 +26,9 @@ func (r *Reader) Verify(ctx context.Context) (problems []string, err error) {
 	}
 	for _, f := range all {
 		problems = append(problems, f.String())
+	}
+	if r.archived != nil {
+		return problems, nil
 	}
 	earlier, err := segment.Reports(r.dir)
 	return append(problems, earlier...), err
@@ -46,6 +50,8 @@ func (r *Reader) audit(ctx context.Context, s *segment.Segment, visit segment.Vi
 	switch {
 	case r.isGone(l.Flaw):
 		return nil, r.gone()
+	case errors.Is(l.Flaw, disk.ErrGone):
+		return nil, l.Flaw
 	case l.Flaw == nil, errors.Is(l.Flaw, fs.ErrNotExist) && r.expired(s):
 		return nil, nil
 	}

@@ -21,6 +21,8 @@ import (
 
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/export"
+	"github.com/daq/daq/internal/archive"
+	"github.com/daq/daq/internal/archive/backend"
 	"github.com/daq/daq/internal/base/filename"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/station/logs"
@@ -33,6 +35,7 @@ func main() {
 	// A closed pipe is an error to handle, and no reason to die uncommitted.
 	signal.Ignore(syscall.SIGPIPE)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, archive.Interrupt)
 	code := execute(ctx, os.Args[1:], os.Stdin, os.Stdout, os.Stderr)
 	stop()
 	os.Exit(code)
@@ -138,7 +141,7 @@ func (a *app) warn(err error) {
 // warnOfURLs looks at the flags and arguments that the help calls FILE, DIR or PATH.
 func (a *app) warnOfURLs(cmd *cobra.Command, args []string) {
 	isPath := regexp.MustCompile(`\b(FILE|DIR|PATH)\b`).MatchString
-	paths := slices.Clone(a.storePaths)
+	paths := slices.DeleteFunc(slices.Clone(a.storePaths), backend.IsURL) // an archive
 	if isPath(cmd.Use) {
 		paths = append(paths, args...)
 	}
@@ -186,7 +189,7 @@ Exit status: 0 on success, 2 for a wrong call or config, 1 otherwise.`,
 	}{
 		{"Logging:", []*cobra.Command{a.demoCommand(), a.checkCommand(), a.runCommand(), a.statusCommand(), a.eventsCommand()}},
 		{"Notes and alarms:", []*cobra.Command{a.noteCommand(), a.acknowledgeCommand(), a.notifyCommand()}},
-		{"Data:", []*cobra.Command{a.viewCommand(), a.exportCommand(), a.syncCommand(), a.importCommand(), a.verifyCommand(), a.backupCommand()}},
+		{"Data:", []*cobra.Command{a.viewCommand(), a.exportCommand(), a.syncCommand(), a.archiveCommand(), a.importCommand(), a.verifyCommand(), a.backupCommand()}},
 		{"Analysis:", []*cobra.Command{a.triggersCommand(), a.rainflowCommand(), a.spectrumCommand()}},
 		{"Instruments:", []*cobra.Command{a.probeCommand(), a.measureCommand(), a.pointsCommand(), a.ctlCommand(), a.diagnoseCommand(), a.decodeCommand(), a.simCommand()}},
 	} {

@@ -20,7 +20,7 @@ import (
 
 // addStoreFlags marks cmd as one that only reads.
 func (a *app) addStoreFlags(cmd *cobra.Command) *cobra.Command {
-	cmd.Flags().Func("store", "read the store in `DIR`, or all below it, without a config; may be repeated", func(dir string) error {
+	cmd.Flags().Func("store", "read the store or archive at `PLACE`, a folder or URL, or all below it, without a config; may be repeated", func(dir string) error {
 		if a.storePaths = append(a.storePaths, dir); dir == "" { // a script's unset variable must not stand for the config's store
 			return errors.New("name a folder")
 		}

@@ -4,10 +4,13 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/spf13/cobra"
 
+	"github.com/daq/daq/internal/archive"
 	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/store"
 )
 
 func (a *app) verifyCommand() *cobra.Command {
@@ -53,11 +56,18 @@ func (a *app) backupCommand() *cobra.Command {
 		Use:   "backup DIR",
 		Short: "Copy the store consistently, also beside a running logger",
 		Long: `Copy all that is committed into DIR, which must be new or empty. The copy is a
-store itself: read it with --store DIR, or put it in the original's place.`,
-		Example: "  daq backup /media/stick/2026-03-01",
+store itself: read it with --store DIR, or put it in the original's place.
+With an archive as --store, this restores a station.`,
+		Example: "  daq backup /media/stick/2026-03-01\n  daq backup --store s3://monitoring/daq --station north-pier data",
 		Args:    cobra.ExactArgs(1),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			return a.withHistory(func(reader *history.Reader) error {
+				if !slices.ContainsFunc(reader.Stores(), func(s *store.Reader) bool { return !archive.IsArchived(s) }) {
+					if err := needOneStation(reader); err != nil {
+						return err
+					}
+					return a.restore(cmd.Context(), reader, args[0])
+				}
 				if n := len(reader.Stores()); n > 1 {
 					return usage("that is %d stores, and a backup is the copy of one (name one with --store, such as %s)", n, reader.Stores()[0].Dir())
 				}

@@ -59,7 +59,7 @@ type Reader struct {
 func Of(stores ...*store.Reader) *Reader {
 	if len(stores) == 1 {
 		source := SourceOf(stores[0])
-		return &Reader{Source: source, stored: source, stores: stores, folders: []correction.Folder{correction.OfStore(stores[0].Dir())}}
+		return &Reader{Source: source, stored: source, stores: stores, folders: []correction.Folder{correctionsOf(stores[0])}}
 	}
 	var cards []*Reader
 	for _, s := range stores {

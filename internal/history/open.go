@@ -12,7 +12,10 @@ import (
 	"strings"
 	"syscall"
 
+	"github.com/daq/daq/internal/archive"
+	"github.com/daq/daq/internal/archive/backend"
 	"github.com/daq/daq/internal/base/wait"
+	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/store"
 )
 
@@ -22,13 +25,15 @@ const maxDepth, maxFolders = 3, 10_000
 // storeFile matches the files of a store. Any one will do, since damage may have taken the others.
 var storeFile = regexp.MustCompile(`^(catalog|(live|slow|stream)-[0-9a-f-]+\.db)$`)
 
-// Find returns the folder of each store that the paths name or hold, once, and what could not be searched.
+// Find returns the folder or URL of each store that the paths name or hold, once, and what could not be searched.
 // The fault of a path without any store wraps [fs.ErrNotExist]. watch may be nil.
 func Find(paths []string, watch *wait.Watch) (dirs []string, faults []error) {
 	s := search{watch: watch, taken: map[string]bool{}}
 	for _, path := range paths {
 		s.folders = 0
-		if !s.visit(path, maxDepth) {
+		if backend.IsURL(path) {
+			s.visitURL(path)
+		} else if !s.visit(path, maxDepth) {
 			s.faults = append(s.faults, fmt.Errorf("open store %s: %w (nothing has been logged there, or up to %d folders further down; check the path, and that its disk is mounted)", path, fs.ErrNotExist, maxDepth))
 		}
 		if s.folders > maxFolders {
@@ -44,6 +49,24 @@ type search struct {
 	taken   map[string]bool // by the real path of a store
 	dirs    []string
 	faults  []error
+}
+
+func (s *search) visitURL(address string) {
+	if _, err := backend.Parse(address); err != nil { // it may hold a password, which no message must quote
+		s.faults = append(s.faults, fmt.Errorf("open store: %w", err))
+		return
+	}
+	stores, err := wait.Await(s.watch, address, func() ([]string, error) { return archive.Find(address, maxDepth, maxFolders) }, nil)
+	if err != nil {
+		s.faults = append(s.faults, archive.Unreachable(err))
+	} else if len(stores) == 0 {
+		s.faults = append(s.faults, fmt.Errorf("open store %s: %w (nothing has been archived there, or up to %d folders further down; check the URL)", address, fs.ErrNotExist, maxDepth))
+	}
+	for _, found := range stores {
+		if !s.taken[found] {
+			s.dirs, s.taken[found] = append(s.dirs, found), true
+		}
+	}
 }
 
 // visit reports whether dir has a store, or might have.
@@ -71,9 +94,10 @@ func (s *search) visit(dir string, depth int) (found bool) {
 }
 
 type folder struct {
-	real    string
-	isStore bool
-	inside  []string // folders, and links that may lead to some
+	real     string
+	isStore  bool
+	archived bool     // the store is an archive's
+	inside   []string // folders, and links that may lead to some
 }
 
 func list(dir string) (f folder, _ error) {
@@ -84,15 +108,40 @@ func list(dir string) (f folder, _ error) {
 	for _, entry := range entries {
 		switch name := entry.Name(); {
 		case !entry.IsDir() && storeFile.MatchString(name):
-			target, linkErr := filepath.EvalSymlinks(dir)
-			f.real, err = filepath.Abs(target)
 			f.isStore = true
-			return f, cmp.Or(linkErr, err)
 		case !entry.Type().IsRegular() && !strings.HasPrefix(name, ".") && !slices.Contains(systemFolders, name):
 			f.inside = append(f.inside, filepath.Join(dir, name))
 		}
 	}
-	return f, nil
+	if f.archived = !f.isStore && archive.IsStore(dir, entries); !f.isStore && !f.archived {
+		return f, nil
+	}
+	target, linkErr := filepath.EvalSymlinks(dir)
+	f.real, err = filepath.Abs(target)
+	f.isStore = true
+	return f, cmp.Or(linkErr, err)
+}
+
+func isArchived(dir string) bool {
+	if backend.IsURL(dir) {
+		return true
+	}
+	f, _ := list(dir) // opening it tells of any fault
+	return f.archived
+}
+
+func openStore(dir string) (*store.Reader, error) {
+	if isArchived(dir) {
+		return archive.Open(dir)
+	}
+	return store.OpenReader(dir)
+}
+
+func correctionsOf(s *store.Reader) correction.Folder {
+	if archive.IsArchived(s) {
+		return archive.CorrectionsOf(s)
+	}
+	return correction.OfStore(s.Dir())
 }
 
 // systemFolders lie at the top of a disk, where a user may not read them.
@@ -100,7 +149,7 @@ var systemFolders = []string{"lost+found", "System Volume Information", "$RECYCL
 
 // OpenNamed opens one store, unless it has no station's name to be filed under.
 func OpenNamed(dir string) (*Reader, error) {
-	s, err := store.OpenReader(dir)
+	s, err := openStore(dir)
 	if err != nil {
 		return nil, err
 	}
@@ -124,7 +173,7 @@ func (r *Reader) CheckNamed() error {
 func Open(paths ...string) (*Reader, error) {
 	dirs, faults := Find(paths, nil)
 	if len(dirs) == 1 && len(faults) == 0 {
-		s, err := store.OpenReader(dirs[0])
+		s, err := openStore(dirs[0])
 		if err != nil {
 			return nil, err
 		}

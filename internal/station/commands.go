@@ -3,11 +3,14 @@ package station
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/service"
+	"github.com/daq/daq/internal/service/services"
 	"github.com/daq/daq/internal/station/control"
 )
 
@@ -37,12 +40,22 @@ func (s *Station) Command(ctx context.Context, request control.Command) (string,
 // Sync implements [control.Station].
 func (s *Station) Sync(ctx context.Context, request control.Sync) (int64, error) {
 	p := s.parts.Load()
+	var all int64
+	var outcomes []error
 	for _, r := range p.services {
 		if sender, ok := r.Service.(service.Sender); ok && r.Table == request.Table {
-			return sender.Send(ctx, request)
+			sent, err := sender.Send(ctx, request)
+			all, outcomes = all+sent, append(outcomes, err)
 		}
 	}
-	return 0, cmp.Or(p.config.NotReady, s.unknown(fmt.Errorf(`the config has no [%s] (add it; "daq check" then says which keys it needs)`, request.Table)))
+	if outcomes != nil {
+		return all, errors.Join(outcomes...)
+	}
+	heading := "[" + request.Table + "]"
+	if slices.ContainsFunc(services.Kinds, func(k service.Kind) bool { return k.Table == request.Table && k.List }) {
+		heading = "[" + heading + "]"
+	}
+	return 0, cmp.Or(p.config.NotReady, s.unknown(fmt.Errorf(`the config has no %s (add it; "daq check" then says which keys it needs)`, heading)))
 }
 
 // unknown is the error for something that the station's config lacks.

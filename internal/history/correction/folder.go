@@ -42,7 +42,7 @@ func Load(folders ...Folder) (list List, damage []string, _ error) {
 	for _, folder := range folders {
 		names, err := folder.List()
 		for _, name := range names {
-			if !strings.HasSuffix(name, Ending) || strings.HasPrefix(name, ".") || found[name] != nil || err != nil {
+			if !isEntry(name) || found[name] != nil || err != nil {
 				continue
 			}
 			var data []byte
@@ -65,6 +65,22 @@ func Load(folders ...Folder) (list List, damage []string, _ error) {
 	})
 	slices.Sort(damage)
 	return slices.CompactFunc(list, func(a, b *Entry) bool { return a.ID == b.ID }), damage, nil
+}
+
+func isEntry(name string) bool {
+	return strings.HasSuffix(name, Ending) && !strings.HasPrefix(name, ".")
+}
+
+// Copy adds a file of one folder to another, if it is an entry's.
+func Copy(to, from Folder, name string) error {
+	if !isEntry(name) {
+		return nil
+	}
+	data, err := from.Read(name)
+	if err != nil {
+		return err
+	}
+	return to.Add(name, data)
 }
 
 // Save adds e to a folder. The file is a line of JSON and a line with its CRC-32.

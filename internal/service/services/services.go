@@ -3,6 +3,7 @@ package services
 
 import (
 	"github.com/daq/daq/internal/service"
+	"github.com/daq/daq/internal/service/archiver"
 	"github.com/daq/daq/internal/service/exporter"
 	"github.com/daq/daq/internal/service/influxsync"
 	"github.com/daq/daq/internal/service/page"
@@ -11,6 +12,7 @@ import (
 // Kinds are in the order in which the config is read and the status is shown.
 var Kinds = []service.Kind{
 	influxsync.Kind,
+	archiver.Kind,
 	exporter.Kind,
 	page.Kind,
 }

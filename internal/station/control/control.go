@@ -77,6 +77,7 @@ type Diagnosis struct {
 type Sync struct {
 	Table    string // the service's, in the config
 	Again    bool
+	Verify   bool // an archive is read back whole
 	From, To daq.Time
 }
 

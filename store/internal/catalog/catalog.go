@@ -25,7 +25,10 @@ type Catalog struct {
 }
 
 // Write replaces the catalog in dir.
-func (c *Catalog) Write(dir *disk.Folder) error {
+func (c *Catalog) Write(dir *disk.Folder) error { return dir.Replace(FileName, c.Encode()) }
+
+// Encode returns the catalog's three frames.
+func (c *Catalog) Encode() []byte {
 	e := wire.Begin(nil, wire.Catalog, c.Store)
 	e.Len(len(c.Segments))
 	for _, s := range c.Segments {
@@ -33,10 +36,10 @@ func (c *Catalog) Write(dir *disk.Folder) error {
 	}
 	c.Coverage.encode(&e)
 	c.Totals.encode(&e)
-	return dir.Replace(FileName, append(e.End(), c.State.Encode(c.Store)...))
+	return append(e.End(), c.State.Encode(c.Store)...)
 }
 
-// Decode reads what Write wrote.
+// Decode reads what Encode wrote.
 func Decode(data []byte) (Catalog, error) {
 	frame, err := wire.Parse(data)
 	if err != nil {

@@ -106,9 +106,14 @@ func (t *Totals) Remove(s *segment.Segment, rest []*segment.Segment, open func(*
 		before = latestFirst()
 	}
 	t.List = slices.DeleteFunc(t.List, func(total Total) bool { return total.N == 0 })
+	t.Sort()
+	return true
+}
+
+// Sort restores the order of first use, after segments were added out of turn.
+func (t *Totals) Sort() {
 	slices.SortFunc(t.List, func(a, b Total) int { return cmp.Compare(a.position, b.position) })
 	t.renumber()
-	return true
 }
 
 // encode appends nothing for totals that are unknown, so that a catalog then ends as one of format 2 does.

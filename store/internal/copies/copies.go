@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"strings"
 
 	"github.com/daq/daq/store/internal/ranges"
 	"github.com/daq/daq/store/internal/segment"
@@ -20,8 +21,20 @@ type Origin struct {
 // IDText returns a store's ID as users and cursors know it.
 func IDText(store uint64) string { return fmt.Sprintf("%016x", store) }
 
+const takenPrefix = "store/taken/"
+
 // TakenCursor names the cursor of the positions whose samples a consumer has taken from another store.
-func TakenCursor(consumer, id string) string { return "store/taken/" + id + "/" + consumer }
+func TakenCursor(consumer, id string) string { return takenPrefix + id + "/" + consumer }
+
+// Taken returns the positions whose samples a consumer has taken from any other store.
+func Taken(cursors map[string][]ranges.Range, consumer string) (taken []ranges.Range) {
+	for name, positions := range cursors {
+		if id, _, _ := strings.Cut(strings.TrimPrefix(name, takenPrefix), "/"); name == TakenCursor(consumer, id) {
+			taken = append(taken, positions...)
+		}
+	}
+	return ranges.Union(taken)
+}
 
 // CutAtCursors shortens part until each consumer has taken all of it or nothing.
 // It also returns the TakenCursor of each that has taken it.

@@ -57,6 +57,21 @@ func Subtract(ranges, holes []Range) []Range {
 	return rest
 }
 
+// Intersect returns the positions that are in both.
+func Intersect(a, b []Range) []Range { return Subtract(a, Subtract(a, b)) }
+
+// Bridge closes the gaps that are narrower than width.
+func Bridge(ranges []Range, width uint64) (bridged []Range) {
+	for _, r := range ranges {
+		if n := len(bridged); n > 0 && r.From-bridged[n-1].To < width {
+			bridged[n-1].To = r.To
+		} else {
+			bridged = append(bridged, r)
+		}
+	}
+	return bridged
+}
+
 // Length counts positions.
 func Length(ranges []Range) (n int64) {
 	for _, r := range ranges {

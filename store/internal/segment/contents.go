@@ -36,6 +36,14 @@ type Entry struct {
 // Positions returns the range that the record's positions lie in.
 func (e *Entry) Positions() ranges.Range { return ranges.Range{From: e.From, To: e.To} }
 
+// Bytes returns what the record takes in its file. A table counts for its first member.
+func (e *Entry) Bytes() int64 {
+	if e.member > 0 {
+		return 0
+	}
+	return int64(e.size)
+}
+
 // Heads returns those of the series in the record.
 func (e *Entry) Heads() []*record.Head {
 	switch e.Head.Kind {
@@ -56,7 +64,7 @@ func SearchEntries(entries []Entry, position uint64) int {
 
 // Contents is an open segment: its file and its records, ordered by their first position.
 type Contents struct {
-	File    *sharedFile
+	File    File
 	store   uint64
 	Entries []Entry
 	// The newest records of a live segment move with each commit, so they are kept in memory.
@@ -237,6 +245,14 @@ func (c *Contents) salvage(s *Segment, flaw error, st *State) error {
 	return nil
 }
 
+// File holds a segment's frames, on a disk or in an archive. It is open until each Retain, and its opening, has had a Release.
+type File interface {
+	io.ReaderAt
+	Size() int64
+	Retain()
+	Release()
+}
+
 // sharedFile stays open, and so outlives its name, until its last user releases it.
 type sharedFile struct {
 	*os.File
@@ -252,6 +268,8 @@ func openShared(dir *disk.Folder, name string) (*sharedFile, error) {
 	f.users.Store(1)
 	return f, nil
 }
+
+func (f *sharedFile) Retain() { f.users.Add(1) }
 
 func (f *sharedFile) Release() {
 	if f.users.Add(-1) == 0 {
@@ -272,7 +290,7 @@ func (f *sharedFile) Size() int64 {
 func RetainFiles(segments []*Segment) {
 	for _, s := range segments {
 		if s.Contents != nil {
-			s.Contents.File.users.Add(1)
+			s.Contents.File.Retain()
 		}
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"iter"
 	"strings"
 
 	"github.com/daq/daq"
@@ -110,7 +111,7 @@ func (l *Loss) ReadAll(ctx context.Context, c *Contents, visit Visitor) error {
 	l.Flaw = c.Flaw
 	var rec Loaded
 	cache := newPageCache(127) // the next series has its records beside those of this one
-	for _, e := range bySeries(c) {
+	for _, e := range BySeries(c.All()) {
 		if err := ctx.Err(); err != nil {
 			return err
 		}
@@ -139,11 +140,11 @@ func (l *Loss) ReadAll(ctx context.Context, c *Contents, visit Visitor) error {
 	return nil
 }
 
-// bySeries groups the records of counts by series. All else stays in order of position.
-func bySeries(c *Contents) []*Entry {
+// BySeries groups the records of counts by series. All else stays in order of position.
+func BySeries(all iter.Seq[*Entry]) []*Entry {
 	var order []daq.Series
 	groups := map[daq.Series][]*Entry{}
-	for e := range c.All() {
+	for e := range all {
 		var stream daq.Series
 		if e.Head.Kind == wire.Counts {
 			stream = e.Head.Series

@@ -29,6 +29,9 @@ const (
 	Slow   Class = "slow"   // sealed other single samples, and events
 )
 
+// SealedClasses are the two that sealing makes.
+var SealedClasses = [...]Class{Slow, Stream}
+
 // SealedClass returns where sealing puts a record.
 func SealedClass(head *record.Head) Class {
 	if head.Kind == wire.Counts || head.Fast {
@@ -52,6 +55,9 @@ type Segment struct {
 	indexOffset int64
 	checksum    uint32
 
+	// Path is where an archive has it. It is empty for a file of a store.
+	Path string
+
 	// Of a live segment, whose index is in memory only.
 	Contents *Contents
 }
@@ -61,6 +67,9 @@ func (s *Segment) Sealed() bool { return s.Class != Live }
 
 // Name returns the name of the file.
 func (s *Segment) Name() string {
+	if s.Path != "" {
+		return s.Path
+	}
 	second := s.To
 	if !s.Sealed() {
 		second = s.Serial

@@ -2,9 +2,11 @@ package segment
 
 import (
 	"cmp"
+	"math"
 	"slices"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/store/internal/ranges"
 	"github.com/daq/daq/store/internal/record"
 	"github.com/daq/daq/store/internal/wire"
 )
@@ -15,6 +17,9 @@ const tracksPerPass = 48
 // Sorter turns records of single samples, however short and mixed, into long
 // ones of one series each, with the channels of a device side by side.
 type Sorter struct {
+	// Within, unless it is zero, is the positions whose samples are taken.
+	Within ranges.Range
+
 	records []source
 	tracks  []*track // in order of arrival
 	byName  map[record.Track]*track
@@ -60,7 +65,7 @@ func (s *Sorter) Gather(b *record.Builder, halt func() error) error {
 	if len(s.tracks) > tracksPerPass {
 		limit /= 2 // a read of all series holds a record of each
 	}
-	steady := s.steadySeries()
+	steady, within := s.steadySeries(), cmp.Or(s.Within, ranges.Range{To: math.MaxUint64})
 	for pass, sources := range s.plan() {
 		for _, from := range sources {
 			if err := cmp.Or(halt(), from.contents.Read(from.entry, &rec, &cache)); err != nil {
@@ -74,7 +79,10 @@ func (s *Sorter) Gather(b *record.Builder, halt func() error) error {
 					if run.Head.Resumes && begins && (rec.checked.Kind != wire.Samples || !steady[run.Head.Series]) {
 						b.End(into)
 					}
-					b.Gather(into, run, samples, limit)
+					if from, to := max(run.Position, within.From), min(run.End(), within.To); from < to {
+						i, j := int(from-run.Position), int(to-run.Position)
+						b.Gather(into, run.Slice(i, j), samples[i:j], limit)
+					}
 				}
 				if rec.Kind == wire.Batch {
 					tracks = tracks[1:]
@@ -92,7 +100,7 @@ func (s *Sorter) Gather(b *record.Builder, halt func() error) error {
 // Their records of earlier formats, which cannot say so themselves, have nothing between them.
 func (s *Sorter) steadySeries() map[daq.Series]bool {
 	steady := map[daq.Series]bool{}
-	if len(s.records) == 0 || !s.records[0].contents.ordered || s.records[0].contents.thinned {
+	if len(s.records) == 0 || s.Within.To > 0 || !s.records[0].contents.ordered || s.records[0].contents.thinned {
 		return steady
 	}
 	for _, t := range s.tracks {

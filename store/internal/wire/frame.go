@@ -46,6 +46,8 @@ const (
 	Catalog
 	Batch
 	Table
+	Manifest
+	List
 )
 
 // IsRecord reports whether frames of this kind hold samples or events.

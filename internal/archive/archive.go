@@ -1,0 +1,108 @@
+// Package archive says where things lie in an archive, and opens them for stations and readers:
+//
+//	STATION/STORE/...          a store, whose bytes package store knows
+//	STATION/corrections/...    the corrections of all its stores
+//
+// docs/store-format.md has the rest.
+package archive
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"maps"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/daq/daq/internal/base/archiving"
+	"github.com/daq/daq/internal/history/correction"
+	"github.com/daq/daq/store"
+)
+
+func link() archiving.Store[store.Writer, store.Reader, store.Query] {
+	return archiving.Link.(archiving.Store[store.Writer, store.Reader, store.Query])
+}
+
+// Options configure a shipper.
+type Options = archiving.Options[store.Reader, store.Query]
+
+// NewShipper does no I/O.
+func NewShipper(w *store.Writer, options Options) archiving.Shipper {
+	return link().NewShipper(w, options)
+}
+
+// Station returns the folder of a station. What some system would not take in a name becomes =XX.
+func (f Folder) Station(name string) Folder {
+	var escaped strings.Builder
+	for i, r := range name {
+		inner := r == '.' && i > 0 && i < len(name)-1
+		if (unicode.IsLetter(r) || unicode.IsDigit(r) || inner || strings.ContainsRune("-_ ", r)) && (i > 0 || !IsStoreName(name)) {
+			escaped.WriteRune(r)
+		} else {
+			fmt.Fprintf(&escaped, "=%X", string(r))
+		}
+	}
+	return f.sub(escaped.String())
+}
+
+// IsStoreName reports whether a folder is named as an archived store is: by its ID, and perhaps a number.
+func IsStoreName(name string) bool {
+	id, number, numbered := strings.Cut(name, "-")
+	return len(id) == 16 && strings.Trim(id, "0123456789abcdef") == "" && (!numbered || number != "" && strings.Trim(number, "0123456789") == "")
+}
+
+// IsStore reports whether a folder of this computer, with these entries, is an archived store. Its manifest may be lost.
+func IsStore(dir string, entries []fs.DirEntry) bool {
+	dir, _ = filepath.Abs(dir) // "" if the working folder is gone
+	return IsStoreName(filepath.Base(dir)) && slices.ContainsFunc(entries, func(e fs.DirEntry) bool {
+		_, notDay := time.Parse(time.DateOnly, e.Name())
+		return e.Name() == archiving.Manifest || notDay == nil
+	})
+}
+
+// IsArchived reports whether a view is of a store in an archive.
+func IsArchived(s *store.Reader) bool { return s.Note(archiving.CompleteNote) != "" }
+
+// Corrections is a station's [correction.Folder] in an archive.
+type Corrections struct {
+	ctx    context.Context
+	folder Folder
+	sizes  map[string]int64
+	fault  error
+}
+
+// Corrections returns those of a station's folder.
+func (f Folder) Corrections(ctx context.Context) *Corrections {
+	return &Corrections{ctx: ctx, folder: f.sub(correction.FolderName)}
+}
+
+// List implements [correction.Folder].
+func (c *Corrections) List() (_ []string, err error) {
+	if err = c.fault; err == nil {
+		_, c.sizes, err = c.folder.List(c.ctx)
+	}
+	return slices.Sorted(maps.Keys(c.sizes)), err
+}
+
+// Read implements [correction.Folder] for a file that List has named.
+func (c *Corrections) Read(name string) ([]byte, error) {
+	data := make([]byte, min(c.sizes[name], 2*correction.MaxBytes))
+	n, err := c.folder.ReadAt(c.ctx, name, c.sizes[name], data, 0)
+	if errors.Is(err, io.EOF) {
+		err = nil // its checksum tells
+	}
+	return data[:n], err
+}
+
+// Add implements [correction.Folder].
+func (c *Corrections) Add(name string, data []byte) error {
+	if c.fault != nil {
+		return c.fault
+	}
+	return c.folder.Put(c.ctx, name, data)
+}
