@@ -9,7 +9,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/alarm"
 	"github.com/daq/daq/internal/alarm/notify"
+	"github.com/daq/daq/internal/config"
 )
 
 func (a *app) notifyCommand() *cobra.Command {
@@ -32,14 +34,26 @@ what came back. The logger need not run. No heartbeat is sent, since that would 
 	return cmd
 }
 
-func (a *app) testRoutes(ctx context.Context) error {
+// alarmConfig reads a station's config, or an office's.
+func (a *app) alarmConfig() (alarm.Config, error) {
 	c, err := a.runnableConfig()
+	if err == nil {
+		return c.Alarms, nil
+	}
+	if office, _ := config.LoadOffice(a.configPath, ""); office != nil && !office.OfStation {
+		return office.Alarms()
+	}
+	return alarm.Config{}, err
+}
+
+func (a *app) testRoutes(ctx context.Context) error {
+	c, err := a.alarmConfig()
 	if err != nil {
 		return err
 	}
-	routes := c.Alarms.Routes
+	routes := c.Routes
 	if len(routes) == 0 {
-		return usage(`%s has no route, so alarms reach nobody (add one under [notify], such as ntfy = "https://ntfy.sh/TOPIC")`, c.File)
+		return usage(`%s has no route, so alarms reach nobody (add one under [notify], such as ntfy = "https://ntfy.sh/TOPIC")`, a.configPath)
 	}
 	// It has a device and a channel as a limit alarm does, since some chat hooks refuse just those.
 	about := notify.Subject{Name: "test", Kind: "test", Device: "test", Channel: "test"}

@@ -117,9 +117,13 @@ func (a *alarm) clearDelay() time.Duration {
 
 // withdraw clears an alarm that nothing judges any more.
 func (a *alarm) withdraw(now time.Time) {
+	detail := "it is no longer in the config"
+	if a.Station != "" {
+		detail = "its store is no longer here"
+	}
 	if a.raised {
 		a.raised = false
-		a.announce(a, finding{time: daq.TimeOf(now), detail: "it is no longer in the config"})
+		a.announce(a, finding{time: daq.TimeOf(now), detail: detail})
 	}
 }
 
@@ -128,12 +132,12 @@ func findingAt(now time.Time, detail string) func() finding {
 	return func() finding { return finding{time: daq.TimeOf(now), detail: detail} }
 }
 
-// lackAt describes a lack of values, with the time of the last one if that is known.
-func lackAt(now time.Time, detail string, lastValue time.Time, r *health.Report) func() finding {
+// lackAt describes a lack of something, such as a "value", with the time of the last one if that is known.
+func lackAt(now time.Time, detail, of string, last time.Time, r *health.Report) func() finding {
 	return func() finding {
-		if !lastValue.IsZero() {
-			detail += "; the last value is from " + r.LocalTime(lastValue)
+		if !last.IsZero() {
+			detail += "; the last " + of + " is from " + r.LocalTime(last)
 		}
-		return finding{time: daq.TimeOf(now), detail: detail, since: lastValue}
+		return finding{time: daq.TimeOf(now), detail: detail, since: last}
 	}
 }

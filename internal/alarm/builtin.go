@@ -33,7 +33,11 @@ func (m *Monitor) judgeReport(r health.Report, now time.Time) {
 		case t.stood < c.After:
 		case c.Verdict == health.Bad:
 			m.alarm(id).advisory, m.alarm(id).audience = c.Advisory, audience{Station: c.Station, Contacts: m.contacts}
-			m.alarm(id).begin(now, lackAt(now, c.Detail, c.LastValue, &r))
+			lacking := "value"
+			if c.Station != "" {
+				lacking = "contact"
+			}
+			m.alarm(id).begin(now, lackAt(now, c.Detail, lacking, c.LastValue, &r))
 		case c.Verdict == health.Good:
 			m.alarm(id).end(now, covered, findingAt(now, c.Detail))
 		}

@@ -34,6 +34,6 @@ func (s *silence) isDue(by time.Time) bool { return !s.holds && by.Sub(s.lastVal
 func (s *silence) check(now time.Time, r *health.Report) {
 	if s.isDue(now) {
 		_, channel := r.Channel(s.Device, s.Channel)
-		s.begin(now, lackAt(now, s.Device+"."+s.Channel+" has had no value for "+durationText(s.after), channel.ValueTime(), r))
+		s.begin(now, lackAt(now, s.Device+"."+s.Channel+" has had no value for "+durationText(s.after), "value", channel.ValueTime(), r))
 	}
 }

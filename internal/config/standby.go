@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"fmt"
 	"os"
@@ -21,6 +22,11 @@ func standbyFolder(config, store string) string {
 		return filepath.Join(own, fmt.Sprintf("%s-%x.standby", name, hash[:4]))
 	}
 	return beside
+}
+
+// userState is the user's folder for what daq keeps between runs.
+func userState(home string) string {
+	return filepath.Join(cmp.Or(os.Getenv("XDG_STATE_HOME"), filepath.Join(home, ".local", "state")), "daq")
 }
 
 // realPath makes a path absolute, and follows the links in as much of it as exists.

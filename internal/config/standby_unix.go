@@ -3,7 +3,6 @@
 package config
 
 import (
-	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -19,7 +18,7 @@ import (
 // betterStandby returns a folder of this user's if usual will not do as the standby of store, and otherwise "".
 func betterStandby(usual, store string) string {
 	home, _ := os.UserHomeDir() // "" if there is none
-	state := filepath.Join(cmp.Or(os.Getenv("XDG_STATE_HOME"), filepath.Join(home, ".local", "state")), "daq")
+	state := userState(home)
 	hasState := filepath.IsAbs(state) && canCreate(state)
 	if !canCreate(usual) {
 		if hasState {

@@ -27,6 +27,8 @@ const (
 	patience = 10 * time.Second
 	// shownChannels is how many latest values a station has in the overview.
 	shownChannels = 12
+	// lookers is how many stores are looked at together, since each in an archive takes a round trip.
+	lookers = 16
 )
 
 // Office is the stations whose stores lie in some folders. They may come, grow and go. It is safe for concurrent use.
@@ -36,21 +38,10 @@ type Office struct {
 	// Patience is how long a folder may take to answer before it counts as hung; 0 is the default.
 	Patience time.Duration
 
+	watcher *Watcher // nil unless Watch was called
 	watch   wait.Watch
 	looking sync.Mutex
 	latest  atomic.Pointer[look]
-}
-
-// look is what the folders held at one time. Only outdated changes.
-type look struct {
-	at       time.Time
-	stations map[string]*Station
-	faults   []error
-	outdated atomic.Bool // a store has since gone, or is now another station's
-}
-
-func (l *look) isOlder(age time.Duration) bool {
-	return l == nil || l.outdated.Load() || time.Since(l.at) >= age
 }
 
 // Station is one station of an office, with the stores that it had at the last look.
@@ -58,7 +49,7 @@ type Station struct {
 	Name string
 	Zone *time.Location // nil if its stores do not say
 
-	dirs   []string
+	stores []sighting
 	office *Office
 	seen   *look
 }
@@ -90,33 +81,15 @@ func (o *Office) recent() *look {
 	return o.latest.Load()
 }
 
-func (o *Office) look() *look {
-	l := &look{stations: map[string]*Station{}}
-	var dirs []string
-	dirs, l.faults = history.Find(o.Paths, &o.watch)
-	for _, dir := range dirs {
-		d, err := wait.Await(&o.watch, dir, func() (*history.Description, error) { return describe(dir) }, nil)
-		if err != nil {
-			l.faults = append(l.faults, err)
-			continue
-		}
-		s := cmp.Or(l.stations[d.Station], &Station{Name: d.Station, office: o, seen: l})
-		l.stations[d.Station], s.Zone, s.dirs = s, cmp.Or(d.Location(), s.Zone), append(s.dirs, dir)
-	}
-	l.at = time.Now()
-	return l
-}
-
-func describe(dir string) (*history.Description, error) {
-	card, err := history.OpenNamed(dir)
-	if err != nil {
-		return nil, err
-	}
-	return card.Description(), card.Close()
-}
-
 // subject names the station's stores to the watch, and so to the user.
-func (s *Station) subject() string { return strings.Join(s.dirs, " or ") }
+func (s *Station) subject() string { return strings.Join(s.dirs(), " or ") }
+
+func (s *Station) dirs() (dirs []string) {
+	for _, found := range s.stores {
+		dirs = append(dirs, found.dir)
+	}
+	return dirs
+}
 
 // History returns what the station's stores hold now, which the caller closes.
 func (s *Station) History() (*history.Reader, error) {
@@ -124,7 +97,7 @@ func (s *Station) History() (*history.Reader, error) {
 }
 
 func (s *Station) open() (*history.Reader, error) {
-	stored, err := history.Open(s.dirs...)
+	stored, err := history.Open(s.dirs()...)
 	switch {
 	case errors.Is(err, fs.ErrNotExist):
 		err = fmt.Errorf("read store %s: %w", s.subject(), disk.ErrGone)
@@ -139,6 +112,10 @@ func (s *Station) open() (*history.Reader, error) {
 
 // Report describes the station. What keeps it from doing so is one of the report's problems.
 func (s *Station) Report() health.Report {
+	return withAlarms(s.ownReport(), s.office.watcher.raised()[s.Name])
+}
+
+func (s *Station) ownReport() health.Report {
 	r, err := wait.Await(&s.office.watch, s.subject(), s.report, nil)
 	if err != nil {
 		r = s.office.BlankReport()
@@ -156,67 +133,4 @@ func (s *Station) report() (health.Report, error) {
 	}
 	r, err := Report(ctx, stored, s.office.BlankReport())
 	return r, errors.Join(err, stored.Close())
-}
-
-// Overview is the state of all stations. Its JSON names are a public API.
-type Overview struct {
-	Stations []Summary `json:"stations"`
-	Problems []string  `json:"problems"` // with stores that cannot be read at all
-}
-
-// Summary is a station at a glance.
-type Summary struct {
-	Name    string `json:"name"`
-	Healthy bool   `json:"healthy"`
-	Running bool   `json:"running"` // on this machine
-	// LastContact is the time of its newest sample, or now if it is running.
-	LastContact  *time.Time     `json:"last_contact"`
-	Alarms       []health.Alarm `json:"alarms"`
-	Problems     []string       `json:"problems"`
-	Devices      []Device       `json:"devices"`
-	MoreChannels int            `json:"more_channels"` // than Devices has
-}
-
-// Device holds some of a device's latest values.
-type Device struct {
-	Name     string           `json:"name"`
-	Channels []health.Channel `json:"channels"`
-}
-
-// Overview reads a few stations at a time, so that it needs little memory and a slow one holds up few others.
-func (o *Office) Overview(ctx context.Context) (Overview, error) {
-	stations, faults := o.Stations()
-	all := Overview{Stations: make([]Summary, len(stations)), Problems: []string{}}
-	for _, fault := range faults {
-		all.Problems = append(all.Problems, fault.Error())
-	}
-	var readers sync.WaitGroup
-	turns := make(chan struct{}, 4)
-	for i := 0; i < len(stations) && ctx.Err() == nil; i++ {
-		turns <- struct{}{}
-		readers.Go(func() {
-			all.Stations[i] = summarise(stations[i].Name, stations[i].Report())
-			<-turns
-		})
-	}
-	readers.Wait()
-	return all, ctx.Err()
-}
-
-func summarise(name string, r health.Report) Summary {
-	s := Summary{Name: name, Healthy: r.Healthy, Running: r.Running, Alarms: r.Alarms, Problems: r.Problems, Devices: []Device{}}
-	if r.Running {
-		s.LastContact = new(r.Time)
-	} else if !r.Store.Newest.IsZero() {
-		s.LastContact = new(r.Store.Newest)
-	}
-	room := shownChannels
-	for i, d := range r.Devices {
-		// Each device gets its share, and what it leaves goes to those after it.
-		n := min(len(d.Channels), room, max(room/(len(r.Devices)-i), 1))
-		if room, s.MoreChannels = room-n, s.MoreChannels+len(d.Channels)-n; n > 0 {
-			s.Devices = append(s.Devices, Device{d.Name, slices.Clone(d.Channels[:n])})
-		}
-	}
-	return s
 }

@@ -31,7 +31,7 @@ const RUN_CHECK_MS = 500;
 /** What stands before a station's routes: nothing on its own page. @param {string} [station] */
 export const pathOf = station => (station === undefined ? "" : `stations/${encodeURIComponent(station)}/`);
 
-/** @returns {Promise<{stations: Station[], problems: string[]}>} */
+/** @returns {Promise<{stations: Station[], problems: string[], alarms: Station["alarms"]}>} */
 export const getStations = () => get("api/stations", {}, QUERY_TIMEOUT_MS);
 
 /** @param {string} [station] */

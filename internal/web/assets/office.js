@@ -31,7 +31,7 @@ async function refresh() {
   try {
     const overview = await getStations();
     [stations, now] = [overview.stations.sort((a, b) => rankOf(a) - rankOf(b) || a.name.localeCompare(b.name, undefined, { numeric: true })), Date.now() * 1000];
-    showOffice(overview.problems);
+    showOffice(overview.problems, overview.alarms);
   } catch (error) {
     showHeading("Stations", undefined, { tone: "bad", verdict: "No connection" });
     return showLoss({ of: "daq view", error, since: now });
@@ -43,15 +43,20 @@ async function refresh() {
 /** @param {Station} station */
 const rankOf = station => [...GRAVEST_FIRST, verdictOf(station).tone].indexOf(verdictOf(station).tone);
 
-/** @param {string[]} problems with stores that cannot be read */
-function showOffice(problems) {
+/** @param {string[]} problems with stores that cannot be read @param {Station["alarms"]} alarms about no one station */
+function showOffice(problems, alarms) {
   const [unhealthy, alarmed] = GRAVEST_FIRST.map(tone => stations.filter(station => verdictOf(station).tone === tone).length);
-  const troubles = [unhealthy && `${unhealthy} unhealthy`, alarmed && `${alarmed} with alarms`, problems.length && `${problems.length} unreadable`].filter(Boolean);
-  const tone = unhealthy + problems.length > 0 ? "bad" : alarmed > 0 ? "warn" : "good";
+  const troubles = [unhealthy && `${unhealthy} unhealthy`, alarmed && `${alarmed} with alarms`, problems.length && `${problems.length} unreadable`,
+    alarms.length && format.counted(alarms.length, "alarm")].filter(Boolean);
+  const tone = unhealthy + problems.length + alarms.length > 0 ? "bad" : alarmed > 0 ? "warn" : "good";
   showHeading("Stations", [format.counted(stations.length, "station"), ...troubles.slice(1)].join(" · "), { tone, verdict: troubles[0] || "No alarms" });
   showLoss();
-  render(byId("notices"), problems.length > 0 &&
-    h("div.list.open", {}, problems.map(problem => h("div.notice.bad", {}, h("p", {}, h("strong", {}, "Problem"), " ", problem)))));
+  const notices = [
+    ...alarms.map(({ name, detail }) => [`Alarm: ${name}`, detail]),
+    ...problems.filter(problem => !alarms.some(alarm => alarm.detail.endsWith(problem))).map(problem => ["Problem", problem]),
+  ];
+  render(byId("notices"), notices.length > 0 &&
+    h("div.list.open", {}, notices.map(([title, text]) => h("div.notice.bad", {}, h("p", {}, h("strong", {}, title), " ", text)))));
 }
 
 function showStations() {
@@ -65,7 +70,7 @@ function card(station, text) {
   const { name, last_contact: contact, alarms, problems } = station, { tone, verdict } = verdictOf(station);
   const has = (/** @type {string} */ words) => words.toLowerCase().includes(text);
   const troubles = [
-    ...problems.map(text => ({ tone: "bad", text })),
+    ...problems.map(text => ({ tone: "bad", text: alarms.some(alarm => alarm.kind === "station" && alarm.problem === text) ? `Alarm: ${text}` : text })),
     ...alarms.filter(alarm => !alarm.problem).sort((a, b) => Number(!!a.acknowledged) - Number(!!b.acknowledged) || Number(isWarning(a)) - Number(isWarning(b)))
       .map(alarm => ({ tone: "warn", text: `${isWarning(alarm) ? "Warning " : ""}${alarm.name}: ${alarm.detail}${alarm.acknowledged ? " (acknowledged)" : ""}` })),
   ];
