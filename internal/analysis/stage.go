@@ -13,6 +13,7 @@ import (
 	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/change"
+	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/internal/history/triggered"
 	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/store"
@@ -66,6 +67,8 @@ type stage struct {
 	analyzer Analyzer
 	results  *Results
 	feed     feed
+	zeros    correction.Steps
+	less     correction.Subtractor
 
 	epochs     []uint32
 	last       daq.Time // of the samples so far, whose epoch is epoch
@@ -81,6 +84,7 @@ func Stage(spec pipeline.Spec, note string, newAnalyzer func(*Results) Analyzer)
 	input := spec.Inputs[0]
 	spec.New = func(host pipeline.StageHost) pipeline.Stage {
 		s := &stage{name: spec.Name, note: note, input: input, host: host, changed: true}
+		s.zeros = correction.Live(host, correction.Channel{Device: input.Device, Name: input.Name})
 		s.results = &Results{host: host, device: input.Device, stored: map[resultKey]daq.Time{}}
 		s.analyzer = newAnalyzer(s.results)
 		s.feed = feed{to: s.analyzer, device: input.Device, channel: input.Name, computed: input.Computed}
@@ -175,7 +179,7 @@ func (s *stage) Observe(block *daq.Block) {
 func (s *stage) add(block *daq.Block) {
 	if s.rest = block.Slice(block.Search(s.last+1), block.Len()); s.rest.Len() > 0 {
 		s.results.station = block.Station
-		s.feed.add(&s.rest)
+		s.zeros.Subtract(&s.rest, &s.less, s.feed.add)
 		s.last, s.epoch, s.changed = block.Time(block.Len()-1), block.Epoch, true
 	}
 }
@@ -185,7 +189,11 @@ func (s *stage) addEpoch(epoch uint32) {
 }
 
 // Changed implements [pipeline.Stage].
-func (s *stage) Changed(c change.Change) { s.feed.expect(c) }
+func (s *stage) Changed(c change.Change) {
+	if s.feed.expect(c); c.Concerns(s.input.Device, s.input.Name) {
+		s.zeros = s.zeros.After(c)
+	}
+}
 
 // Interrupted implements [pipeline.Stage].
 func (s *stage) Interrupted(i pipeline.Interruption) {

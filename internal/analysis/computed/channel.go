@@ -3,13 +3,12 @@
 package computed
 
 import (
-	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/analysis/formula"
+	"github.com/daq/daq/internal/history/correction"
 )
 
 // Channels are a config's computed channels, each after those that it reads.
@@ -39,6 +38,8 @@ type name struct{ device, channel string }
 func nameOf(series daq.Series) name { return name{series.Device, series.Channel} }
 
 func (n name) matches(series daq.Series) bool { return nameOf(series) == n }
+
+func (n name) key() correction.Channel { return correction.Channel{Device: n.device, Name: n.channel} }
 
 func (n name) String() string { return n.device + "." + n.channel }
 
@@ -101,34 +102,6 @@ func (c *Channel) measured() (names []name) {
 func (c *Channel) series(origin daq.Series) daq.Series {
 	origin.Channel, origin.Unit = c.name.channel, c.unit
 	return origin
-}
-
-// definition says in one line all that decides c's values, the formulas of its sources included.
-func (c *Channel) definition() string {
-	needed := withSources(Channels{c})
-	parts := []string{c.ownDefinition()}
-	for _, other := range needed[:len(needed)-1] {
-		parts = append(parts, other.name.String()+" = "+other.ownDefinition())
-	}
-	return strings.Join(parts, "; ")
-}
-
-func (c *Channel) ownDefinition() string {
-	text := strings.Join(strings.Fields(c.formula.String()), " ")
-	if c.unit != "" {
-		text += " in " + c.unit
-	}
-	text += ", where x is " + c.input.String()
-	for _, v := range c.with {
-		text += fmt.Sprintf(", %s is %v", v.symbol, v.name)
-	}
-	if c.maxAge > 0 {
-		text += fmt.Sprintf(", max_age %v", c.maxAge)
-	}
-	if c.resolution > 0 {
-		text += fmt.Sprintf(", resolution %v", c.resolution)
-	}
-	return text
 }
 
 // groups divides the channels so that none reads one of another group. Each group keeps their order.

@@ -1,10 +1,12 @@
 package computed
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/blocks"
+	"github.com/daq/daq/internal/history/correction"
 )
 
 // engine computes channels: blocks in, blocks out, with no clock and no I/O.
@@ -15,6 +17,7 @@ type engine struct {
 	byName   map[name]*worker
 	byOrigin map[name][]*worker
 	recents  map[name]*recent
+	zeros    map[name]*correction.Steps // of the sources; history has subtracted them already
 	spare    []*waiting
 }
 
@@ -54,8 +57,13 @@ func newEngine(channels Channels, emit func(*daq.Block)) *engine {
 		}
 		return e.recents[n]
 	}
+	e.zeros = map[name]*correction.Steps{}
+	stepsOf := func(n name) *correction.Steps {
+		e.zeros[n] = cmp.Or(e.zeros[n], new(correction.Steps))
+		return e.zeros[n]
+	}
 	for _, c := range withSources(channels) {
-		w := &worker{Channel: c, evaluator: newEvaluator(c, recentOf), from: always}
+		w := &worker{Channel: c, evaluator: newEvaluator(c, recentOf, stepsOf), from: always}
 		w.output = output{ladder: w.evaluator.ladder, emit: emit}
 		origin := c.input.origin()
 		e.workers, e.byName[c.name], e.byOrigin[origin] = append(e.workers, w), w, append(e.byOrigin[origin], w)

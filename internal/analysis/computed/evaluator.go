@@ -7,6 +7,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/analysis/formula"
+	"github.com/daq/daq/internal/history/correction"
 )
 
 // evaluator turns samples of a channel's origin into results. It runs the whole
@@ -30,11 +31,19 @@ type evaluator struct {
 type link struct {
 	formula *formula.Formula
 	frame   formula.Frame
+	zero    zero // of its input
+}
+
+// zero is what the logger subtracts from a source.
+type zero struct {
+	steps *correction.Steps
+	now   correction.Offset
 }
 
 // other is a variable of "with".
 type other struct {
 	source
+	zero    zero
 	recent  *recent
 	inputs  *recent // of the origin, if both come with one poll
 	maxAge  time.Duration
@@ -48,7 +57,7 @@ type seenCount struct {
 	result
 }
 
-func newEvaluator(c *Channel, recentOf func(name) *recent) *evaluator {
+func newEvaluator(c *Channel, recentOf func(name) *recent, stepsOf func(name) *correction.Steps) *evaluator {
 	e := &evaluator{ladder: decimalLadder, generation: 1}
 	if c.resolution > 0 {
 		e.ladder, e.fixed = ladder{newStep(c.resolution)}, true
@@ -56,13 +65,13 @@ func newEvaluator(c *Channel, recentOf func(name) *recent) *evaluator {
 	for _, member := range c.chain() {
 		values := make([]float64, 1+len(member.with))
 		for i, v := range member.with {
-			o := other{source: v.source, recent: recentOf(v.name), maxAge: member.maxAge, value: &values[1+i]}
+			o := other{source: v.source, zero: zero{steps: stepsOf(v.name)}, recent: recentOf(v.name), maxAge: member.maxAge, value: &values[1+i]}
 			if member.sharesPoll(v) {
 				o.inputs = recentOf(c.input.origin())
 			}
 			e.others = append(e.others, o)
 		}
-		e.links = append(e.links, link{member.formula, formula.Frame{Values: values}})
+		e.links = append(e.links, link{member.formula, formula.Frame{Values: values}, zero{steps: stepsOf(member.input.name)}})
 	}
 	return e
 }
@@ -70,6 +79,9 @@ func newEvaluator(c *Channel, recentOf func(name) *recent) *evaluator {
 // lookUp gives the others their values at t, and returns the time from which these may differ.
 func (e *evaluator) lookUp(t daq.Time, epoch uint32) (until daq.Time) {
 	until, e.status = never, daq.OK
+	for i := range e.links {
+		until = min(until, e.moveZero(&e.links[i].zero, t))
+	}
 	for i := range e.others {
 		o := &e.others[i]
 		var sample daq.Sample
@@ -79,8 +91,8 @@ func (e *evaluator) lookUp(t daq.Time, epoch uint32) (until daq.Time) {
 		} else {
 			sample, changes = o.recent.at(t, epoch, o.maxAge)
 		}
-		until = min(until, changes)
-		if !sample.Status.HasValue() {
+		until = min(until, changes, e.moveZero(&o.zero, t))
+		if sample.Value = o.zero.now.Subtract(sample.Value); !sample.Status.HasValue() {
 			sample.Status = daq.Missing
 		}
 		e.status, o.clipped = max(e.status, sample.Status), sample.Status == daq.Clipped
@@ -88,6 +100,16 @@ func (e *evaluator) lookUp(t daq.Time, epoch uint32) (until daq.Time) {
 			*o.value = sample.Value
 			e.generation++
 		}
+	}
+	return until
+}
+
+// moveZero gives z its offset at t, and returns when that ends.
+func (e *evaluator) moveZero(z *zero, t daq.Time) daq.Time {
+	now, until := z.steps.At(t)
+	if now != z.now {
+		z.now = now
+		e.generation++
 	}
 	return until
 }
@@ -162,7 +184,7 @@ func (e *evaluator) eval(x float64) (value float64, status daq.Status) {
 	value = x
 	for i := 0; i < len(e.links) && status == daq.OK; i++ {
 		l := &e.links[i]
-		l.frame.Values[0] = value
+		l.frame.Values[0] = l.zero.now.Subtract(value)
 		value, status = l.formula.Eval(&l.frame)
 	}
 	return value, status

@@ -74,7 +74,7 @@ func (e *evaluator) withinTables(inset float64) float64 {
 	value := e.x
 	for i := range e.links {
 		l := &e.links[i]
-		l.frame.Values[0] = value
+		l.frame.Values[0] = l.zero.now.Subtract(value)
 		if value = l.formula.EvalWithinTables(&l.frame, inset); math.IsNaN(value) {
 			break
 		}

@@ -12,6 +12,7 @@ import (
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/change"
+	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/internal/history/definition"
 	"github.com/daq/daq/internal/station/pipeline"
 )
@@ -87,6 +88,9 @@ type member struct {
 func newStage(channels Channels, host pipeline.StageHost) *stage {
 	s := &stage{channels: channels, members: map[name]*member{}, host: host, streaming: map[name]bool{}}
 	s.engine = newEngine(channels, s.emit)
+	for n, steps := range s.engine.zeros {
+		*steps = correction.Live(host, n.key())
+	}
 	for _, c := range channels {
 		s.members[c.name] = &member{Channel: c, announced: host.Note(c.note()) == c.definition()}
 	}
@@ -166,6 +170,9 @@ func (s *stage) Observe(block *daq.Block) {
 func (s *stage) Changed(news change.Change) {
 	if news.Kind == change.Formula || news.Kind == change.Input {
 		return
+	}
+	if steps := s.engine.zeros[name{news.Device, news.Channel}]; steps != nil {
+		*steps = steps.After(news)
 	}
 	reached := map[*Channel]bool{}
 	for _, c := range s.channels {

@@ -114,10 +114,14 @@ func (v *view) read(query store.Query, yield func(*daq.Block) bool) error {
 		}
 		shown[s.Series] = true
 	}
-	var results backlog
+	return v.compute(query, wanted, func(s daq.Series) bool { return shown[s] }, yield)
+}
+
+func (v *view) compute(query store.Query, wanted Channels, isShown func(daq.Series) bool, yield func(*daq.Block) bool) error {
+	var results blocks.Backlog
 	e := newEngine(wanted, func(block *daq.Block) {
-		if inside := block.Slice(0, block.Search(cmp.Or(query.To, never))); shown[block.Series] && inside.Len() > 0 {
-			results.add(&inside)
+		if inside := block.Slice(0, block.Search(cmp.Or(query.To, never))); isShown(block.Series) && inside.Len() > 0 {
+			results.Add(&inside)
 		}
 	})
 	if query.From != 0 {
@@ -132,12 +136,12 @@ func (v *view) read(query store.Query, yield func(*daq.Block) bool) error {
 		}
 		e.addStored(block)
 		// A sample that waits for the rest of its poll holds up all that is later.
-		due, passing := min(block.Time(0), e.oldest()), shown[block.Series]
+		due, passing := min(block.Time(0), e.oldest()), isShown(block.Series)
 		if passing && due < block.Time(0) {
-			results.add(block)
+			results.Add(block)
 			passing = false
 		}
-		if !results.release(due, yield) || passing && !yield(block) {
+		if !results.Release(due, yield) || passing && !yield(block) {
 			return nil
 		}
 	}
@@ -145,29 +149,6 @@ func (v *view) read(query store.Query, yield func(*daq.Block) bool) error {
 		return err
 	}
 	e.settle(never)
-	results.release(never, yield)
+	results.Release(never, yield)
 	return nil
-}
-
-// backlog holds results until no block that begins earlier can come.
-type backlog struct{ held, spare []*daq.Block }
-
-func (b *backlog) add(block *daq.Block) {
-	kept := takeSpare(&b.spare)
-	blocks.Copy(kept, block)
-	b.held = append(b.held, kept)
-}
-
-// release yields the blocks that begin by t, and reports whether more are wanted.
-func (b *backlog) release(t daq.Time, yield func(*daq.Block) bool) bool {
-	slices.SortStableFunc(b.held, func(x, y *daq.Block) int { return cmp.Compare(x.Time(0), y.Time(0)) })
-	due := 0
-	for ; due < len(b.held) && b.held[due].Time(0) <= t; due++ {
-		if !yield(b.held[due]) {
-			return false
-		}
-	}
-	b.spare = append(b.spare, b.held[:due]...)
-	b.held = slices.Delete(b.held, 0, due)
-	return true
 }

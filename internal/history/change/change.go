@@ -25,6 +25,7 @@ const (
 	Identity Kind = "identity" // the instrument, by its type and serial number
 	Scale    Kind = "scale"    // how the instrument's answer becomes a value
 	Command  Kind = "command"  // the instrument's zero or gain, by a person's command
+	Zero     Kind = "zero"     // the offset that the logger subtracts: see correction.Live
 	Formula  Kind = "formula"
 	Input    Kind = "input" // a channel that the formula reads
 )
@@ -73,6 +74,16 @@ func load(note string) (l list, found bool) {
 	return l, err == nil
 }
 
+// Noted returns the changes of one channel, without those of its whole device, as far as its note still has them.
+func Noted(notes notelist.Reader, device, channel string) []Change {
+	note := notes.Note(noteKey(device, channel))
+	if note == "" {
+		return nil
+	}
+	l, _ := load(note)
+	return l.Changes
+}
+
 // adding lets an import and the logger add to the same note.
 var adding sync.Mutex
 
@@ -84,6 +95,9 @@ func Add(notes notelist.Notes, c Change) {
 	l, found := load(notes.Note(key))
 	if !found {
 		l.Since = c.At
+	}
+	if c.Kind == Zero { // the clock may have been set back since the last
+		l.Changes = slices.DeleteFunc(l.Changes, func(old Change) bool { return old.Kind == Zero && old.At >= c.At })
 	}
 	i := sort.Search(len(l.Changes), func(i int) bool { return l.Changes[i].At > c.At })
 	if before := latest(l.Changes[:i], c.Kind); before >= 0 && c.To != "" && l.Changes[before].To == c.To {

@@ -2,12 +2,13 @@ package correction
 
 import (
 	"cmp"
-	"maps"
+	"fmt"
 	"slices"
 	"sort"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/notelist"
+	"github.com/daq/daq/internal/history/change"
 )
 
 // Step is an offset that holds from a time on.
@@ -69,37 +70,27 @@ func (s Steps) Subtract(block *daq.Block, by *Subtractor, to func(*daq.Block)) {
 	}
 }
 
-// Live is the offsets that the logger subtracted before it gave samples to formulas, analyses and alarms. No stored
-// channel has its own zero in it, but those derived from it have. So history derives them again only where Live differs
-// from the corrections, which is mostly for the seconds between a zero's time and its command.
-type Live map[Channel]Steps
-
-const liveNote = "station/zeros"
-
-type liveStep struct {
-	Channel
-	Step
+// Live returns the offsets that the logger has subtracted from a channel before it gave the samples to formulas,
+// analyses and alarms. No stored channel has its own zero in it, but those derived from it have. So history derives
+// them again only where these steps differ from the corrections: mostly for the seconds between a zero's time and its command.
+func Live(notes notelist.Reader, c Channel) (steps Steps) {
+	for _, kept := range change.Noted(notes, c.Device, c.Name) {
+		steps = steps.After(kept)
+	}
+	return steps
 }
 
-// LoadLive returns what a store's notes say.
-func LoadLive(notes notelist.Reader) (live Live) {
-	steps, _ := notelist.Load[liveStep](notes, liveNote) // Save wrote them, and the store has checksums
-	for _, s := range steps {
-		if live == nil {
-			live = Live{}
-		}
-		live[s.Channel] = append(live[s.Channel], s.Step)
-	}
-	return live
+// Change returns the record of a step that the logger takes.
+func (s Step) Change(c Channel) change.Change {
+	return change.Change{Device: c.Device, Channel: c.Name, At: s.At, Kind: change.Zero, To: fmt.Sprint(s.Value, s.Turn)}
 }
 
-// Save keeps the offsets in a store's notes.
-func (l Live) Save(notes notelist.Notes) error {
-	var all []liveStep
-	for _, c := range slices.SortedFunc(maps.Keys(l), Channel.Compare) {
-		for _, s := range l[c] {
-			all = append(all, liveStep{c, s})
-		}
+// After returns the steps with the one that a change of their channel records, if it records one.
+func (s Steps) After(c change.Change) Steps {
+	if c.Kind != change.Zero {
+		return s
 	}
-	return notelist.Save(notes, liveNote, all)
+	var o Offset
+	_, _ = fmt.Sscan(c.To, &o.Value, &o.Turn) // Change wrote it
+	return s.Then(c.At, o)
 }

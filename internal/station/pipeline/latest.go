@@ -69,7 +69,7 @@ func (s *Sink) Describe(device *health.Device) {
 	device.Channels = slices.Grow(device.Channels, len(s.latest))
 	now := time.Now()
 	for _, latest := range s.latest {
-		channel := health.ChannelOf(latest.Channel, latest.Unit, latest.Last).WithLastGood(latest.Good)
+		channel := health.ChannelOf(latest.Channel, latest.Unit, s.zeroed(latest.Channel, latest.Last)).WithLastGood(s.zeroed(latest.Channel, latest.Good))
 		channel.Age, channel.Interval, channel.Outcomes = now.Sub(latest.Arrived), latest.Interval, latest.outcomes
 		device.Channels = append(device.Channels, channel)
 	}

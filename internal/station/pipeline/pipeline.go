@@ -67,7 +67,7 @@ func (p *Pipeline) Sink(device string) *Sink {
 	defer p.mu.Unlock()
 	if p.sinks[device] == nil {
 		p.sinks[device] = newSink(p, p.station, device)
-		p.sinks[device].unchecked = p.channels.Of(device)
+		p.sinks[device].configure(p.station, p.channels.Of(device))
 	}
 	return p.sinks[device]
 }

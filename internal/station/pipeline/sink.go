@@ -9,6 +9,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/history/change"
+	"github.com/daq/daq/internal/history/correction"
 )
 
 // Sink is where one device's samples and events enter the pipeline. It
@@ -27,6 +28,8 @@ type Sink struct {
 	unchecked []Channel            // those of a new config, until the first reading
 	longPoll  daq.Time             // the time of the last poll, if that took a second or more
 	watchers  map[*func(*daq.Block)]bool
+	zeros     map[string]correction.Steps // by channel
+	less      correction.Subtractor
 
 	latest                []Latest
 	index                 map[string]int // into latest, by channel
@@ -43,7 +46,7 @@ func newSink(p *Pipeline, station, device string) *Sink {
 	return &Sink{
 		pipeline: p, station: station, device: device, tell: p.queue.add,
 		throttles: map[daq.Kind]*throttle{}, scales: map[string]daq.Scale{}, index: map[string]int{},
-		watchers: map[*func(*daq.Block)]bool{},
+		watchers: map[*func(*daq.Block)]bool{}, zeros: map[string]correction.Steps{},
 	}
 }
 
@@ -51,6 +54,7 @@ func (s *Sink) configure(station string, channels []Channel) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.station, s.unchecked = station, channels
+	s.resumeZeros(channels)
 }
 
 func (s *Sink) series(channel, unit string) daq.Series {
@@ -144,7 +148,7 @@ func (s *Sink) WatchResults(see func(*daq.Block)) (stop func()) {
 
 func (s *Sink) store(block *daq.Block) {
 	s.pipeline.store.Append(block)
-	s.pipeline.observe(block)
+	s.zeros[block.Channel].Subtract(block, &s.less, s.pipeline.observe)
 	s.keepLatest(block)
 }
 

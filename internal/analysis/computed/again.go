@@ -1,0 +1,70 @@
+package computed
+
+import (
+	"cmp"
+	"iter"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/internal/analysis/formula"
+	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/correction"
+	"github.com/daq/daq/store"
+)
+
+// This file has what corrections need to compute a channel again.
+
+// Unit returns that of the channel's values.
+func (c *Channel) Unit() string { return c.unit }
+
+// Inputs returns x, and then the channels of "with".
+func (c *Channel) Inputs() (all []correction.Channel) {
+	for _, s := range c.sources() {
+		all = append(all, s.key())
+	}
+	return all
+}
+
+// Reach returns the time whose results can depend on some time of input i.
+func (c *Channel) Reach(i int, changed correction.Span) correction.Span {
+	if i == 0 {
+		return changed
+	}
+	serves := durations.Micros(cmp.Or(c.maxAge, defaultMaxAge))
+	if changed.To += serves; c.sharesPoll(c.with[i-1]) {
+		changed.From -= min(serves, longestPoll)
+	}
+	return changed
+}
+
+// Over yields c's results in some time, from the inputs that a source has.
+func (c *Channel) Over(source history.Source, within correction.Span) iter.Seq2[*daq.Block, error] {
+	return func(yield func(*daq.Block, error) bool) {
+		v, query := view{source, Channels{c}}, store.Query{Match: c.name.matches, From: within.From, To: within.To}
+		if err := v.compute(query, v.channels, c.name.matches, func(block *daq.Block) bool { return yield(block, nil) }); err != nil {
+			yield(nil, err)
+		}
+	}
+}
+
+// Recalibration is a formula of a channel's own stored value.
+type Recalibration struct {
+	formula *formula.Formula
+	worker  *worker // once it is needed, since it is large
+}
+
+// NewRecalibration reads a formula of x.
+func NewRecalibration(text string) (*Recalibration, error) {
+	f, err := formula.Parse(text, "x")
+	return &Recalibration{formula: f}, err
+}
+
+// Apply hands on a block's results, with the rounding and statuses of a computed channel.
+func (r *Recalibration) Apply(block *daq.Block, to func(*daq.Block)) {
+	if r.worker == nil {
+		r.worker = newEngine(Channels{{formula: r.formula}}, nil).workers[0]
+	}
+	w := r.worker
+	w.name, w.unit, w.output.emit = nameOf(block.Series), block.Unit, to
+	w.compute(block, 0, block.Len())
+}
