@@ -1,11 +1,13 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/store/internal/catalog"
@@ -56,6 +58,9 @@ func (r *Reader) backup(ctx context.Context, path string) (err error) {
 	if err != nil {
 		return err
 	}
+	if err := r.copyCorrections(dir); err != nil {
+		return err
+	}
 	// The catalog goes first: should the rest be cut short, it names what is missing.
 	if err := copied.Write(dir); err != nil {
 		return err
@@ -66,6 +71,25 @@ func (r *Reader) backup(ctx context.Context, path string) (err error) {
 		}
 	}
 	return dir.Sync(".")
+}
+
+// copyCorrections copies the files that history keeps beside the samples. They never change.
+func (r *Reader) copyCorrections(to *disk.Folder) error {
+	const folder = "corrections"
+	if !r.dir.Has(folder) {
+		return nil
+	}
+	names, err := r.dir.List(folder)
+	err = cmp.Or(err, to.Make(folder))
+	for _, name := range names {
+		if err == nil && !strings.HasPrefix(name, ".") {
+			var data []byte
+			if data, err = r.dir.ReadFile(filepath.Join(folder, name)); err == nil {
+				err = to.Replace(filepath.Join(folder, name), data)
+			}
+		}
+	}
+	return cmp.Or(err, to.Sync(folder))
 }
 
 func (r *Reader) copyInto(ctx context.Context, dir *disk.Folder) (*catalog.Catalog, error) {

@@ -32,6 +32,7 @@ func (f *analysisFlags) add(a *app, cmd *cobra.Command) {
 	f.when.add(a, cmd)
 	cmd.Flags().StringVarP(&f.output, "output", "o", "-", "write the CSV to `FILE`")
 	cmd.Flags().BoolVar(&f.recompute, "recompute", false, "compute channels anew, by the present formulas")
+	a.addUncorrectedFlag(cmd)
 }
 
 func (f *analysisFlags) addChannel(cmd *cobra.Command) {

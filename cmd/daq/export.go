@@ -55,7 +55,9 @@ func (a *app) exportCommand() *cobra.Command {
 	flags.BoolVar(&f.options.Excel, "excel", false, "CSV as spreadsheets like it")
 	flags.BoolVar(&f.options.DecimalComma, "decimal-comma", false, "semicolons between fields, and decimal commas")
 	flags.BoolVar(&f.recompute, "recompute", false, "compute channels anew, by the present formulas")
+	a.addUncorrectedFlag(cmd)
 	cmd.MarkFlagsMutuallyExclusive("output", "dir")
+	cmd.MarkFlagsMutuallyExclusive("uncorrected", "dir")
 	return a.addStoreFlags(cmd)
 }
 

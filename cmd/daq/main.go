@@ -49,6 +49,7 @@ type app struct {
 	configNamed    bool     // by -c
 	storePaths     []string // --store, for commands that only read
 	stationName    string   // --station
+	uncorrected    bool
 }
 
 // execute runs a command line and returns its exit status.
@@ -190,6 +191,7 @@ Exit status: 0 on success, 2 for a wrong call or config, 1 otherwise.`,
 		{"Logging:", []*cobra.Command{a.demoCommand(), a.checkCommand(), a.runCommand(), a.statusCommand(), a.eventsCommand()}},
 		{"Notes and alarms:", []*cobra.Command{a.noteCommand(), a.acknowledgeCommand(), a.notifyCommand()}},
 		{"Data:", []*cobra.Command{a.viewCommand(), a.exportCommand(), a.syncCommand(), a.archiveCommand(), a.importCommand(), a.verifyCommand(), a.backupCommand()}},
+		{"Corrections:", []*cobra.Command{a.excludeCommand(), a.correctCommand(), a.zeroCommand(), a.correctionsCommand()}},
 		{"Analysis:", []*cobra.Command{a.triggersCommand(), a.rainflowCommand(), a.spectrumCommand()}},
 		{"Instruments:", []*cobra.Command{a.probeCommand(), a.measureCommand(), a.pointsCommand(), a.ctlCommand(), a.diagnoseCommand(), a.decodeCommand(), a.simCommand()}},
 	} {

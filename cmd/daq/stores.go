@@ -14,6 +14,7 @@ import (
 
 	"github.com/daq/daq/internal/config"
 	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/corrected"
 	"github.com/daq/daq/internal/station/control"
 	"github.com/daq/daq/store"
 )
@@ -71,6 +72,9 @@ func (a *app) withChosen(read func(*history.Reader) error) (err error) {
 		return err
 	}
 	defer func() { err = errors.Join(err, all.Close()) }()
+	if all = corrected.Of(all); a.uncorrected {
+		all = corrected.Without(all)
+	}
 	if a.stationName == "" {
 		return read(all)
 	}
@@ -129,20 +133,6 @@ func (a *app) configOf(station *history.Reader) (*config.Config, error) {
 		a.tell("warning: taking the stored config of %q, since %v", d.Station, err)
 	}
 	return config.Described(d)
-}
-
-// recomputed shows the stations as their present points and formulas make them.
-func (a *app) recomputed(chosen *history.Reader) (*history.Reader, error) {
-	return chosen.Through(func(station *history.Reader) (history.Source, error) {
-		c, err := a.configOf(station)
-		if err != nil {
-			return nil, fmt.Errorf("--recompute takes its formulas from the config: %w", err)
-		}
-		if len(c.Computed)+len(c.Summaries)+len(c.Walls) == 0 {
-			a.tell("warning: %s has no [[channel]] or [[statistic]], so nothing is recomputed", c.File)
-		}
-		return c.Recompute(station.Source), nil
-	})
 }
 
 // stationZone returns the zone of the chosen stations, which must agree.

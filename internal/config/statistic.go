@@ -11,6 +11,7 @@ import (
 	"github.com/daq/daq/internal/analysis/statistic"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/survey/wall"
 )
 
 // Summary is one [[statistic]], and the formulas that can be worked out only after it.
@@ -31,6 +32,21 @@ func (c *Config) Recompute(source history.Source) history.Source {
 		}
 	}
 	return source
+}
+
+// Recomputes reports whether Recompute replaces a channel.
+func (c *Config) Recomputes(device, channel string) bool {
+	found, _ := c.Channels.Lookup(device, channel)
+	return found.Computed || found.Every > 0 || slices.ContainsFunc(c.Walls, func(p *wall.Plan) bool { return p.Writes(device, channel) })
+}
+
+// Formulas returns all computed channels, each after those that it reads.
+func (c *Config) Formulas() computed.Channels {
+	all := slices.Clone(c.Computed)
+	for _, s := range c.Summaries {
+		all = append(all, s.Computed...)
+	}
+	return all
 }
 
 // formulaTable is a [[channel]], and the names that it gives and reads.

@@ -3,6 +3,7 @@ package history
 import (
 	"context"
 
+	"github.com/daq/daq"
 	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/store"
 )
@@ -60,4 +61,19 @@ func (r *Reader) Stored() *Reader {
 	bare := ofStations(stations)
 	bare.unread = r.unread
 	return bare
+}
+
+// correct reads a stored sample again, if a correction changes it.
+func (r *Reader) correct(series daq.Series, sample *daq.Sample) error {
+	c, at := correction.ChannelOf(series), correction.Span{From: sample.Time, To: sample.Time + 1}
+	if stretches, err := r.Stretches(c, at); err != nil || sample.Time == 0 || stretches[0].AsStored() {
+		return err
+	}
+	for block, err := range r.Blocks(store.Query{Match: c.Matches, From: at.From, To: at.To}) {
+		if err != nil {
+			return err
+		}
+		*sample = block.At(0)
+	}
+	return nil
 }

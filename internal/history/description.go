@@ -76,8 +76,9 @@ type Channel struct {
 	Polled bool `json:"polled,omitempty"`
 	// Writer names the job or analysis that derives it. It is empty if the instrument measures it.
 	Writer string `json:"writer,omitempty"`
-	// Analysed says that it comes from Analyses.
-	Analysed bool `json:"analysed,omitempty"`
+	// Analysed says that it comes from Analyses, and Input from which channel of its device.
+	Analysed bool   `json:"analysed,omitempty"`
+	Input    string `json:"input,omitempty"`
 }
 
 // Statistic is what a [[statistic]] makes of one channel.

@@ -58,6 +58,15 @@ func (r *Reader) Ends(ctx context.Context) ([]End, error) {
 		}
 	}
 	slices.SortFunc(ends, func(a, b End) int { return cmp.Or(cmp.Compare(a.Device, b.Device), cmp.Compare(a.Channel, b.Channel)) })
+	for i := range ends {
+		end := &ends[i]
+		if err := cmp.Or(r.correct(end.Series, &end.Last), r.correct(end.Series, &end.Good)); err != nil {
+			return nil, err
+		}
+		if !end.Good.Status.HasValue() {
+			end.Good = daq.Sample{}
+		}
+	}
 	return ends, nil
 }
 

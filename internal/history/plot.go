@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/store"
 )
 
@@ -24,8 +25,11 @@ func (r *Reader) Samples(ctx context.Context, query store.Query, most int) (samp
 	return samples, true, nil
 }
 
-// Envelope is as for a [store.Reader], and needs both ends of the time. It takes the stores' own summaries, past any layer.
+// Envelope is as for a [store.Reader], and needs both ends of the time. It takes the stores' own summaries, past any layer but the corrections.
 func (r *Reader) Envelope(ctx context.Context, query store.Query, n int) ([]store.Span, error) {
+	if r.corrector != nil {
+		return r.corrector.Envelope(ctx, query, n)
+	}
 	all, counted := make([]store.Span, n), map[string][]int64{}
 	for _, s := range r.stores {
 		spans, err := s.Envelope(ctx, query, n)
@@ -50,9 +54,29 @@ func (r *Reader) Envelope(ctx context.Context, query store.Query, n int) ([]stor
 	return all, nil
 }
 
-// Failed counts the selected samples that have no value, from the stores' summaries where it can.
-// Of a store's copies, the one with the most counts.
-func (r *Reader) Failed(ctx context.Context, query store.Query) (all int64, _ error) {
+// Failed counts the selected samples that were stored without a value and are not excluded, from the stores' summaries where it can.
+func (r *Reader) Failed(ctx context.Context, query store.Query) (int64, error) {
+	all, err := r.failed(ctx, query)
+	if all == 0 || r.corrector == nil || err != nil {
+		return all, err
+	}
+	series, err := r.stored.Series(query)
+	for i := 0; i < len(series) && err == nil; i++ {
+		var stretches []Stretch
+		stretches, err = r.Stretches(correction.ChannelOf(series[i].Series), correction.SpanOf(query.From, query.To))
+		for _, s := range stretches {
+			if s.Excluded && err == nil {
+				var excluded int64
+				excluded, err = r.failed(ctx, store.Query{Match: Only(series[i].Series), From: s.From, To: s.To})
+				all -= excluded
+			}
+		}
+	}
+	return all, err
+}
+
+// failed takes, of a store's copies, the one with the most.
+func (r *Reader) failed(ctx context.Context, query store.Query) (all int64, _ error) {
 	counted := map[string]int64{}
 	for _, s := range r.stores {
 		failed, err := failedIn(ctx, s, query)

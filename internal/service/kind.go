@@ -6,6 +6,7 @@ import (
 	"github.com/daq/daq/internal/alarm/notify"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history/corrected"
 	"github.com/daq/daq/internal/station/pipeline"
 )
 
@@ -52,6 +53,9 @@ type Spec struct {
 	New func(Host) (Service, error)
 	// Inspect, if set, is Describe for a station that is not running. backlog counts what Consumer has yet to take.
 	Inspect func(report *health.Report, backlog int64)
+
+	// Amend, if set, says what becomes of the values that it has passed on when they are corrected. It may say nothing.
+	Amend func(corrected.Outcome) string
 
 	// Plan is its line in "daq check". With a Timing, its coming runs are listed below that.
 	Plan   string

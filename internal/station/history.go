@@ -7,13 +7,14 @@ import (
 	"github.com/daq/daq/internal/config"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/corrected"
 	"github.com/daq/daq/internal/history/office"
 	"github.com/daq/daq/internal/service"
 	"github.com/daq/daq/store"
 )
 
 // History returns what is stored now, which the caller closes.
-func (s *Station) History() (*history.Reader, error) { return history.Now(s.store) }
+func (s *Station) History() (*history.Reader, error) { return corrected.Now(s.store) }
 
 // flushedHistory is History with the samples that were waiting for the next commit.
 func (s *Station) flushedHistory() (*history.Reader, error) {
@@ -21,7 +22,7 @@ func (s *Station) flushedHistory() (*history.Reader, error) {
 	if err != nil {
 		return nil, err
 	}
-	return history.Of(stored), nil
+	return corrected.Of(history.Of(stored)), nil
 }
 
 // saveDescription lets the store be read without its config. Logging does not depend on that.
@@ -55,5 +56,5 @@ func Inspect(ctx context.Context, c *config.Config, version string, stored *stor
 		return r, err
 	}
 	r.Store = describeStore(c, stored.Stats(), 0)
-	return r, office.AddStored(ctx, &r, history.Of(stored), d)
+	return r, office.AddStored(ctx, &r, corrected.Of(history.Of(stored)), d)
 }

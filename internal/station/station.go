@@ -41,6 +41,9 @@ type Station struct {
 	doubtful atomic.Bool
 	refusal  atomic.Pointer[health.Alarm] // of the last reload
 	reloaded wait.Signal
+	moved    wait.Signal // the store, to another disk
+
+	corrections corrections
 
 	changing   sync.Mutex               // serialises Start, Reload and Close
 	turns      map[string]chan struct{} // held by the running service of each name
@@ -66,7 +69,7 @@ func Open(c *config.Config, version string, log *slog.Logger) (*Station, error) 
 }
 
 func open(c *config.Config, version string, log *slog.Logger, env environment) (*Station, error) {
-	s := &Station{env: env, log: log, version: version, turns: map[string]chan struct{}{}, reloaded: wait.NewSignal()}
+	s := &Station{env: env, log: log, version: version, turns: map[string]chan struct{}{}, reloaded: wait.NewSignal(), moved: wait.NewSignal()}
 	var err error
 	if s.store, err = store.Open(c.StorePath, s.storeOptions(&parts{config: c})); err != nil {
 		return nil, err
@@ -74,7 +77,7 @@ func open(c *config.Config, version string, log *slog.Logger, env environment) (
 	s.pipeline = pipeline.New(s.store, env.TimeSource, func(block *daq.Block) { s.alarms.Observe(block) }, log)
 	s.roster = &roster.Roster{Store: s.store, IdentityKey: history.IdentityNote}
 	s.alarms = alarm.New(c.Alarms, s.pipeline.Host(), log)
-	s.pipeline.Preview, s.alarms.History = s.alarms.Preview, s.flushedHistory
+	s.pipeline.Preview, s.pipeline.Changed, s.alarms.History = s.alarms.Preview, s.alarms.Changed, s.flushedHistory
 	s.parts.Store(&parts{config: &config.Config{}})
 	fresh, err := s.assemble(c, s.parts.Load())
 	if err != nil {
@@ -84,6 +87,7 @@ func open(c *config.Config, version string, log *slog.Logger, env environment) (
 	s.consumers = c.Store.Consumers
 	s.pipeline.Configure(c.Station, &c.Channels, c.Stages)
 	s.saveDescription(c)
+	s.resumeCorrections()
 	if err := s.resumeUnits(fresh); err != nil {
 		log.Warn("cannot read the units of the run before", "error", err)
 	}
@@ -116,6 +120,7 @@ func (s *Station) Start() error {
 		startTask(s.upkeep),
 		startTask(s.followUpStart),
 		startTask(s.restoreLatest),
+		startTask(s.followDisks),
 		startTask(func(ctx context.Context) { s.alarms.Run(ctx, s.Report) }))
 	return nil
 }
@@ -128,10 +133,15 @@ func (s *Station) record(kind daq.Kind, detail string) {
 
 // upkeep does the periodic work: it checks the clock, and shows the judge a report.
 func (s *Station) upkeep(ctx context.Context) {
+	away := s.store.Stats().Away
 	// Ticks keep in step with those of the alarms, so the process wakes once for both.
 	for ticks := time.Tick(health.ObserveEvery); ctx.Err() == nil; {
 		s.doubtful.Store(s.pipeline.Upkeep())
 		s.releaseEnded()
+		if now := s.store.Stats().Away; !now.Equal(away) {
+			away = now
+			s.moved.Send()
+		}
 		report := s.describe()
 		s.observe(&report)
 		p := s.parts.Load()

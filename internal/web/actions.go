@@ -29,6 +29,9 @@ type outcome struct {
 	OK      bool   `json:"ok"`
 	Fault   string `json:"fault,omitempty"`
 	Running bool   `json:"running,omitempty"` // the run has no outcome yet
+	// These are of a correction.
+	ID    string   `json:"id,omitempty"`
+	Lines []string `json:"lines,omitempty"` // what it has done
 }
 
 func (s *server) addNote(ctx context.Context, request noteRequest) (outcome, error) {

@@ -11,6 +11,8 @@ import (
 	"time"
 
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history/corrected"
+	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/internal/station/control"
 )
 
@@ -25,6 +27,11 @@ func (d *diary) AddNote(_ context.Context, note control.Note) error {
 func (d *diary) Acknowledge(_ context.Context, alarm string) error {
 	_, err := d.WriteString(alarm)
 	return err
+}
+
+func (d *diary) Correct(_ context.Context, r corrected.Request) (corrected.Outcome, error) {
+	_, err := fmt.Fprint(d, r.Kind, " ", r.Channels, " ", r.From, " ", r.To, " ", r.Withdraw, " ", r.By, ": ", r.Reason)
+	return corrected.Outcome{Entry: &correction.Entry{ID: "k3f7q2a"}}, err
 }
 
 func (d *diary) Measure(ctx context.Context, job string) (control.Measurement, error) {

@@ -80,7 +80,8 @@ func query[T any](s *server, limit turns, read func(context.Context, *history.Re
 			return answer, err
 		}
 		defer func() { err = errors.Join(err, reader.Close()) }()
-		return read(ctx, reader, s.paramsOf(r))
+		p := s.paramsOf(r)
+		return read(ctx, p.view(reader), p)
 	}
 	return s.api(func(w http.ResponseWriter, r *http.Request) error {
 		setWriteDeadline(w, time.Now().Add(limit.timeout+writeTimeout))

@@ -43,7 +43,7 @@ func (s *server) download(w http.ResponseWriter, r *http.Request) error {
 		return errBusy
 	}
 	file := &attachment{response: w, options: options, headOnly: r.Method == http.MethodHead}
-	err = s.export(r.Context(), file, exact)
+	err = s.export(r.Context(), file, exact, p)
 	switch {
 	case err == nil || errors.Is(err, errHeadSent):
 		file.begin() // an empty range of line protocol has not a byte
@@ -69,7 +69,7 @@ func reset(w http.ResponseWriter) {
 	}
 }
 
-func (s *server) export(ctx context.Context, file *attachment, exact []daq.Series) (err error) {
+func (s *server) export(ctx context.Context, file *attachment, exact []daq.Series, p *params) (err error) {
 	ctx, cancel := context.WithTimeout(ctx, downloadTimeout)
 	defer cancel()
 	reader, err := s.source.History()
@@ -78,7 +78,7 @@ func (s *server) export(ctx context.Context, file *attachment, exact []daq.Serie
 	}
 	defer func() { err = errors.Join(err, reader.Close()) }()
 	o := file.options
-	if exact == nil {
+	if reader = p.view(reader); exact == nil {
 		o.Devices, o.Channels, o.View = reader.SplitNames(o.Devices), reader.SplitNames(o.Channels), reader
 	} else {
 		o.Devices, o.Channels = nil, nil

@@ -6,6 +6,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/store"
 )
 
@@ -18,16 +19,17 @@ const (
 
 // historyAnswer holds either Samples or Envelope. Both are columns, which keeps a live plot's traffic small.
 type historyAnswer struct {
-	Device   string         `json:"device"`
-	Channel  string         `json:"channel"`
-	Unit     string         `json:"unit"`
-	From     string         `json:"from"`
-	To       string         `json:"to"`
-	Samples  *sampleColumns `json:"samples,omitempty"`
-	Envelope *envelope      `json:"envelope,omitempty"`
-	Failed   int64          `json:"failed,omitempty"` // the channel's samples without a value
-	Before   *sampleColumns `json:"before,omitempty"`
-	Damage   []string       `json:"damage,omitempty"`
+	Device    string           `json:"device"`
+	Channel   string           `json:"channel"`
+	Unit      string           `json:"unit"`
+	From      string           `json:"from"`
+	To        string           `json:"to"`
+	Samples   *sampleColumns   `json:"samples,omitempty"`
+	Envelope  *envelope        `json:"envelope,omitempty"`
+	Failed    int64            `json:"failed,omitempty"` // the channel's samples without a value
+	Before    *sampleColumns   `json:"before,omitempty"`
+	Corrected []correctedRange `json:"corrected,omitempty"`
+	Damage    []string         `json:"damage,omitempty"`
 }
 
 type sampleColumns struct {
@@ -103,6 +105,9 @@ func readHistory(ctx context.Context, reader *history.Reader, p *params) (histor
 			return historyAnswer{}, err
 		}
 		h.Before = columnsOf(samples)
+	}
+	if h.Corrected, err = correctedRanges(p.corrected, correction.Channel{Device: h.Device, Name: h.Channel}, correction.SpanOf(from, to), n); err != nil {
+		return historyAnswer{}, err
 	}
 	// A reading that fails may not even have told its unit.
 	wanted.anyUnit = true

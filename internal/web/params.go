@@ -16,6 +16,7 @@ import (
 	"github.com/daq/daq/export"
 	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/base/zones"
+	"github.com/daq/daq/internal/history"
 )
 
 // params reads a request's query. It keeps the first mistake for check.
@@ -24,11 +25,16 @@ type params struct {
 	now    time.Time
 	zone   *time.Location // of times without an offset
 	err    error
+
+	uncorrected bool
+	corrected   *history.Reader // whatever that says
 }
 
 func (s *server) paramsOf(r *http.Request) *params {
 	values, err := url.ParseQuery(r.URL.RawQuery)
 	p := s.newParams(values)
+	p.uncorrected = p.flag("uncorrected")
+	values.Del("uncorrected")
 	if err != nil {
 		p.fail("query", "%v (percent-encode its values)", err)
 	}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/internal/station/control"
 )
 
@@ -92,6 +93,7 @@ func (s *server) routes() http.Handler {
 	reading.Handle("/api/events", query(s, s.queries, listEvents))
 	reading.Handle("/api/marks", query(s, s.queries, listMarks))
 	reading.Handle("/api/triggers", query(s, s.queries, listTriggers))
+	reading.Handle("/api/corrections", query(s, s.queries, listCorrections))
 	reading.Handle("/api/statistics", query(s, s.scans, readStatistics))
 	reading.Handle("/api/spectrum", query(s, s.scans, readSpectrum))
 	reading.Handle("/api/rainflow", query(s, s.scans, readRainflow))
@@ -101,6 +103,9 @@ func (s *server) routes() http.Handler {
 	routes.Handle("/", onlyReading(reading))
 	routes.Handle("/api/note", action(s, s.addNote))
 	routes.Handle("/api/acknowledge", action(s, s.acknowledge))
+	for _, kind := range []correction.Kind{correction.Exclude, correction.Zero, correction.Withdraw} {
+		routes.Handle("/api/"+string(kind), s.correct(kind))
+	}
 	routes.Handle("/api/measure", action(s, s.measure))
 	return routes
 }

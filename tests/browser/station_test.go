@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"crypto/tls"
+	"errors"
 	"log/slog"
 	"maps"
 	"math"
@@ -18,6 +19,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/corrected"
 	"github.com/daq/daq/internal/service/exporter"
 	"github.com/daq/daq/internal/service/influxsync"
 	"github.com/daq/daq/internal/station/control"
@@ -78,7 +80,16 @@ func (s *station) Report() health.Report {
 	return report
 }
 
-func (s *station) History() (*history.Reader, error) { return history.Now(s.Writer) }
+func (s *station) History() (*history.Reader, error) { return corrected.Now(s.Writer) }
+
+func (s *station) Correct(ctx context.Context, request corrected.Request) (corrected.Outcome, error) {
+	stored, err := history.Now(s.Writer)
+	if err != nil {
+		return corrected.Outcome{}, err
+	}
+	out, err := corrected.Make(ctx, stored, request, daq.TimeOf(now))
+	return out, errors.Join(err, stored.Close())
+}
 
 func (s *station) AddNote(_ context.Context, note control.Note) error {
 	if s.notesWait != nil {

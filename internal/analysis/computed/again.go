@@ -3,11 +3,13 @@ package computed
 import (
 	"cmp"
 	"iter"
+	"slices"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/analysis/formula"
 	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/store"
 )
@@ -67,4 +69,29 @@ func (r *Recalibration) Apply(block *daq.Block, to func(*daq.Block)) {
 	w := r.worker
 	w.name, w.unit, w.output.emit = nameOf(block.Series), block.Unit, to
 	w.compute(block, 0, block.Len())
+}
+
+// Spanned returns the changes within a query's time that make one formula doubtful for all of it:
+// those of the selected channels' formulas, and of the instruments and scales that they are computed from.
+func (all Channels) Spanned(stored history.Source, query store.Query, station string) (spanned []change.Change, _ error) {
+	selected := slices.DeleteFunc(slices.Clone(all), func(c *Channel) bool {
+		return query.Match != nil && !query.Match(c.series(daq.Series{Station: station, Device: c.name.device}))
+	})
+	for _, c := range withSources(selected) {
+		formulas, err := stored.InForce(change.Formula, c.name.device, c.name.channel, query.From, query.To)
+		spanned = append(spanned, formulas[min(len(formulas), 1):]...)
+		for _, s := range c.sources() {
+			if s.computed == nil && err == nil {
+				var changes []change.Change
+				changes, err = stored.Changes(s.device, s.channel, query.From, query.To)
+				spanned = append(spanned, slices.DeleteFunc(changes, func(found change.Change) bool {
+					return found.Kind != change.Identity && found.Kind != change.Scale
+				})...)
+			}
+		}
+		if err != nil {
+			return nil, err
+		}
+	}
+	return spanned, nil
 }

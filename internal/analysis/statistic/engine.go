@@ -10,6 +10,7 @@ import (
 	"github.com/daq/daq/internal/base/blocks"
 	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/history/change"
+	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/internal/history/window"
 	"github.com/daq/daq/internal/station/pipeline"
 )
@@ -24,6 +25,8 @@ type engine struct {
 	counter  counter
 	gusts    gusts
 	weights  weights
+	zeros    map[correction.Channel]correction.Steps // the logger's; history has subtracted its own
+	less     correction.Subtractor
 	seen     instant // the latest sample that has come
 	taken    instant // and the latest that has left the queue of weights
 
@@ -72,6 +75,10 @@ func isOf(c pipeline.Channel) func(daq.Series) bool {
 
 // add takes a block of one of the inputs.
 func (e *engine) add(block *daq.Block) {
+	e.zeros[correction.ChannelOf(block.Series)].Subtract(block, &e.less, e.addZeroed)
+}
+
+func (e *engine) addZeroed(block *daq.Block) {
 	if !isOf(e.Inputs[0])(block.Series) {
 		e.weights.add(block, e.take)
 		return

@@ -12,6 +12,7 @@ import (
 	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/change"
+	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/store"
 )
@@ -28,7 +29,8 @@ const (
 type stage struct {
 	host    pipeline.StageHost
 	members []*member
-	byInput map[[2]string][]*member // by device and channel
+	byInput map[correction.Channel][]*member
+	zeros   map[correction.Channel]correction.Steps // of the inputs
 
 	resumed bool
 	from    daq.Time // results before this time are not its to give
@@ -49,16 +51,22 @@ type resultKey struct {
 }
 
 func (all Rules) start(host pipeline.StageHost) pipeline.Stage {
-	s := &stage{host: host, byInput: map[[2]string][]*member{}, from: math.MinInt64, stored: map[resultKey]daq.Time{}}
+	s := &stage{host: host, byInput: map[correction.Channel][]*member{}, zeros: map[correction.Channel]correction.Steps{}, from: math.MinInt64, stored: map[resultKey]daq.Time{}}
 	for _, r := range all {
-		m := &member{engine: newEngine(r, s.emit)}
+		m := &member{engine: s.newEngine(r)}
 		s.members = append(s.members, m)
 		for _, input := range r.Inputs {
-			key := [2]string{input.Device, input.Name}
-			s.byInput[key] = append(s.byInput[key], m)
+			key := correction.Channel{Device: input.Device, Name: input.Name}
+			s.byInput[key], s.zeros[key] = append(s.byInput[key], m), correction.Live(host, key)
 		}
 	}
 	return s
+}
+
+func (s *stage) newEngine(r *Rule) *engine {
+	e := newEngine(r, s.emit)
+	e.zeros = s.zeros
+	return e
 }
 
 func (s *stage) note() string { return "statistic/" + s.members[0].Outputs[0].String() }
@@ -118,7 +126,7 @@ func (s *stage) replay(reader *store.Reader, now daq.Time) error {
 		}
 		if present := grid.Start(now); present >= to {
 			m.advance(math.MaxInt64)
-			s.from, m.engine = present, newEngine(m.Rule, s.emit)
+			s.from, m.engine = present, s.newEngine(m.Rule)
 			if err := m.replay(past, present, grid.End(now)); err != nil {
 				return err
 			}
@@ -131,7 +139,7 @@ func (s *stage) replay(reader *store.Reader, now daq.Time) error {
 // Observe implements [pipeline.Stage].
 func (s *stage) Observe(block *daq.Block) {
 	s.resume(block.Time(0))
-	for _, m := range s.byInput[[2]string{block.Device, block.Channel}] {
+	for _, m := range s.byInput[correction.ChannelOf(block.Series)] {
 		if m.add(block); isOf(m.Inputs[0])(block.Series) {
 			m.patience.Observe(block)
 		}
@@ -140,6 +148,9 @@ func (s *stage) Observe(block *daq.Block) {
 
 // Changed implements [pipeline.Stage].
 func (s *stage) Changed(c change.Change) {
+	if key := (correction.Channel{Device: c.Device, Name: c.Channel}); s.byInput[key] != nil {
+		s.zeros[key] = s.zeros[key].After(c)
+	}
 	for _, m := range s.members {
 		m.expect(c)
 	}

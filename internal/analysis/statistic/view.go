@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/blocks"
 	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
@@ -87,5 +88,5 @@ func (v *view) Blocks(query store.Query) iter.Seq2[*daq.Block, error] {
 			}
 		})
 	}
-	return merge(sequences, func(a, b *daq.Block) int { return cmp.Compare(a.Time(0), b.Time(0)) })
+	return blocks.Merge(sequences, func(a, b *daq.Block) int { return cmp.Compare(a.Time(0), b.Time(0)) })
 }

@@ -22,12 +22,13 @@ type Kind string
 
 // The kinds of change.
 const (
-	Identity Kind = "identity" // the instrument, by its type and serial number
-	Scale    Kind = "scale"    // how the instrument's answer becomes a value
-	Command  Kind = "command"  // the instrument's zero or gain, by a person's command
-	Zero     Kind = "zero"     // the offset that the logger subtracts: see correction.Live
-	Formula  Kind = "formula"
-	Input    Kind = "input" // a channel that the formula reads
+	Identity   Kind = "identity"   // the instrument, by its type and serial number
+	Scale      Kind = "scale"      // how the instrument's answer becomes a value
+	Command    Kind = "command"    // the instrument's zero or gain, by a person's command
+	Zero       Kind = "zero"       // the offset that the logger subtracts: see correction.Live
+	Correction Kind = "correction" // where one begins or ends; history adds these
+	Formula    Kind = "formula"
+	Input      Kind = "input" // a channel that the formula reads
 )
 
 // Change holds from the sample at its time on.

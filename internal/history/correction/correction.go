@@ -24,7 +24,7 @@ const (
 	Withdraw Kind = "withdraw"
 )
 
-// Forever ends a time that has no end. Every JSON reader holds it exactly.
+// Forever ends a time that has no end.
 const Forever daq.Time = 1 << 62
 
 // Channel is a channel of a device, whatever its unit and the station's name.
@@ -82,6 +82,8 @@ func Union(spans []Span) []Span {
 type Target struct {
 	Channel
 	Span
+	// First is the time of its first sample, by which it shows that retention has taken some.
+	First daq.Time `json:"first,omitempty"`
 	// Formula is that of a Correct: of the stored value x or, if Computed, a computed channel's whole definition.
 	Formula  string `json:"formula,omitempty"`
 	Computed bool   `json:"computed,omitempty"`

@@ -18,6 +18,7 @@ import (
 	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/corrected"
 )
 
 const (
@@ -103,8 +104,10 @@ func (s *Station) open() (*history.Reader, error) {
 		err = fmt.Errorf("read store %s: %w", s.subject(), disk.ErrGone)
 	case err == nil && !slices.Equal(stored.Names(), []string{s.Name}): // another card is in the slot
 		err = errors.Join(fmt.Errorf("read the store of %q in %s: %w", s.Name, s.subject(), disk.ErrGone), stored.Close())
+	case err != nil:
+		return nil, err
 	default:
-		return stored, err
+		return corrected.Of(stored), nil
 	}
 	s.seen.outdated.Store(true)
 	return nil, err

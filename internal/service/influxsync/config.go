@@ -11,6 +11,8 @@ import (
 	"github.com/daq/daq/export/influx"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history/corrected"
+	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/internal/service"
 	"github.com/daq/daq/internal/station/pipeline"
 )
@@ -33,9 +35,21 @@ func read(t *document.Table, c service.Config) (service.Spec, error) {
 		Fingerprint: t.Fingerprint(server.URL, server.Org, server.Bucket, server.Token, trusted, analysis),
 		New:         func(host service.Host) (service.Service, error) { return newService(*server, host) },
 		Inspect:     func(r *health.Report, backlog int64) { r.Services.Put(field, State{Backlog: backlog}) },
+		Amend:       amend,
 		Plan:        plan(server),
 		Traffic:     func(load service.Load) float64 { return traffic(server, load) },
 	}, nil
+}
+
+// amend mentions deleting where values may have gone, since a point that is written again keeps the fields that it had.
+func amend(out corrected.Outcome) string {
+	const again = "InfluxDB gets the corrected points again"
+	reach := out.Entry.Reach()
+	if out.Entry.Kind != correction.Exclude {
+		return again
+	}
+	return fmt.Sprintf(`%s, with the status excluded, but keeps their old values and any window that is now empty (to be rid of those, delete these channels `+
+		`there with "influx delete" or DELETE, from %v to %v, and then run "daq sync --from %[2]v --to %[3]v")`, again, reach.From, reach.To)
 }
 
 func readServer(t *document.Table, c service.Config) (*influx.Config, error) {

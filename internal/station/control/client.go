@@ -1,6 +1,7 @@
 package control
 
 import (
+	"bytes"
 	"context"
 	"encoding/base64"
 	"encoding/json"
@@ -13,6 +14,7 @@ import (
 
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history/corrected"
 	"github.com/daq/daq/store"
 )
 
@@ -42,6 +44,15 @@ func (c Client) AddNote(ctx context.Context, note Note) error {
 func (c Client) Acknowledge(ctx context.Context, alarm string) error {
 	_, err := call[struct{}](ctx, c, "acknowledge", alarm, nil)
 	return err
+}
+
+// Correct implements [Actions]. The request, with all of a config's formulas, can be too long for a header.
+func (c Client) Correct(ctx context.Context, request corrected.Request) (corrected.Outcome, error) {
+	body, err := json.Marshal(request)
+	if err != nil {
+		return corrected.Outcome{}, err
+	}
+	return call[corrected.Outcome](ctx, c, "correct", struct{}{}, bytes.NewReader(body))
 }
 
 // Measure implements [Actions].

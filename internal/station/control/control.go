@@ -10,6 +10,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history/corrected"
 )
 
 // Station is what commands do with a station, in this process or another. A
@@ -27,11 +28,12 @@ type Station interface {
 }
 
 // Actions is the part of a [Station] that the web page may use too. Each leaves
-// an event, which it commits, and none changes an instrument's settings.
+// a record on the disk, and none changes an instrument's settings.
 type Actions interface {
 	AddNote(ctx context.Context, note Note) error
 	// Acknowledge records that someone has seen the raised alarm of that name.
 	Acknowledge(ctx context.Context, alarm string) error
+	Correct(ctx context.Context, request corrected.Request) (corrected.Outcome, error)
 	// Measure runs a scheduled job now.
 	Measure(ctx context.Context, job string) (Measurement, error)
 }

@@ -12,6 +12,7 @@ import (
 
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history/corrected"
 )
 
 const maxCalls = 16
@@ -25,6 +26,13 @@ func Serve(ctx context.Context, listener net.Listener, station Station) {
 	})
 	handle(mux, calls, "note", withoutResult(station.AddNote))
 	handle(mux, calls, "acknowledge", withoutResult(station.Acknowledge))
+	handle(mux, calls, "correct", func(ctx context.Context, _ struct{}, body io.Reader) (corrected.Outcome, error) {
+		var request corrected.Request
+		if err := json.NewDecoder(io.LimitReader(body, maxReply)).Decode(&request); err != nil {
+			return corrected.Outcome{}, err
+		}
+		return station.Correct(ctx, request)
+	})
 	handle(mux, calls, "measure", withoutBody(station.Measure))
 	handle(mux, calls, "command", withoutBody(station.Command))
 	handle(mux, calls, "diagnose", withoutBody(station.Diagnose))

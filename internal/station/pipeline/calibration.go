@@ -18,6 +18,7 @@ func (s *Sink) change(c change.Change) {
 	c.Device = s.device
 	if change.Add(s.pipeline.store, c); !c.Stated {
 		s.tell(func(stages *Chain) { stages.Changed(c) })
+		s.pipeline.changed(c)
 	}
 }
 

@@ -188,6 +188,9 @@ func (h chainHost) Append(block *daq.Block) {
 
 func (h chainHost) Change(c change.Change) {
 	change.Add(h.Host, c)
+	if alarms, live := h.Host.(interface{ Changed(change.Change) }); live {
+		alarms.Changed(c)
+	}
 	h.chain.Changed(c)
 }
 

@@ -5,6 +5,7 @@ import (
 
 	"github.com/daq/daq"
 
+	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/store"
 )
 
@@ -20,6 +21,14 @@ func (h liveHost) Append(block *daq.Block) { h.pipeline.Sink(block.Device).deriv
 func (h liveHost) Record(event daq.Event)  { h.pipeline.Record(event) }
 
 func (h liveHost) Preview(block *daq.Block, rising bool) { h.pipeline.Preview(block, rising) }
+
+func (h liveHost) Changed(c change.Change) { h.pipeline.changed(c) }
+
+func (p *Pipeline) changed(c change.Change) {
+	if p.Changed != nil {
+		p.Changed(c)
+	}
+}
 
 // Reader commits first, or a stage that a reload starts would neither read nor
 // observe the last second's samples. It does not wait long for a disk that hangs.

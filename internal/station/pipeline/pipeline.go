@@ -12,6 +12,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/store"
 )
 
@@ -22,6 +23,8 @@ const KindStage daq.Kind = "analysis"
 type Pipeline struct {
 	// Preview takes what stages pass to [StageHost.Preview]. Set it before Configure.
 	Preview func(block *daq.Block, rising bool)
+	// Changed, if set, is told of each change before the samples that follow it are observed.
+	Changed func(change.Change)
 
 	store   *store.Writer
 	log     *slog.Logger

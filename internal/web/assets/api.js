@@ -9,7 +9,9 @@ import { ZONE, parseTime, sleep, timeText } from "./time.js";
  * @typedef {import("./time.js").Period} Period
  * @typedef {{time_us: number[], value: (number | null)[], status: string[]}} Samples
  * @typedef {{min: number[], max: number[], count: number[]}} Envelope
- * @typedef {{from: string, to: string, samples?: Samples, envelope?: Envelope, failed?: number, before?: Samples, damage?: string[]}} History
+ * @typedef {{from: string, to: string, samples?: Samples, envelope?: Envelope, failed?: number, before?: Samples, corrected?: CorrectedRange[], damage?: string[]}} History
+ * @typedef {{from_us: number, to_us: number, kind: string}} CorrectedRange
+ * @typedef {{id: string, made: string, by: string, kind: string, device: string, channel: string, from: string, to: string, detail: string, reason: string, withdrawn?: string}} Correction
  * @typedef {{time: string, device: string, kind: string, detail: string}} StationEvent
  * @typedef {{station?: string, kind?: string | string[], device?: string | string[], text?: string, period?: Partial<Period>}} EventFilter
  * @typedef {{time: number, device: string, kind: string, detail: string, count: number}} Mark
@@ -21,12 +23,17 @@ import { ZONE, parseTime, sleep, timeText } from "./time.js";
  * @typedef {{gate: number, bin: number, spike?: number, category?: number, slope?: number}} Counting
  * @typedef {{name: string, healthy: boolean, running: boolean, last_contact: string | null, alarms: import("./report.js").Alarm[], problems: string[],
  *   devices: {name: string, channels: import("./report.js").Channel[]}[], more_channels: number}} Station
- * @typedef {{ok: boolean, fault?: string, running?: boolean}} Outcome
+ * @typedef {{ok: boolean, fault?: string, running?: boolean, lines?: string[]}} Outcome
  */
 
 const STATUS_TIMEOUT_MS = 6000, QUERY_TIMEOUT_MS = 20000, ACTION_TIMEOUT_MS = 60000;
 const SCAN_TIMEOUT_MS = 630000; // for what reads every sample; the logger gives up before
 const RUN_CHECK_MS = 500;
+
+let uncorrected = false;
+
+/** Has all that reads samples leave out the corrections, or apply them. @param {boolean} wanted */
+export const readUncorrected = wanted => { uncorrected = wanted; };
 
 /** What stands before a station's routes: nothing on its own page. @param {string} [station] */
 export const pathOf = station => (station === undefined ? "" : `stations/${encodeURIComponent(station)}/`);
@@ -48,19 +55,19 @@ export const getSeries = () => get("api/series", {}, QUERY_TIMEOUT_MS);
 
 /** @type {(series: Series, period: Period, slices: number, before?: number) => Promise<History>} */
 export const getHistory = ({ station, ...series }, period, slices, before) =>
-  get(pathOf(station) + "api/history", { ...series, ...periodText(period), slices, before }, QUERY_TIMEOUT_MS);
+  get(pathOf(station) + "api/history", { ...series, ...periodText(period), slices, before, uncorrected }, QUERY_TIMEOUT_MS);
 
 /** @type {(series: Series, period: Period, signal: AbortSignal) => Promise<Moments>} */
 export const getStatistics = ({ station, ...series }, period, signal) =>
-  get(pathOf(station) + "api/statistics", { ...series, ...periodText(period) }, SCAN_TIMEOUT_MS, signal);
+  get(pathOf(station) + "api/statistics", { ...series, ...periodText(period), uncorrected }, SCAN_TIMEOUT_MS, signal);
 
 /** @type {(series: Series, period: Period, points: number | undefined, signal: AbortSignal) => Promise<Spectrum>} */
 export const getSpectrum = ({ device, channel }, period, points, signal) =>
-  get("api/spectrum", { device, channel, ...periodText(period), points, tz: ZONE }, SCAN_TIMEOUT_MS, signal);
+  get("api/spectrum", { device, channel, ...periodText(period), points, tz: ZONE, uncorrected }, SCAN_TIMEOUT_MS, signal);
 
 /** @type {(series: Series, period: Period, counting: Counting, signal: AbortSignal) => Promise<Rainflow>} */
 export const getRainflow = ({ device, channel }, period, counting, signal) =>
-  get("api/rainflow", { device, channel, ...periodText(period), ...counting, tz: ZONE }, SCAN_TIMEOUT_MS, signal);
+  get("api/rainflow", { device, channel, ...periodText(period), ...counting, tz: ZONE, uncorrected }, SCAN_TIMEOUT_MS, signal);
 
 /** The latest first. @type {(filter: EventFilter, limit: number, signal?: AbortSignal) => Promise<{events: StationEvent[], more: boolean}>} */
 export const getEvents = ({ station, kind, device, text, period = {} }, limit, signal) =>
@@ -93,6 +100,12 @@ export const addNote = note => post("api/note", { ...note, tz: ZONE }, ACTION_TI
 /** @type {(alarm: string) => Promise<Outcome>} */
 export const acknowledge = alarm => post("api/acknowledge", { alarm }, ACTION_TIMEOUT_MS);
 
+/** The latest first. @type {(limit: number) => Promise<{corrections: Correction[], more: boolean, revision: number}>} */
+export const getCorrections = limit => get("api/corrections", { limit }, QUERY_TIMEOUT_MS);
+
+/** @type {(kind: string, fields: import("./http.js").Fields) => Promise<Outcome>} */
+export const correct = (kind, fields) => post(`api/${kind}`, { ...fields, tz: ZONE }, SCAN_TIMEOUT_MS);
+
 /** A round may take longer than a proxy waits for an answer, so this asks until there is one. @param {string} job */
 export async function runJob(job) {
   /** @type {Outcome} */
@@ -106,7 +119,7 @@ export async function runJob(job) {
 
 /** @type {(series: Series[], period: Period, options: import("./http.js").Fields) => string} */
 export const exportAddress = (series, period, options) => address("api/export", {
-  device: series.map(one => one.device), channel: series.map(one => one.channel), unit: series.map(one => one.unit), ...periodText(period), ...options,
+  device: series.map(one => one.device), channel: series.map(one => one.channel), unit: series.map(one => one.unit), ...periodText(period), ...options, uncorrected,
 });
 
 /** @param {Partial<Period>} period */

@@ -3,8 +3,9 @@
 
 import { Address } from "./address.js";
 import { Analysis } from "./analysis.js";
-import { getMarks } from "./api.js";
+import { getMarks, readUncorrected } from "./api.js";
 import { Chart } from "./chart.js";
+import { Corrections } from "./corrections.js";
 import { button, byId, render } from "./dom.js";
 import { Download } from "./download.js";
 import { KEYS_HELP, onGestures } from "./gestures.js";
@@ -30,7 +31,7 @@ import { View } from "./view.js";
  * @property {boolean} isAwaiting whether samples of a fixed period are still on their way to the store
  */
 
-const PANELS = { spectrum: "Spectrum", rainflow: "Rainflow", triggers: "Triggers" };
+const PANELS = { spectrum: "Spectrum", rainflow: "Rainflow", triggers: "Triggers", corrections: "Corrections" };
 const FEW_POINTS = 4; // fewer make a newly chosen series widen the period
 const PIXELS_PER_MARK = 12;
 
@@ -43,7 +44,8 @@ export class Explorer {
   });
   #chart = new Chart(byId("plot"), KEYS_HELP);
   #picker = new Picker(series => this.choose(series), series => this.steer(() => this.view.plot([...this.view.series, series])));
-  #parts = [new PeriodForm(this), new Download(this), new Statistics(this), new Analysis(this), new Triggers(this)];
+  corrections = new Corrections(this);
+  #parts = [this.corrections, new PeriodForm(this), new Download(this), new Statistics(this), new Analysis(this), new Triggers(this)];
   /** @type {Query<import("./api.js").Mark[]>} */ #marksQuery = new Query(() => this.show());
   /** @type {import("./api.js").Mark[]} */ #marks = [];
   #actionsDone = 0;
@@ -100,6 +102,12 @@ export class Explorer {
     this.#follow();
   }
 
+  /** Loads all anew, since a correction has changed the past. */
+  revise() {
+    this.view.revision++;
+    this.#follow();
+  }
+
   /** Shows the event that an action has left. */
   noticeAction() {
     this.#actionsDone++;
@@ -125,6 +133,7 @@ export class Explorer {
   async #follow() {
     const { view } = this, report = this.#report;
     if (!report) return;
+    readUncorrected(view.uncorrected);
     view.series = view.series.map(series => this.#picker.completed(series));
     if (view.series.length === 0) {
       const stream = report.devices.find(device => device.rate_hz > 0 && device.channels.length > 0);
@@ -143,7 +152,8 @@ export class Explorer {
     byId("live").setAttribute("aria-pressed", String(view.isLive));
     render(byId("live"), report.running ? "Live" : "Latest");
     showPresets(this, () => this.#first());
-    render(byId("panels"), Object.entries(PANELS).map(([panel, label]) => (panel !== "triggers" || !!report.triggers) &&
+    const lacking = [!report.triggers && "triggers", !report.actions && !this.corrections.exist && "corrections"];
+    render(byId("panels"), Object.entries(PANELS).map(([panel, label]) => !lacking.includes(panel) &&
       button("", { "aria-pressed": panel === view.panel }, () => this.steer(() => { view.panel = panel === view.panel ? "" : panel; }), label)));
   }
 

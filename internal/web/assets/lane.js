@@ -55,6 +55,7 @@ export class Lane {
   /** @param {Readings} pointed */
   draw(pointed) {
     this.#gaps();
+    this.#corrections();
     for (const trace of this.traces) {
       const colour = `series-${this.#painting.picture.traces.indexOf(trace)}`;
       for (const { points, until } of trace.runs) {
@@ -63,7 +64,7 @@ export class Lane {
         else this.#band(points, colour, trace.slice > 0 ? 1 : 1.5);
         this.#dots(points, colour, pointed);
       }
-      for (const fault of trace.faults) this.#pen.box("bad", 1, this.#x(fault) - 1, this.bottom - 8, 2, 8);
+      for (const fault of trace.faults) this.#pen.box(fault.status === "excluded" ? "muted" : "bad", 1, this.#x(fault) - 1, this.bottom - 8, 2, 8);
     }
     if (this.levels.length > 0) LIMIT_STYLES.forEach(style => this.#limitLines(style));
   }
@@ -101,6 +102,18 @@ export class Lane {
       if (width < 0) continue;
       this.#pen.box("warn", width < LEAST_GAP ? 0.3 : 0.13, start, this.top, Math.max(width, LEAST_GAP), this.bottom - this.top);
       if (width > 36) this.#pen.text("gap", "center", (start + end) / 2, this.top + 14);
+    }
+  }
+
+  /** An exclusion is shaded. The others leave values to look at, and get a bar above them. */
+  #corrections() {
+    const painting = this.#painting, pen = this.#pen;
+    for (const { from_us, to_us, kind } of this.traces.flatMap(trace => trace.corrected)) {
+      const start = Math.max(painting.x(from_us), painting.left), width = Math.min(painting.x(to_us), painting.right) - start;
+      if (width < 0) continue;
+      if (kind === "excluded") pen.box("muted", 0.18, start, this.top, Math.max(width, LEAST_GAP), this.bottom - this.top);
+      pen.box("accent", kind === "zeroed" ? 0.35 : 0.8, start, this.top, Math.max(width, LEAST_GAP), 3);
+      if (width > pen.measure(kind) + 8) pen.text(kind, "center", start + width / 2, this.top + 16);
     }
   }
 

@@ -60,3 +60,4 @@ function show() {
 render(byId("zone"), `Times are in this browser's zone, ${ZONE}.`);
 repeat(refresh, REPORT_EVERY_MS);
 repeat(() => events.refresh(), EVENTS_EVERY_MS);
+repeat(() => explorer.corrections.load(), EVENTS_EVERY_MS);

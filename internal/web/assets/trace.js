@@ -26,6 +26,7 @@ import { SECOND, parseTime } from "./time.js";
  * @property {number} factor from the series' unit to that
  * @property {Limit[]} limits of its alarms
  * @property {boolean} holds whether a value lasts until the next, as a contact's does
+ * @property {import("./api.js").CorrectedRange[]} corrected
  * @property {string[]} damage
  */
 
@@ -52,6 +53,10 @@ export async function loadTrace(series, period, slices, report) {
     });
   }
 
+  // What has been struck out is marked as that, and is no gap.
+  const struck = history.corrected?.filter(range => range.kind === "excluded") ?? [];
+  division.gaps = division.gaps.filter(({ from, to }) => !struck.some(range => Math.min(range.to_us, to) - Math.max(range.from_us, from) > (to - from) / 2));
+
   const spread = slice === 0 && surveyOf(report, series)?.spreads;
   if (spread) addSpread(points, await getHistory({ ...series, channel: spread.name, unit: spread.unit }, period, slices), metresPer(spread.unit));
   for (const point of points) {
@@ -63,7 +68,7 @@ export async function loadTrace(series, period, slices, report) {
     .flatMap(({ above, below, level }) => [above ?? [], below ?? []].flat().map(at => ({ at: at * shown.factor, isWarning: level === "warning" })));
   return {
     series, points, faults, slice, holds, ...division, ...shown,
-    failed: history.failed ?? 0, limits, damage: history.damage ?? [],
+    failed: history.failed ?? 0, limits, corrected: history.corrected ?? [], damage: history.damage ?? [],
   };
 }
 

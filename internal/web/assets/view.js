@@ -25,8 +25,11 @@ export class View {
   edge = 0;
   /** Whether that is now, or else the end of what a logger has left. */
   isRunning = true;
-  /** What is open below the plot: "spectrum", "rainflow", "triggers" or nothing. */
+  /** What is open below the plot: "spectrum", "rainflow", "triggers", "corrections" or nothing. */
   panel = "";
+  uncorrected = false;
+  /** Rises when a correction has changed the past. */
+  revision = 0;
   /** The index of the series whose spectrum or cycles are shown. */
   analysed = 0;
   /** The largest range that the rainflow count ignores, in the plot's unit; none takes the config's. @type {number | undefined} */
@@ -61,7 +64,7 @@ export class View {
   get middle() { return Math.round((this.period.to - this.span / 2) / grainOf(this.span)) * grainOf(this.span); }
 
   /** Changes when the user asks for other samples, but not as a live view moves on. */
-  get key() { return JSON.stringify([this.series, this.start ?? this.span, this.isLive || this.period.to]); }
+  get key() { return JSON.stringify([this.series, this.start ?? this.span, this.isLive || this.period.to, this.uncorrected, this.revision]); }
 
   /** @param {Series} series */
   has(series) { return this.series.some(other => sameSeries(other, series)); }
@@ -125,7 +128,7 @@ export class View {
     else if (from) this.since(from);
     else this.set(span);
 
-    this.panel = fields.get("panel") ?? "";
+    [this.panel, this.uncorrected] = [fields.get("panel") ?? "", fields.has("uncorrected")];
     this.analysed = Math.max(this.series.findIndex((_, i) => i === number("of")), 0);
     [this.gate, this.points, this.trigger] = [number("gate"), number("points") || undefined, fields.get("trigger") ?? undefined];
     const [begins, ends] = times("crossing");
@@ -136,7 +139,7 @@ export class View {
     const { start, crossing } = this, fields = new URLSearchParams(this.series.flatMap(series => Object.entries(series)));
     const settings = {
       from: start && timeText(start), seconds: start ? undefined : this.span / SECOND, to: this.isLive ? undefined : timeText(this.period.to),
-      panel: this.panel || undefined, of: this.analysed || undefined, gate: this.gate, points: this.points,
+      uncorrected: this.uncorrected || undefined, panel: this.panel || undefined, of: this.analysed || undefined, gate: this.gate, points: this.points,
       trigger: this.trigger, crossing: crossing && `${timeText(crossing.from)}/${timeText(crossing.to)}`,
     };
     for (const [name, value] of Object.entries(settings)) {

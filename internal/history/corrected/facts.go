@@ -1,0 +1,176 @@
+package corrected
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/internal/analysis/computed"
+	"github.com/daq/daq/internal/analysis/statistic"
+	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/change"
+	"github.com/daq/daq/internal/history/correction"
+	"github.com/daq/daq/internal/history/definition"
+	"github.com/daq/daq/internal/station/pipeline"
+	"github.com/daq/daq/store"
+)
+
+// facts are what a station's stores say about its channels, read as it is needed.
+type facts struct {
+	station *history.Reader
+	// err is the first failure to read. Plans go on without what it cost, so whoever uses one returns it.
+	err error
+
+	series       []store.Summary
+	stationNames []string                             // it may have been renamed
+	stored       map[correction.Channel]store.Summary // over all of a channel's units
+	described    map[correction.Channel]history.Channel
+	statistics   map[correction.Channel]*statistic.Rule // by output
+	formulas     map[correction.Channel][]era
+}
+
+// era is a time in which a channel follows one formula.
+type era struct {
+	correction.Span
+	formula *computed.Channel
+}
+
+func (f *facts) fail(err error) { f.err = cmp.Or(f.err, err) }
+
+// read is called before any of the maps is used.
+func (f *facts) read() {
+	if f.stored != nil {
+		return
+	}
+	f.stored, f.described = map[correction.Channel]store.Summary{}, map[correction.Channel]history.Channel{}
+	f.statistics, f.formulas = map[correction.Channel]*statistic.Rule{}, map[correction.Channel][]era{}
+	var err error
+	f.series, err = f.station.Series(store.Query{})
+	f.fail(err)
+	for _, s := range f.series {
+		f.stationNames = slices.Compact(append(f.stationNames, s.Station))
+		c := correction.ChannelOf(s.Series)
+		if other, known := f.stored[c]; known {
+			s.First, s.Last, s.Scales = min(s.First, other.First), max(s.Last, other.Last), slices.Concat(s.Scales, other.Scales)
+		}
+		f.stored[c] = s
+	}
+	d := f.station.Description()
+	for _, device := range d.Devices {
+		for _, c := range device.Channels {
+			f.described[correction.Channel{Device: device.Name, Name: c.Name}] = c
+		}
+	}
+	for _, rule := range statistic.Described(d) {
+		for _, output := range rule.Outputs {
+			f.statistics[channelOf(output)] = rule
+		}
+	}
+}
+
+func channelOf(c pipeline.Channel) correction.Channel {
+	return correction.Channel{Device: c.Device, Name: c.Name}
+}
+
+func (f *facts) isStream(c correction.Channel) bool { return len(f.stored[c].Scales) > 0 }
+
+// definition returns the latest that the store has of a channel, or "" if no formula makes it.
+func (f *facts) definition(c correction.Channel) string {
+	if described, known := f.described[c]; known && (!described.Analysed || f.statistics[c] != nil) {
+		return "" // though a formula may once have had its name
+	}
+	return f.station.Note(definition.Note(c.Device, c.Name))
+}
+
+// eras returns the formulas by which a channel's stored samples were computed.
+func (f *facts) eras(c correction.Channel) []era {
+	stored, isStored := f.stored[c]
+	if eras, known := f.formulas[c]; known || !isStored {
+		return eras
+	}
+	f.formulas[c] = nil
+	latest := f.definition(c)
+	if latest == "" {
+		return nil
+	}
+	life := correction.Span{From: stored.First, To: correction.Forever}
+	if _, continues := f.described[c]; !continues {
+		life.To = stored.Last + 1
+	}
+	changes, err := f.station.InForce(change.Formula, c.Device, c.Name, life.From, 0)
+	if f.fail(err); len(changes) == 0 { // retention has taken an early release's event
+		changes = []change.Change{{To: latest}}
+	}
+	var eras []era
+	for i, found := range changes {
+		span := life
+		if i > 0 {
+			span.From = max(span.From, found.At)
+		}
+		if i+1 < len(changes) {
+			span.To = min(span.To, changes[i+1].At)
+		}
+		if formula := f.parse(c, found.To); formula != nil {
+			eras = append(eras, era{span, formula})
+		}
+	}
+	f.formulas[c] = eras
+	return eras
+}
+
+// parse returns nil if it fails.
+func (f *facts) parse(c correction.Channel, definition string) *computed.Channel {
+	formula, err := computed.Parse(c, definition, f.find)
+	f.fail(err)
+	return formula
+}
+
+// find is a [computed.Finder].
+func (f *facts) find(reference string) (c correction.Channel, polled bool) {
+	for i, letter := range reference { // both names may hold dots
+		if letter != '.' {
+			continue
+		}
+		c = correction.Channel{Device: reference[:i], Name: reference[i+1:]}
+		_, isStored := f.stored[c]
+		described, isDescribed := f.described[c]
+		switch {
+		case isDescribed && described.Writer == "":
+			return c, described.Polled
+		case isDescribed && f.definition(c) == "":
+			return c, false
+		case isStored || isDescribed:
+			return c, !f.isStream(c)
+		}
+	}
+	return c, false
+}
+
+// live returns the offsets that the logger subtracted from a channel. A new card begins without any.
+func (f *facts) live(c correction.Channel) (steps correction.Steps) {
+	for i, card := range f.station.Stores() {
+		own, since := correction.Live(card, c), card.Stats().Oldest
+		if i == 0 || len(steps) == 0 {
+			steps = own
+			continue
+		}
+		offset, _ := own.At(since)
+		steps = append(steps.Then(since, offset), slices.DeleteFunc(own, func(s correction.Step) bool { return s.At <= since })...)
+	}
+	return steps
+}
+
+// nextValue returns the time of a channel's first stored value from t on, or t.
+func (f *facts) nextValue(c correction.Channel, t daq.Time) daq.Time {
+	for block, err := range f.station.Blocks(store.Query{Match: c.Matches, From: t}) {
+		if f.fail(err); err != nil {
+			break
+		}
+		for i := range block.Len() {
+			if block.Status(i).HasValue() {
+				return block.Time(i)
+			}
+		}
+	}
+	return t
+}
