@@ -33,8 +33,7 @@ var (
 	setTargetType   = call{17021, 0, 1}         // BAP_SetTargetType
 	setDistanceMode = call{2020, 0, 1}          // TMC_SetEdmMode
 	turn            = call{9027, 0, 2}          // AUT_MakePositioning
-	centre          = call{9037, 0, 1}          // AUT_FineAdjust
-	search          = call{9037, 0, 4}          // the same, where no prism may be in view
+	search          = call{9037, 0, 4}          // AUT_FineAdjust, which searches if no prism is in view
 	doMeasure       = call{2008, 0, 1}          // TMC_DoMeasure
 	getMeasurement  = call{2108, 3, 1}          // TMC_GetSimpleMea
 	getAngles       = call{2003, mostValues, 1} // TMC_GetAngle1

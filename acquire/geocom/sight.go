@@ -134,15 +134,13 @@ func (d *driver) atrIsOn(ctx context.Context) (bool, error) {
 
 // aim centres the telescope on a prism.
 func (d *driver) aim(ctx context.Context, aim totalstation.Aim) error {
-	find := centre
 	if !aim.Here {
 		if err := d.turn(ctx, aim.Direction); err != nil {
 			return err
 		}
-		find = search
 	}
 	window := cmp.Or(aim.Search, defaultSearch)
-	_, err := d.ask(ctx, find, window, window, 0)
+	_, err := d.ask(ctx, search, window, window, 0)
 	return err
 }
 

@@ -44,7 +44,6 @@ func newDam(t *testing.T) *station {
 	at := now.Add(-time.Second)
 	s.log(ts, "w_S_sd", "m", reading(at, 0.00031))
 	s.log(ts, "w_atmosphere_ppm", "ppm", reading(at, 12.5))
-	s.Record(daq.Event{Time: daq.TimeOf(at), Device: "ts", Kind: daq.KindRound, Detail: "crest: 203 of 205 points; P7 was not found"})
 	wall.Last = &health.Round{
 		Time: at, Duration: 1140, SD: 0.00031, References: 4, LeftOut: []string{"R3"},
 		Missing: []health.Missing{{Point: "P7", Why: "no prism was found"}}, Jumps: []health.Jump{{Point: "P8", Distance: 0.25}},
@@ -100,14 +99,14 @@ func TestAWallOfPrisms(t *testing.T) {
 		p.shows("#latest", "w_<b>P9_dh", "−9", "mm")
 	})
 
-	p.run("a card has only channels and events", func(p tab) {
+	p.run("the channels alone will do, on a phone too", func(p tab) {
 		s.change(func(r *health.Report) {
 			job := r.Jobs[0]
 			job.Wall = &health.Wall{Points: job.Wall.Points}
 			r.Running, r.Jobs = false, []health.Job{job}
 		})
 		check(p.t, p.reload())
-		p.shows(".wall .round", "fit to ± 0.31 mm", "Missing: P7, P8.", "P7 was not found")
+		p.shows(".wall .round", "fit to ± 0.31 mm", "Missing: P7, P8.")
 		p.do(phone)
 		p.press(".wall", "Targets")
 		p.until(`!document.querySelector(".plan .station")`)

@@ -35,7 +35,7 @@ var subjects = map[string]subject{
 	"gsi": {keys: "address = 1", channel: "slope_distance", low: 152.07, high: 152.09, variants: gsisim.Variants},
 
 	// The usual timeout is for turns and distances that take seconds.
-	"geocom": {timeout: 4 * time.Second, channel: "slope_distance", low: 78.203, high: 78.207, variants: geocomsim.Variants},
+	"geocom": {timeout: 2 * time.Second, channel: "slope_distance", low: 78.203, high: 78.207, variants: geocomsim.Variants},
 
 	"gmh": {keys: "channels = { temperature = 2, pressure = 11 }", channel: "temperature", low: 15, high: 20, variants: gmhsim.Variants},
 

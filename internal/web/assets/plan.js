@@ -87,7 +87,7 @@ function svg(tag, attributes, ...children) {
 }
 
 /** @type {(point: Point) => keyof SHAPES} */
-const kindOf = point => (isStation(point) ? "station" : !point.shift ? "missing" : point.role === "reference" ? "reference" : "target");
+const kindOf = point => (isStation(point) ? "station" : point.isMissing ? "missing" : point.role === "reference" ? "reference" : "target");
 
 /** @type {(kind: keyof SHAPES, x: number, y: number, isLeftOut?: boolean, size?: number) => SVGElement} */
 const symbol = (kind, x, y, isLeftOut, size = 1) =>

@@ -12,7 +12,7 @@ import { SECOND, parseTime } from "./time.js";
  * @typedef {{points: Listed[], progress?: {done: number, total: number, point?: string}, last?: Round}} Wall
  * @typedef {import("./report.js").Job & {wall: Wall}} WallJob
  * @typedef {{de: number, dn: number, dh: number, total: number, along?: number, across?: number}} Shift in millimetres
- * @typedef {Listed & {shift?: Shift, jump?: number, why?: string, isLeftOut: boolean}} Point without a shift if the round gave it no result
+ * @typedef {Listed & {shift?: Shift, jump?: number, why?: string, isMissing: boolean, isLeftOut: boolean}} Point
  * @typedef {ReturnType<typeof latestRound>} Latest
  */
 
@@ -59,9 +59,9 @@ export function latestRound(report, job) {
   /** @type {Point[]} */
   const points = listed.map(point => {
     const [de, dn, dh, along, across] = ["de", "dn", "dh", "along", "across"].map(part => millimetres(point, part));
+    const shift = de === undefined || dn === undefined || dh === undefined ? undefined : { de, dn, dh, along, across, total: Math.hypot(de, dn, dh) };
     return {
-      ...point, isLeftOut: !!round?.left_out?.includes(point.name),
-      shift: de === undefined || dn === undefined || dh === undefined ? undefined : { de, dn, dh, along, across, total: Math.hypot(de, dn, dh) },
+      ...point, shift, isMissing: time > 0 && !shift, isLeftOut: !!round?.left_out?.includes(point.name),
       jump: round?.jumps?.find(jump => jump.point === point.name)?.distance,
       why: round?.missing?.find(missing => missing.point === point.name)?.why,
     };

@@ -1,7 +1,6 @@
 // @ts-check
 // A card for each wall of prisms: its latest round, the plan, the table, and the course of one point.
 
-import { getEvents } from "./api.js";
 import { Chart } from "./chart.js";
 import { button, byId, h, pill, render } from "./dom.js";
 import * as format from "./format.js";
@@ -58,8 +57,6 @@ class WallCard {
   #drawn = "";
   #plotted = "";
   /** @type {import("./time.js").Period | undefined} */ #period;
-  /** The event of a round that the report says nothing of, as on a card. */
-  #account = { time: 0, text: "" };
   #redraw = () => {};
   #explorer;
 
@@ -78,7 +75,7 @@ class WallCard {
     const latest = latestRound(report, job), { points } = latest, { span, onlyTargets } = this.#choices;
     const byMovement = sortedBy(points, "total"), targets = byMovement.filter(point => point.role === "target");
     const chosen = points.find(point => point.name === this.#choices.chosen) ?? targets[0] ?? points[0];
-    render(this.#head, summary(report, job, latest, this.#account.time === latest.time ? this.#account.text : ""));
+    render(this.#head, summary(report, job, latest));
 
     const drawn = JSON.stringify([points, this.#choices]);
     if (drawn !== this.#drawn) {
@@ -96,7 +93,7 @@ class WallCard {
         [...SPANS].map(([label, one]) => button("", { "aria-pressed": one === span }, () => this.#change({ span: one }), label))));
     if (plotted !== this.#plotted) {
       this.#plotted = plotted;
-      this.#load(report, job, latest, series);
+      this.#load(report, latest, series);
     }
   }
 
@@ -109,8 +106,8 @@ class WallCard {
     });
   }
 
-  /** @param {Report} report @param {WallJob} job @param {Latest} latest @param {Series[]} series */
-  async #load(report, job, { time, round }, series) {
+  /** @param {Report} report @param {Latest} latest @param {Series[]} series */
+  async #load(report, { time, stored = 0 }, series) {
     const plotted = this.#plotted, to = Math.max(report.running || !time ? parseTime(report.time) : 0, time + 1);
     const period = { from: Math.max(to - this.#choices.span, report.store.oldest ? Math.min(parseTime(report.store.oldest), to - MINUTE) : 1), to };
     try {
@@ -119,11 +116,8 @@ class WallCard {
       const first = Math.min(to - MINUTE, ...traces.flatMap(trace => [trace.points[0]?.time ?? to, trace.faults[0]?.time ?? to]));
       const margin = (to - first) / 100;
       this.#period = { from: first - margin, to };
-      this.#chart.show({ traces, period: { from: first - margin, to: to + margin } }, traces.some(trace => trace.points.length > 0) ? "" : "No results in this range.");
-      if (round || !time) return;
-      const { events } = await getEvents({ kind: "round", device: job.device, text: job.name, period: { from: time - SECOND } }, 1);
-      this.#account = { time, text: events[0]?.detail ?? "" };
-      this.#redraw();
+      this.#chart.show({ traces, period: { from: first - margin, to: to + margin } },
+        traces.some(trace => trace.points.length > 0) ? "" : stored < time ? "The round is still being stored." : "No results in this range.");
     } catch (error) {
       if (plotted !== this.#plotted) return;
       this.#chart.show({ traces: [], period }, `Cannot load the plot: ${reason(error)}`);
@@ -132,9 +126,9 @@ class WallCard {
   }
 }
 
-/** How the latest round went, and how far the next has got. @type {(report: Report, job: WallJob, latest: Latest, account: string) => import("./dom.js").Child} */
-function summary(report, { name, wall: { progress } }, { time, round, points, sd, isLate }, account) {
-  const prisms = points.filter(point => !isStation(point)), missing = prisms.filter(point => !point.shift), hasFailed = missing.length === prisms.length;
+/** How the latest round went, and how far the next has got. @type {(report: Report, job: WallJob, latest: Latest) => import("./dom.js").Child} */
+function summary(report, { name, wall: { progress } }, { time, round, points, sd, isLate }) {
+  const prisms = points.filter(point => !isStation(point)), missing = prisms.filter(point => point.isMissing), hasFailed = missing.length === prisms.length;
   /** @type {(tone: string, label: string, some: import("./points.js").Point[]) => HTMLElement | false} */
   const named = (tone, label, some) => some.length > 0 && h(`p.muted.toned.${tone}`, {},
     `${label}: ${some.slice(0, MOST_NAMES).map(point => point.name).join(", ")}${some.length > MOST_NAMES ? ` and ${some.length - MOST_NAMES} more` : ""}.`);
@@ -152,7 +146,6 @@ function summary(report, { name, wall: { progress } }, { time, round, points, sd
     named("bad", "Jumped", points.filter(point => point.jump)),
     named("warn", "Moved, and left out as a reference", points.filter(point => point.isLeftOut)),
     !hasFailed && named("warn", "Missing", missing.filter(point => !point.jump)),
-    !round && account && h("p.muted", {}, account),
     progress && [
       h("p.muted", {}, `Measuring${progress.point ? ` ${progress.point}` : ""}: ${progress.done} of ${format.counted(progress.total, "sighting")}`),
       h("progress", { value: progress.done, max: progress.total, "aria-label": "Progress of the round" })],
