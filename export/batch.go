@@ -10,7 +10,6 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/folder"
 	"github.com/daq/daq/internal/base/disk"
-	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
@@ -20,7 +19,7 @@ import (
 // every sample ends up in exactly one file of the batch's format.
 type Batch struct {
 	Dir string
-	// Options may not ask for LineProtocol, nor for Every or Wide unless Daily is
+	// Options may ask only for CSV or Parquet, not for Resample, nor for Every or Wide unless Daily is
 	// set. From, To and Triggers must stay the same for a folder.
 	Options Options
 	// Daily writes, in place of samples, a table of the windows of Options.Every
@@ -82,6 +81,8 @@ func (b *batchRun) prepare() error {
 		return OptionError("a batch needs a folder (set dir)")
 	case o.Format == LineProtocol:
 		return OptionError("a folder holds CSV or Parquet files, not line protocol (use -o FILE)")
+	case o.byChannel() || o.Resample != "":
+		return OptionError("a folder is added to piece by piece, so it takes neither --resample nor MAT or UFF (use -o FILE)")
 	case b.Daily && o.Every == 0:
 		return OptionError("a daily table needs the length of its windows (set every)")
 	case !b.Daily && (o.Wide || o.Every != 0):
@@ -97,7 +98,7 @@ func (b *batchRun) prepare() error {
 // kind names what the batch writes. Each kind has a ledger of its own.
 func (b *batchRun) kind(format Format) string {
 	if b.Daily {
-		return durations.Name(b.Options.Every) + "-" + string(format)
+		return b.Options.windowsName() + "-" + string(format)
 	}
 	return string(format)
 }

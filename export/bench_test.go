@@ -5,6 +5,7 @@ import (
 	"io"
 	"math"
 	"math/rand/v2"
+	"path/filepath"
 	"testing"
 	"time"
 
@@ -54,5 +55,19 @@ func BenchmarkWrite(b *testing.B) {
 				b.ReportMetric(float64(r.Stats().Samples)*float64(b.N)/b.Elapsed().Seconds()/1e6, "Msamples/s")
 			})
 		}
+	}
+}
+
+// BenchmarkResample goes from the store to a file. benchmarks/scipy_resample.py does the same to samples in memory.
+func BenchmarkResample(b *testing.B) {
+	r := referenceStore(b, 1, 16<<20)
+	for _, name := range []string{"x.mat", "x.uff", "x.parquet", "x.csv"} {
+		b.Run(name, func(b *testing.B) {
+			b.ReportAllocs()
+			for b.Loop() {
+				must(WriteFile(b.Context(), filepath.Join(b.TempDir(), name), r, Options{Resample: "200Hz"}))
+			}
+			b.ReportMetric(float64(r.Stats().Samples)*float64(b.N)/b.Elapsed().Seconds()/1e6, "Msamples/s")
+		})
 	}
 }

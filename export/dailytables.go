@@ -14,7 +14,6 @@ import (
 	"unicode"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/window"
 	"github.com/daq/daq/store"
@@ -58,7 +57,7 @@ func (b *batchRun) writeTables(ctx context.Context, news *history.Reader, step s
 			first = grid.Start(first)
 			rest.From = bound(grid.End(days.End(first) - 1).UTC())
 			day.From, day.To = max(bound(grid.End(days.Start(first)-1).UTC()), bound(b.Options.From)), min(rest.From, cmp.Or(step.To, rest.From))
-			name := fmt.Sprintf("%s_%s_%s.%s", station, first.UTC().In(b.Options.Zone).Format(time.DateOnly), durations.Name(b.Options.Every), b.Options.ending())
+			name := fmt.Sprintf("%s_%s_%s.%s", station, first.UTC().In(b.Options.Zone).Format(time.DateOnly), b.Options.windowsName(), b.Options.ending())
 			if err := b.stageTable(ctx, &staged, name, day, first); err != nil {
 				return staged, err
 			}

@@ -1,5 +1,5 @@
-// Package export writes a store's samples as CSV, Parquet or line protocol, in
-// time order and in memory that does not grow with the range.
+// Package export writes a store's samples as CSV, Parquet, line protocol, MAT or UFF,
+// in time order and in memory that does not grow with the range.
 //
 // [Write] and [WriteFile] make one table. A [Batch] adds what is new to a
 // folder of files. Data that a reader had to skip is listed by its Damage
@@ -25,6 +25,9 @@ const (
 	CSV          Format = "csv"
 	Parquet      Format = "parquet"
 	LineProtocol Format = "lp"
+
+	matlab Format = "mat"
+	uff    Format = "uff"
 )
 
 // Options select samples and shape the table. The zero value gives all samples as CSV.
@@ -36,12 +39,16 @@ type Options struct {
 	// From is inclusive and To exclusive; zero is unbounded.
 	From, To time.Time
 	// Format is CSV if empty, unless a file's extension or a folder's past says otherwise.
-	// "csv.gz" and "csv.zst" are compressed.
+	// "csv.gz" and "csv.zst" are compressed. "mat" and "uff" hold one channel after the other.
 	Format Format
 	// Every replaces samples by statistics over windows of this length.
 	Every time.Duration
 	// Wide gives a column per channel.
 	Wide bool
+	// Take is the statistic in a wide table's cells: mean (the default), min, max, sd, sum or count.
+	Take string
+	// Resample, a rate such as "200Hz" or a period such as "10s", gives a wide table on an even grid.
+	Resample string
 	// Excel writes the CSV dialect of spreadsheets.
 	Excel bool
 	// DecimalComma writes CSV with decimal commas and semicolons.
@@ -86,7 +93,7 @@ func optionErrorf(format string, args ...any) error {
 // Write writes the selected samples to w. Samples of the same time are ordered
 // by station, device, channel, unit and clock epoch.
 func Write(ctx context.Context, w io.Writer, r *store.Reader, o Options) (Result, error) {
-	p, err := newPlan(r, o)
+	p, err := newPlan(ctx, r, o)
 	if err != nil {
 		return Result{}, err
 	}

@@ -20,7 +20,7 @@ import (
 )
 
 // WriteFile is like [Write], into a file that appears whole or not at all. The
-// extensions .csv, .parquet and .lp choose the format unless o does, and a
+// extensions .csv, .parquet, .lp, .mat and .uff choose the format unless o does, and a
 // further .gz or .zst compresses. A device or pipe is written to, not replaced.
 func WriteFile(ctx context.Context, path string, r *store.Reader, o Options) (Result, error) {
 	format, compression, err := formatOf(path, o.Format)
@@ -28,7 +28,7 @@ func WriteFile(ctx context.Context, path string, r *store.Reader, o Options) (Re
 		return Result{}, err
 	}
 	o.Format, o.compression = format, compression
-	p, err := newPlan(r, o)
+	p, err := newPlan(ctx, r, o)
 	if err != nil {
 		return Result{}, err
 	}
@@ -45,7 +45,9 @@ func WriteFile(ctx context.Context, path string, r *store.Reader, o Options) (Re
 	default:
 		err = disk.ReplaceFile(path, fill)
 	}
-	if err != nil {
+	if tooLarge, ok := errors.AsType[OptionError](err); ok {
+		return Result{}, tooLarge
+	} else if err != nil {
 		return Result{}, fmt.Errorf("export to %s: %w%s", path, err, remedy(err))
 	}
 	if err := filename.CheckEnding(path[:len(path)-len(compression)], string(p.Format)); err != nil {
@@ -62,8 +64,10 @@ func formatOf(path string, chosen Format) (format Format, compression string, er
 		name, compression = strings.TrimSuffix(name, ext), ext
 	}
 	switch ext := Format(strings.TrimPrefix(filepath.Ext(name), ".")); ext {
-	case CSV, Parquet, LineProtocol:
+	case CSV, Parquet, LineProtocol, matlab, uff:
 		format = ext
+	case "unv":
+		format = uff
 	case "xls", "xlsx", "ods":
 		return "", "", optionErrorf("%s: daq writes no workbooks (name a .csv file and add --excel)", path)
 	case "zip", "bz2", "xz", "7z", "lz4", "zstd", "gzip":

@@ -16,9 +16,11 @@ import (
 const metadataKey = "daq"
 
 type fileMetadata struct {
-	Store  string           `json:"store"`
-	Every  string           `json:"every,omitempty"`
-	Series []seriesMetadata `json:"series"`
+	Store    string           `json:"store"`
+	Every    string           `json:"every,omitempty"`
+	Take     string           `json:"take,omitempty"`
+	Resample string           `json:"resample,omitempty"`
+	Series   []seriesMetadata `json:"series"`
 }
 
 type seriesMetadata struct {
@@ -50,7 +52,7 @@ type scaleMetadata struct {
 }
 
 func (p *plan) metadata() (string, error) {
-	file := fileMetadata{Store: p.reader.ID(), Series: []seriesMetadata{}}
+	file := fileMetadata{Store: p.reader.ID(), Take: p.Take, Resample: p.Resample, Series: []seriesMetadata{}}
 	if p.Every > 0 {
 		file.Every = p.Every.String()
 	}

@@ -8,8 +8,10 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/folder"
+	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/base/glob"
 	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/window"
 	"github.com/daq/daq/store"
 )
 
@@ -19,11 +21,18 @@ func (o Options) checked() (Options, error) {
 	if o.Format == CSV+".gz" || o.Format == CSV+".zst" {
 		o.Format, o.compression = CSV, string(o.Format[len(CSV):])
 	}
+	o.Take, o.Wide = strings.ToLower(o.Take), o.Wide || o.Resample != "" || o.byChannel()
 	switch {
-	case o.Format != CSV && o.Format != Parquet && o.Format != LineProtocol:
-		return o, optionErrorf("unknown format %q (use csv, csv.gz, csv.zst, parquet or lp)", o.Format)
+	case o.Format != CSV && o.Format != Parquet && o.Format != LineProtocol && !o.byChannel():
+		return o, optionErrorf("unknown format %q (use csv, csv.gz, csv.zst, parquet, lp, mat or uff)", o.Format)
 	case o.Format != CSV && (o.Excel || o.DecimalComma):
 		return o, optionErrorf("--excel and --decimal-comma are dialects of CSV, but the format is %s (leave them out, or use csv)", o.Format)
+	case o.Resample != "" && (o.Every != 0 || o.Format == LineProtocol):
+		return o, OptionError("--resample gives a table of its own, so it takes neither --every nor line protocol (leave one out)")
+	case o.Take != "" && (o.Every == 0 || !o.Wide):
+		return o, OptionError("--take chooses the statistic in a wide table of windows (add --every and --wide)")
+	case o.Take != "" && window.CheckTake(o.Take) != nil:
+		return o, optionErrorf("--take: %v", window.CheckTake(o.Take))
 	case o.Format == LineProtocol && (o.Wide || o.Every != 0):
 		return o, OptionError("line protocol holds single samples, so it takes neither --wide nor --every (use csv or parquet)")
 	case o.Every < 0 || o.Every%time.Microsecond != 0:
@@ -33,6 +42,17 @@ func (o Options) checked() (Options, error) {
 			o.From.In(o.Zone).Format(time.RFC3339Nano), o.To.In(o.Zone).Format(time.RFC3339Nano))
 	}
 	return o, nil
+}
+
+// byChannel reports whether the format holds one channel after the other, and not rows.
+func (o Options) byChannel() bool { return o.Format == matlab || o.Format == uff }
+
+// windowsName tells daily tables apart: "10m", or "10m_max".
+func (o Options) windowsName() string {
+	if o.Take == "" || o.Take == "mean" {
+		return durations.Name(o.Every)
+	}
+	return durations.Name(o.Every) + "_" + o.Take
 }
 
 // ending is what the files' names end in.

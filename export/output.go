@@ -3,7 +3,9 @@ package export
 import (
 	"cmp"
 	"context"
+	"encoding/binary"
 	"io"
+	"math"
 	"os"
 )
 
@@ -27,6 +29,15 @@ func (s *output) Write(p []byte) (int, error) {
 	s.buffer = append(s.buffer, p...)
 	s.spill()
 	return len(p), nil
+}
+
+// doubles writes numbers in binary, and returns why it is pointless to go on, if it is.
+func (s *output) doubles(values []float64) error {
+	for _, value := range values {
+		s.buffer = binary.LittleEndian.AppendUint64(s.buffer, math.Float64bits(value))
+	}
+	s.spill()
+	return s.err
 }
 
 func (s *output) spill() {

@@ -4,8 +4,10 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"slices"
 
 	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/resample"
 	"github.com/daq/daq/store"
 )
 
@@ -22,9 +24,12 @@ type plan struct {
 	query  store.Query
 	series []store.Summary // everything after the merge knows a series by its index here
 	kept   *keptWindows    // for a daily table only
+
+	resampling *resampling // nil without Resample
+	noted      []string    // warnings
 }
 
-func newPlan(stored *store.Reader, o Options) (*plan, error) {
+func newPlan(ctx context.Context, stored *store.Reader, o Options) (*plan, error) {
 	o, err := o.checked()
 	if err != nil {
 		return nil, err
@@ -44,27 +49,48 @@ func newPlan(stored *store.Reader, o Options) (*plan, error) {
 	if p.series, err = r.Series(p.query); err != nil {
 		return nil, err
 	}
-	return p, o.checkNames(all, p.series)
+	if err := o.checkNames(all, p.series); err != nil || o.Resample == "" {
+		return p, err
+	}
+	grid, err := resample.ParseGrid(o.Resample)
+	if err != nil {
+		return nil, optionErrorf("--resample: %v", err)
+	}
+	return p, p.planResampling(ctx, grid)
 }
 
 func (p *plan) write(ctx context.Context, w io.Writer) (Result, error) {
+	out, fill := newOutput(ctx, w), p.writeTable
+	if p.byChannel() {
+		fill = p.writeSignals
+	}
+	rows, err := fill(out)
+	if out.fail(err); out.close() != nil {
+		return Result{}, out.err
+	}
+	if p.resampling != nil {
+		p.warnOfResampling()
+	}
+	return Result{Rows: rows, Warnings: p.noted}, nil
+}
+
+func (p *plan) writeTable(out *output) (count int64, _ error) {
 	shape, err := p.newShape()
 	if err != nil {
-		return Result{}, err
+		return 0, err
 	}
-	out := newOutput(ctx, w)
 	table := p.newTable(out, shape.columns())
-	rows := shape.into(table)
-	if err := p.read(out, rows); err != nil {
-		out.fail(err)
-		return Result{}, out.close()
+	if wide, _ := shape.(*wideShape); p.resampling != nil {
+		count, err = p.writeResampled(out, wide, table)
+	} else {
+		count, err = p.read(out, shape.into(table))
 	}
-	count := rows.finish()
+	if err != nil {
+		return 0, err
+	}
 	table.finish()
-	if err := out.close(); err != nil {
-		return Result{}, err
-	}
-	return Result{Rows: count, Warnings: p.warnings(count, len(shape.columns()))}, nil
+	p.noted = append(p.noted, p.warnings(count, len(shape.columns()))...)
+	return count, nil
 }
 
 func (p *plan) newShape() (shape, error) {
@@ -88,7 +114,7 @@ func (p *plan) newTable(out *output, columns []column) table {
 }
 
 // read feeds the selected samples to rows in time order, until they end or out fails.
-func (p *plan) read(out *output, rows rowMaker) error {
+func (p *plan) read(out *output, rows rowMaker) (int64, error) {
 	progress := progressMeter{report: p.Progress, total: countSamples(p.series)}
 	query := p.query
 	if p.kept != nil {
@@ -98,10 +124,18 @@ func (p *plan) read(out *output, rows rowMaker) error {
 		progress.advance(int64(samples))
 		return out.check()
 	})
-	if err == nil {
-		progress.finish()
+	if err != nil {
+		return 0, err
 	}
-	return err
+	progress.finish()
+	return rows.finish(), nil
+}
+
+// warn notes a warning, once.
+func (p *plan) warn(format string, args ...any) {
+	if text := fmt.Sprintf(format, args...); !slices.Contains(p.noted, text) {
+		p.noted = append(p.noted, text)
+	}
 }
 
 func (p *plan) warnings(rows int64, columns int) []string {

@@ -1,7 +1,9 @@
 package export
 
 import (
+	"cmp"
 	"fmt"
+	"slices"
 	"strings"
 
 	"github.com/daq/daq"
@@ -12,21 +14,24 @@ import (
 // wideShape has a column per channel and unit, and a row per time.
 type wideShape struct {
 	*plan
-	list     []column
-	columnOf []int // by series
+	list         []column
+	columnOf     []int // by series
+	manyStations bool
+	misled       []bool // by series: its mean would mislead, and that has not been said yet
 }
 
 const noColumn = -1
 
-func newWideShape(p *plan) (shape, error) {
+func newWideShape(p *plan) (*wideShape, error) {
 	s := &wideShape{plan: p}
 	kind := valueColumn
-	if p.Every > 0 {
+	if p.Every > 0 || p.Resample != "" {
 		kind = statisticColumn
 	}
-	manyStations := len(p.series) > 0 && p.series[0].Station != p.series[len(p.series)-1].Station
+	s.manyStations = len(p.series) > 0 && p.series[0].Station != p.series[len(p.series)-1].Station
 	taken := map[string]bool{}
 	for i, one := range p.series {
+		s.misled = append(s.misled, p.Every > 0 && p.Take == "" && p.kept == nil && p.meanMisleads(one.Series))
 		errorsOnly, err := s.isErrorsOfNext(i)
 		if err != nil {
 			return nil, err
@@ -35,9 +40,9 @@ func newWideShape(p *plan) (shape, error) {
 			s.columnOf = append(s.columnOf, noColumn)
 			continue
 		}
-		name := heading(one.Series)
-		if manyStations {
-			name = one.Station + "/" + name
+		name := s.name(one.Series)
+		if unit := s.shown(one.Series).Unit; unit != "" {
+			name += " [" + unit + "]"
 		}
 		s.columnOf = append(s.columnOf, len(s.list))
 		s.list = append(s.list, column{distinct(validText(name), taken), kind})
@@ -62,11 +67,36 @@ func (s *wideShape) isErrorsOfNext(i int) (bool, error) {
 	return !hasValues, err
 }
 
-func heading(s daq.Series) string {
-	if s.Unit == "" {
-		return s.Device + "." + s.Channel
+func (s *wideShape) name(series daq.Series) string {
+	if s.manyStations {
+		return series.Station + "/" + series.Device + "." + series.Channel
 	}
-	return s.Device + "." + s.Channel + " [" + s.Unit + "]"
+	return series.Device + "." + series.Channel
+}
+
+// shown returns a series with the unit of its cells.
+func (s *wideShape) shown(series daq.Series) daq.Series {
+	if s.Take == "count" {
+		series.Unit = ""
+	}
+	return series
+}
+
+func (p *plan) meanMisleads(series daq.Series) bool {
+	isCounter := func(s history.Statistic) bool {
+		return s.Device == series.Device && s.Channel == series.Channel && slices.Contains(s.Take, "increase")
+	}
+	return window.MeanMisleads(series.Channel) ||
+		slices.ContainsFunc(p.reader.Stations(), func(r *history.Reader) bool { return slices.ContainsFunc(r.Description().Statistics, isCounter) })
+}
+
+// take returns the content of a series' cell for a window, or NaN.
+func (s *wideShape) take(series int, sums *window.Statistics) float64 {
+	if s.misled[series] && sums.Count > 1 {
+		s.misled[series] = false
+		s.warn("%s seems to be a peak, a counter or a count, but its cells are means (choose with --take max, sum or mean)", s.name(s.series[series].Series))
+	}
+	return sums.Take(cmp.Or(s.Take, "mean"))
 }
 
 // distinct numbers a name that is taken. Case does not count, as in SQL.
@@ -82,7 +112,7 @@ func distinct(name string, taken map[string]bool) string {
 func (s *wideShape) columns() []column { return s.list }
 
 func (s *wideShape) into(t table) rowMaker {
-	rows := &wideRows{table: t, columnOf: s.columnOf, cells: make([]cell, len(s.list))}
+	rows := &wideRows{table: t, shape: s, cells: make([]cell, len(s.list))}
 	if s.Every > 0 {
 		return newWindows(s.plan, rows)
 	}
@@ -92,12 +122,12 @@ func (s *wideShape) into(t table) rowMaker {
 // wideRows gathers the values of one time.
 type wideRows struct {
 	inTimeOrder
-	table    table
-	columnOf []int
-	time     daq.Time
-	waiting  []wideValue
-	cells    []cell
-	rows     int64
+	table   table
+	shape   *wideShape
+	time    daq.Time
+	waiting []wideValue
+	cells   []cell
+	rows    int64
 }
 
 type wideValue struct {
@@ -113,7 +143,7 @@ func (w *wideRows) Add(p history.Part) {
 }
 
 func (w *wideRows) addWindow(start daq.Time, series int, s *window.Statistics) {
-	w.put(start, wideValue{series, numberCell(s.Mean())})
+	w.put(start, wideValue{series, numberCell(w.shape.take(series, s))})
 }
 
 func (w *wideRows) put(t daq.Time, value wideValue) {
@@ -133,7 +163,7 @@ func (w *wideRows) flush() {
 		for _, value := range w.waiting {
 			if value.series == previous {
 				later = append(later, value)
-			} else if column := w.columnOf[value.series]; column != noColumn {
+			} else if column := w.shape.columnOf[value.series]; column != noColumn {
 				w.cells[column] = value.cell
 			}
 			previous = value.series

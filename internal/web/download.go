@@ -25,6 +25,8 @@ var (
 		export.CSV:          "text/csv; charset=utf-8",
 		export.Parquet:      "application/vnd.apache.parquet",
 		export.LineProtocol: "text/plain; charset=utf-8",
+		"mat":               "application/x-matlab-data",
+		"uff":               "application/octet-stream",
 	}
 	errHeadSent = errors.New("a HEAD request has no body")
 )
@@ -125,6 +127,7 @@ func exportOptions(p *params) (export.Options, error) {
 	o := export.Options{
 		Devices: p.values["device"], Channels: p.values["channel"],
 		Format: cmp.Or(export.Format(p.values.Get("format")), export.CSV), Every: p.duration("every"),
+		Take: p.values.Get("take"), Resample: p.values.Get("resample"),
 		Zone: p.zone, Wide: p.flag("wide"), Excel: p.flag("excel"), DecimalComma: p.flag("decimal_comma"),
 	}
 	from, to := p.period()
@@ -134,7 +137,7 @@ func exportOptions(p *params) (export.Options, error) {
 	if to != 0 {
 		o.To = to.UTC()
 	}
-	return o, p.check("device", "channel", "unit", "from", "to", "format", "every", "tz", "wide", "excel", "decimal_comma")
+	return o, p.check("device", "channel", "unit", "from", "to", "format", "every", "take", "resample", "tz", "wide", "excel", "decimal_comma")
 }
 
 // attachment sends its headers with the first byte, so that a mistake found before can still be answered.

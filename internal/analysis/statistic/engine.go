@@ -208,20 +208,12 @@ func (e *engine) value(take string) float64 {
 	case take == increase:
 		return e.counter.increase()
 	case v.Count == 0 || e.spoilt:
-	case take == mean && len(e.Inputs) == 1:
-		return v.Mean()
-	case take == mean && e.weighted.Count > 0 && e.unweighted <= v.Count/2:
-		return e.weighted.Mean()
-	case take == lowest:
-		return v.Min
-	case take == highest:
-		return v.Max
-	case take == deviation && v.Count > 1:
-		return v.Deviation()
-	case take == sum:
-		return v.Total()
 	case take == gust && e.gusts.found:
 		return min(window.RoundLike(e.gusts.highest, max(-v.Min, v.Max)), v.Max)
+	case take != mean || len(e.Inputs) == 1:
+		return v.Take(take)
+	case e.unweighted <= v.Count/2:
+		return e.weighted.Take(mean)
 	}
 	return math.NaN()
 }

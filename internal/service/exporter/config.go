@@ -5,11 +5,13 @@ import (
 	"fmt"
 	"path/filepath"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/daq/daq/export"
 	"github.com/daq/daq/internal/base/glob"
 	"github.com/daq/daq/internal/config/document"
+	"github.com/daq/daq/internal/history/window"
 	"github.com/daq/daq/internal/service"
 )
 
@@ -38,6 +40,7 @@ func readConfig(t *document.Table, c service.Config) (*Config, error) {
 		Triggers     []string        `toml:"trigger,single"`
 		Every        time.Duration   `toml:"every"`
 		Wide         bool            `toml:"wide"`
+		Take         string          `toml:"take"`
 		Excel        bool            `toml:"excel"`
 		DecimalComma bool            `toml:"decimal_comma"`
 	}
@@ -59,7 +62,7 @@ func readConfig(t *document.Table, c service.Config) (*Config, error) {
 		Dir: t.Path(keys.Dir),
 		Options: export.Options{
 			Format: format, Devices: keys.Devices, Channels: keys.Channels, Triggers: keys.Triggers,
-			Every: keys.Every, Wide: keys.Wide, Excel: keys.Excel, DecimalComma: keys.DecimalComma,
+			Every: keys.Every, Wide: keys.Wide, Take: strings.ToLower(keys.Take), Excel: keys.Excel, DecimalComma: keys.DecimalComma,
 		},
 		// As written, so that progress survives moving the whole station to another folder.
 		Consumer: fmt.Sprintf("export %s %s", format, filepath.ToSlash(filepath.Clean(keys.Dir))),
@@ -70,6 +73,15 @@ func readConfig(t *document.Table, c service.Config) (*Config, error) {
 	if keys.Every > 0 {
 		batch.Daily, batch.Options.Zone = true, timing.Zone
 		batch.Consumer += " every " + keys.Every.String()
+	}
+	if take := batch.Options.Take; take != "" && take != "mean" {
+		batch.Consumer += " take " + take
+	}
+	for channel := range c.Channels.All() {
+		if keys.Wide && keys.Take == "" && channel.Every < keys.Every && window.MeanMisleads(channel.Name) &&
+			glob.Selects(keys.Devices, channel.Device) && glob.SelectsChannel(keys.Channels, channel.Device, channel.Name) && !channel.Optional {
+			t.Warn("wide", `%v seems to be a peak, a counter or a count, but its cells are means (choose with take = "max", "sum" or "mean")`, channel)
+		}
 	}
 	if batch.Dir == c.StorePath {
 		return nil, t.Fail("dir", "is the store's own folder (choose another)")
@@ -82,6 +94,10 @@ func checkTable(t *document.Table, triggers []string, o export.Options) error {
 	switch {
 	case o.Wide && o.Every == 0:
 		return t.Fail("wide", `needs windows to line the channels up (add every = "1min", or another length)`)
+	case o.Take != "" && !o.Wide:
+		return t.Fail("take", "chooses the statistic in a wide table (add wide = true and every, or remove it)")
+	case o.Take != "" && window.CheckTake(o.Take) != nil:
+		return t.Blame("take", window.CheckTake(o.Take))
 	case o.Every%time.Millisecond != 0 || o.Every > 24*time.Hour:
 		return t.Fail("every", "%q is no window for a daily table (choose whole milliseconds, up to 1d)", t.Text("every"))
 	case o.Excel && o.Format != export.CSV:

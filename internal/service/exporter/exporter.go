@@ -46,6 +46,9 @@ func (c *Config) spec(fingerprint string) service.Spec {
 
 // format tells apart the exports that may share a folder.
 func (c *Config) format() string {
+	if o := c.Batch.Options; o.Take != "" && o.Take != "mean" {
+		return fmt.Sprintf("%s (%s of every %s)", o.Format, o.Take, durations.Words(o.Every))
+	}
 	if c.Batch.Daily {
 		return fmt.Sprintf("%s (every %s)", c.Batch.Options.Format, durations.Words(c.Batch.Options.Every))
 	}
