@@ -47,6 +47,8 @@ func (c *Config) Forecast(now time.Time) (f Forecast) {
 			switch {
 			case !c.Sends(channel):
 				continue
+			case j.Wall != nil && channel.Writer == j.writer() && !j.Wall.Writes(channel.Device, channel.Name):
+				n = samples * float64(j.Wall.Faces)
 			case channel.Writer == j.writer():
 				n = runs
 			case channel.Writer != "" && !channel.Computed: // a few results an hour

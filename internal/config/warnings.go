@@ -57,6 +57,9 @@ func (c *Config) Sends(channel pipeline.Channel) bool {
 	if err != nil || !c.uses(d.Name) {
 		return false
 	}
+	if channel.Writer == "" && len(c.Walls) > 0 && !slices.ContainsFunc(c.Jobs, func(j *Job) bool { return j.Gives(channel) }) {
+		return false // a round of points stores channels of its own
+	}
 	driver, selective := d.Driver.(sender)
 	if !selective {
 		return true

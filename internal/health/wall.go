@@ -2,6 +2,7 @@ package health
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 )
@@ -86,8 +87,19 @@ func (w Wall) Words(most int) string {
 	for _, name := range last.LeftOut {
 		parts = append(parts, "the reference "+name+" has moved, and is left out")
 	}
-	for _, missing := range last.Missing[:min(len(last.Missing), most)] {
-		parts = append(parts, missing.Point+" is missing: "+missing.Why)
+	for named := slices.Clone(last.Missing[:min(len(last.Missing), most)]); len(named) > 0; {
+		var points []string
+		why, verb := named[0].Why, " is"
+		named = slices.DeleteFunc(named, func(m Missing) bool {
+			if m.Why == why {
+				points = append(points, m.Point)
+			}
+			return m.Why == why
+		})
+		if len(points) > 1 {
+			verb = " are"
+		}
+		parts = append(parts, strings.Join(points, ", ")+verb+" missing: "+why)
 	}
 	if len(last.Missing) > most {
 		parts = append(parts, fmt.Sprintf("%d more are missing", len(last.Missing)-most))

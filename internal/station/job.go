@@ -59,6 +59,7 @@ func (s *Station) newJob(settings *config.Job, devices map[string]*device) *job 
 	if settings.Wall != nil {
 		j.wall = &wall.Job{
 			Name: settings.Name, Plan: *settings.Wall, Instrument: totalstation.Of(j.device.Device), Sink: j.device.sink, Notes: s.store, Stamp: s.pipeline.Time,
+			Connected: func() bool { _, connected, _ := j.device.State(); return connected },
 		}
 		j.wall.Plan.Atmosphere = j.plan.Atmosphere
 	}

@@ -3,7 +3,9 @@ package wall
 import (
 	"fmt"
 	"math"
+	"slices"
 
+	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/survey/geodesy"
 )
 
@@ -15,6 +17,8 @@ type track struct {
 	Point        string         `json:"point"`
 	Position     geodesy.Vector `json:"at"`
 	Displacement geodesy.Vector `json:"moved"`
+	// current marks the stored result of the very round that is being recomputed.
+	current bool
 }
 
 // places holds, for each point, where its prism is expected, the likeliest first.
@@ -22,6 +26,7 @@ type places [][]geodesy.Vector
 
 // places follows each prism from its last result. An edited row may mean that the prism is now there,
 // or else is a new zero on the prism's way, or else belongs to a shift of the whole system.
+// What a round itself has identified stays so, unless the list now has another point there.
 func (p *Plan) places(tracks map[string]track) places {
 	all := make(places, len(p.Points))
 	for i, point := range p.Points {
@@ -33,7 +38,8 @@ func (p *Plan) places(tracks map[string]track) places {
 			all[i] = []geodesy.Vector{listed}
 		case listed.Add(last.Displacement).To(last.Position) < 0.001:
 			all[i] = []geodesy.Vector{last.Position}
-		case listed.To(last.Position) <= last.Displacement.To(geodesy.Vector{})+maxJump:
+		case last.current && !slices.ContainsFunc(p.Points, func(other health.WallPoint) bool { return position(other).To(last.Position) <= maxJump }),
+			listed.To(last.Position) <= last.Displacement.To(geodesy.Vector{})+maxJump:
 			all[i] = []geodesy.Vector{listed, last.Position}
 		default:
 			all[i] = []geodesy.Vector{listed, listed.Add(last.Displacement)}

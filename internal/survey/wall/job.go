@@ -27,6 +27,7 @@ type Job struct {
 	Name       string
 	Plan       Plan
 	Instrument totalstation.Instrument
+	Connected  func() bool
 	Sink       acquire.Sink
 	Notes      notelist.Notes
 	Stamp      func(time.Time) daq.Time // gives the time that the sink does

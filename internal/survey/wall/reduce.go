@@ -138,8 +138,8 @@ func combine(sets []outcome, limit float64) outcome {
 	return outcome{why: "its two sets disagree", moved: moved}
 }
 
-// The decimals of what is stored: 0.01 mm, and as much at 600 m.
-const lengthPlaces, anglePlaces = 5, 6
+// The decimals of what is stored: 0.01 mm, and as much at 600 m or more.
+const lengthPlaces, anglePlaces, ppmPlaces = 5, 6, 3
 
 func rounded(value float64, places int) float64 {
 	return cmp.Or(math.Round(value*math.Pow10(places))/math.Pow10(places), 0) // never -0

@@ -42,7 +42,7 @@ type round struct {
 	pose     geodesy.Station // for aiming only
 	sets     int             // that have begun
 	swept    bool
-	answered bool           // the instrument, in this round
+	answered bool           // the instrument, in this round or just before; one that is dead is not waited for
 	doubts   int            // misses in a row; a fault counts as maxMisses
 	failures map[int]string // by point: the last
 	gaveUp   string         // why the round ended early
@@ -57,8 +57,9 @@ type round struct {
 }
 
 func (j *Job) newRound(plan *Plan, sink acquire.Sink) *round {
+	time.Sleep(time.Millisecond) // even on a coarse clock, it begins after the last has ended
 	return &round{
-		Plan: plan, job: j, sink: sink, targets: plan.having(health.Target), expected: plan.places(j.tracks()),
+		Plan: plan, job: j, answered: j.Connected(), sink: sink, targets: plan.having(health.Target), expected: plan.places(j.tracks()),
 		pose:     geodesy.Station{Position: position(plan.Points[plan.station()]), Orientation: j.orientation()},
 		failures: map[int]string{}, began: time.Now(), sighted: wait.NewSignal(), inputs: inputs{fields: plan.fields(sightingEndings[:]...)},
 	}
@@ -98,7 +99,7 @@ func (r *round) run(ctx context.Context) reduction {
 	r.store(r.rising(r.began), sample{channel: setChannel})
 	stopWeather := r.followWeather(ctx)
 	r.progress.Total = r.Sets * r.sightings(r.targets)
-	r.report(r.station())
+	r.report("")
 	r.orientByHand(ctx)
 	for range r.Sets {
 		r.measureSet(ctx, r.targets, false)
@@ -126,7 +127,7 @@ func (r *round) park(ctx context.Context) {
 		ctx, cancel = context.WithTimeout(context.WithoutCancel(ctx), parkPatience)
 		defer cancel()
 	}
-	if !r.answered {
+	if !r.job.Connected() {
 		return
 	}
 	if err := r.job.Instrument.Park(ctx); err != nil && ctx.Err() == nil {
@@ -148,7 +149,7 @@ func (r *round) followWeather(ctx context.Context) (stop func()) {
 			if ctx.Err() != nil {
 				return
 			}
-			air := sample{airChannel, "ppm", daq.Sample{Value: ppm}}
+			air := sample{airChannel, "ppm", daq.Sample{Value: rounded(ppm, ppmPlaces)}}
 			if problem != "" {
 				r.weatherProblem, air.Status = problem, daq.NoWeather
 			}
@@ -170,8 +171,8 @@ func (r *round) sightings(points []int) int {
 	return 2*len(r.having(health.Reference)) + r.Faces*len(r.onlyTargets(points))
 }
 
-func (r *round) report(point int) {
-	r.progress.Point = r.Points[point].Name
+func (r *round) report(point string) {
+	r.progress.Point = point
 	r.job.progress.Store(new(r.progress))
 }
 
@@ -241,7 +242,7 @@ func (r *round) measure(ctx context.Context, point int, aims []geodesy.Polar) (g
 	if r.over(ctx) {
 		return geodesy.Polar{}, errOver
 	}
-	r.report(point)
+	r.report(r.Points[point].Name)
 	r.progress.Done++
 	s, err := r.sightNearest(ctx, aims)
 	for try := 1; try < tries && err != nil; try++ {
@@ -286,7 +287,7 @@ func (r *round) storeSighting(name string, s totalstation.Sighting) {
 	store(name+sightingEndings[1], r.AngleUnit, s.V*perRadian(r.AngleUnit), anglePlaces)
 	store(name+sightingEndings[2], "m", s.Distance, lengthPlaces)
 	if s.Status.HasValue() {
-		store(ppmChannel, "ppm", s.PPM, 3)
+		store(ppmChannel, "ppm", s.PPM, ppmPlaces)
 		store(constantChannel, "m", s.Constant, lengthPlaces)
 	}
 	r.sighted.Send()
