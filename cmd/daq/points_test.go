@@ -49,7 +49,7 @@ func TestPoints(t *testing.T) {
 	if _, err := fmt.Sscanf(added, "P1 is at east %f, north %f, height %f", &at[0], &at[1], &at[2]); err != nil || at.To(geodesy.Vector{1950, 7060, 46}) > 0.001 {
 		t.Fatalf("%s: %v", added, err)
 	}
-	s.expect(0, "check", "P1_de")
+	s.expect(0, "check", "P1_hz")
 
 	s.write("wall.csv", "point;east;north;height;role\nS;2000;7000;50;fixed\nR1;1905,0;7062;58;reference\nP1;1950,05;7060;46;target\n")
 	s.expect(0, "measure wall", "P1_de")

@@ -416,7 +416,7 @@ func TestLongRoundInChangingAir(t *testing.T) {
 		w.triggers[0]()
 		w.edit = func(c *config.Config) { c.Store.Flush = time.Minute }
 		w.start(w.config)
-		time.Sleep(time.Hour)
+		time.Sleep(time.Hour + time.Second)
 		done := 0
 		for range 20 {
 			r := w.Report()
