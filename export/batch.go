@@ -11,12 +11,14 @@ import (
 	"github.com/daq/daq/export/internal/folder"
 	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/corrected"
 	"github.com/daq/daq/store"
 )
 
 // Batch adds the samples that are new to a folder, as a file per date and
 // device. Over crashes, reruns, late data and changes of Devices or Channels,
-// every sample ends up in exactly one file of the batch's format.
+// every sample ends up in exactly one file of the batch's format. After a
+// correction, the files that it touches are written again under their names.
 type Batch struct {
 	Dir string
 	// Options may ask only for CSV or Parquet, not for Resample, nor for Every or Wide unless Daily is
@@ -66,7 +68,11 @@ type batchRun struct {
 
 // prepare completes and checks the options.
 func (b *batchRun) prepare() error {
-	b.history = history.Of(b.reader)
+	stored := history.Of(b.reader)
+	if card, ok := b.Options.View.(history.Card); ok {
+		stored, b.Options.View = card.Reader, nil
+	}
+	b.history = corrected.Of(stored)
 	for _, past := range []Format{CSV, Parquet, CSV + ".gz", CSV + ".zst"} {
 		if b.Options.Format == "" && b.hasLedger(past) {
 			b.Options.Format = past
@@ -120,6 +126,9 @@ func (b *batchRun) export(ctx context.Context) (err error) {
 	}
 	defer func() { err = cmp.Or(err, b.folder.Close()) }()
 	if err := b.resume(); err != nil {
+		return err
+	}
+	if err := b.amend(ctx); err != nil {
 		return err
 	}
 	todo := store.Range{From: b.ledger.Cursors.Of(b.Options.selection()), To: endOf(b.reader.Extent())}
@@ -196,7 +205,14 @@ func (b *batchRun) writeStep(ctx context.Context, step store.Range) error {
 	if err == nil {
 		err = b.commit(step, staged.files)
 	}
-	// The ledger on the disk decides whether the files are named or removed.
+	if err := b.settle(staged, err); err != nil {
+		return err
+	}
+	return b.tellStore()
+}
+
+// settle ends a step, which may have failed. The ledger on the disk decides whether its files are named or removed.
+func (b *batchRun) settle(staged stagedFiles, err error) error {
 	_, settleErr := b.folder.Settle()
 	if err := cmp.Or(err, settleErr); err != nil {
 		return err
@@ -204,7 +220,7 @@ func (b *batchRun) writeStep(ctx context.Context, step store.Range) error {
 	b.result.Rows += staged.Rows
 	b.result.Files += staged.Files
 	b.result.Warnings = append(b.result.Warnings, staged.Warnings...)
-	return b.tellStore()
+	return nil
 }
 
 func (b *batchRun) writeFiles(ctx context.Context, step store.Range) (stagedFiles, error) {
@@ -214,7 +230,7 @@ func (b *batchRun) writeFiles(ctx context.Context, step store.Range) (stagedFile
 	case err != nil:
 		return stagedFiles{}, err
 	case b.Daily:
-		return b.writeTables(ctx, news, query)
+		return b.writeTables(ctx, news, query, nil)
 	}
 	return b.writeSamples(ctx, news, query)
 }

@@ -29,7 +29,8 @@ const (
 func keptName(table string) string { return path.Join(keptFolder, table+".kept") }
 
 // writeTables stages the table of each station and day to which news adds samples.
-func (b *batchRun) writeTables(ctx context.Context, news *history.Reader, step store.Query) (staged stagedFiles, err error) {
+// corrected, unless nil, selects the series whose kept windows are out of date.
+func (b *batchRun) writeTables(ctx context.Context, news *history.Reader, step store.Query, corrected func(daq.Series) bool) (staged stagedFiles, err error) {
 	series, err := news.Series(step)
 	if err != nil {
 		return staged, err
@@ -56,9 +57,9 @@ func (b *batchRun) writeTables(ctx context.Context, news *history.Reader, step s
 			// A window belongs to the day on which it starts.
 			first = grid.Start(first)
 			rest.From = bound(grid.End(days.End(first) - 1).UTC())
-			day.From, day.To = max(bound(grid.End(days.Start(first)-1).UTC()), bound(b.Options.From)), min(rest.From, cmp.Or(step.To, rest.From))
+			day.From, day.To = max(bound(grid.End(days.Start(first)-1).UTC()), bound(b.Options.From)), min(rest.From, cmp.Or(bound(b.Options.To), rest.From))
 			name := fmt.Sprintf("%s_%s_%s.%s", station, first.UTC().In(b.Options.Zone).Format(time.DateOnly), b.Options.windowsName(), b.Options.ending())
-			if err := b.stageTable(ctx, &staged, name, day, first); err != nil {
+			if err := b.stageTable(ctx, &staged, name, day, first, corrected); err != nil {
 				return staged, err
 			}
 		}
@@ -67,7 +68,7 @@ func (b *batchRun) writeTables(ctx context.Context, news *history.Reader, step s
 }
 
 // stageTable computes a day's windows again from the time changed on, and takes the earlier ones as they were kept.
-func (b *batchRun) stageTable(ctx context.Context, staged *stagedFiles, name string, day store.Query, changed daq.Time) error {
+func (b *batchRun) stageTable(ctx context.Context, staged *stagedFiles, name string, day store.Query, changed daq.Time, corrected func(daq.Series) bool) error {
 	kept, err := openKeptWindows(b.folder.Root, keptName(name))
 	switch {
 	case errors.Is(err, errKeptDamaged):
@@ -89,7 +90,7 @@ func (b *batchRun) stageTable(ctx context.Context, staged *stagedFiles, name str
 		return err
 	}
 	p.series = kept.join(p.series, day.Match)
-	p.kept, kept.from = kept, max(changed, day.From)
+	p.kept, kept.from, kept.corrected = kept, max(changed, day.From), corrected
 	file, err := b.folder.Stage(keptName(name), func(w io.Writer) error {
 		return kept.rewrite(w, p.series, func() error { return staged.add(ctx, b.folder, name, p) })
 	})

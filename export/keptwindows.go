@@ -28,11 +28,12 @@ var errKeptDamaged = errors.New("the kept windows are damaged")
 // The file is gzip: a line of JSON that lists the series, then a little-endian
 // keptWindow for each row, in order of time and series.
 type keptWindows struct {
-	file   *os.File      // nil if there is none yet
-	in     *bufio.Reader // nil at its end
-	series []store.Summary
-	index  []int    // of each of those in the plan's series, or -1
-	from   daq.Time // the store is read from here on
+	file      *os.File      // nil if there is none yet
+	in        *bufio.Reader // nil at its end
+	series    []store.Summary
+	index     []int                 // of each of those in the plan's series, or -1
+	from      daq.Time              // the store is read from here on
+	corrected func(daq.Series) bool // nil, or those whose windows serve only where the store has no samples
 
 	out *bufio.Writer
 	err error
@@ -135,11 +136,12 @@ type mergedWindows struct {
 	kept       *keptWindows
 	next       keptWindow // the first that has not been used
 	old, fresh []keptWindow
+	series     []store.Summary
 }
 
 func newMergedWindows(p *plan, grid window.Grid, receiver windowReceiver) *mergedWindows {
 	return &mergedWindows{
-		receiver: receiver, grid: grid, end: math.MinInt64, kept: p.kept, next: p.kept.read(),
+		receiver: receiver, grid: grid, end: math.MinInt64, kept: p.kept, next: p.kept.read(), series: p.series,
 		old: make([]keptWindow, len(p.series)), fresh: make([]keptWindow, len(p.series)),
 	}
 }
@@ -159,6 +161,9 @@ func (m *mergedWindows) Add(p history.Part) {
 	}
 	fresh.Start, fresh.Series, fresh.Last = m.start, int64(p.Series), max(fresh.Last, p.Block.Time(p.To-1))
 	fresh.Add(p.Block, p.From, p.To)
+	if m.kept.corrected != nil && m.kept.corrected(m.series[p.Series].Series) {
+		*old = keptWindow{}
+	}
 	if old.Count == 0 {
 		return
 	}

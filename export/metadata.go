@@ -8,6 +8,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/change"
+	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/internal/history/definition"
 	"github.com/daq/daq/store"
 )
@@ -31,6 +32,20 @@ type seriesMetadata struct {
 	Instruments []instrument    `json:"instruments,omitempty"`
 	Formulas    []formula       `json:"formulas,omitempty"`
 	Scales      []scaleMetadata `json:"scales,omitempty"`
+	Corrections []applied       `json:"corrections,omitempty"`
+}
+
+// applied is a correction of a series, or of a channel that it is derived from.
+type applied struct {
+	ID      string          `json:"id"`
+	Made    string          `json:"made"`
+	By      string          `json:"by"`
+	Kind    correction.Kind `json:"kind"`
+	Channel string          `json:"channel"`
+	From    string          `json:"from"`
+	To      string          `json:"to"`
+	Detail  string          `json:"detail,omitempty"`
+	Reason  string          `json:"reason,omitempty"`
 }
 
 type instrument struct {
@@ -93,6 +108,13 @@ func (p *plan) describe(s store.Summary, station *history.Reader) (seriesMetadat
 		series.Scales = append(series.Scales, scaleMetadata(scale))
 	}
 	first := max(s.First, p.query.From)
+	corrections, err := station.Applied(correction.ChannelOf(s.Series), correction.Span{From: first, To: s.Last + 1})
+	if err != nil {
+		return series, err
+	}
+	for _, c := range corrections {
+		series.Corrections = append(series.Corrections, applied{c.ID, c.Made.String(), c.By, c.Kind, c.Channel.String(), c.From.String(), c.To.String(), c.Detail(), c.Reason})
+	}
 	identities, err := station.InForce(change.Identity, s.Device, "", p.query.From, p.query.To)
 	for _, c := range during(identities, first, s.Last) {
 		series.Instruments = append(series.Instruments, instrument{c.At.String(), c.To})

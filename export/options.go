@@ -11,6 +11,7 @@ import (
 	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/base/glob"
 	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/corrected"
 	"github.com/daq/daq/internal/history/window"
 	"github.com/daq/daq/store"
 )
@@ -79,7 +80,7 @@ func bound(t time.Time) daq.Time {
 func (o Options) history(r *store.Reader) (*history.Reader, error) {
 	switch view := o.View.(type) {
 	case nil:
-		return history.Of(r), nil
+		return corrected.Of(history.Of(r)), nil
 	case *history.Reader:
 		return view, nil
 	}

@@ -130,6 +130,10 @@ func (b *batchRun) resume() error {
 		return err
 	}
 	b.ledger.Cursors = b.ledger.Cursors.With(b.note.Cursors...)
+	b.ledger.Corrections, b.ledger.Unlisted = saved.Corrections, saved.Unlisted
+	if saved.Unlisted == nil { // the folder is new, or an early release has filled it
+		b.ledger.Unlisted = new(b.ledger.Cursors.End())
+	}
 	if !reflect.DeepEqual(b.ledger, saved) {
 		if err := b.folder.Save(b.ledger); err != nil {
 			return err

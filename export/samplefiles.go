@@ -4,10 +4,12 @@ import (
 	"context"
 	"crypto/sha256"
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/export/internal/folder"
 	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/window"
@@ -38,16 +40,37 @@ func (b *batchRun) writeSamples(ctx context.Context, news *history.Reader, step 
 				today.To = rest.From
 			}
 			name := fileName(device[0].Series, first.UTC().In(b.Options.Zone), b.Options.ending())
-			p, err := b.plan(news, today)
-			if err == nil {
-				err = staged.add(ctx, b.folder, name, p)
-			}
-			if err != nil {
+			if err := b.stageSamples(ctx, &staged, name, news, today); err != nil {
 				return staged, err
 			}
 		}
 	}
 	return staged, nil
+}
+
+// stageSamples stages a new file, with what is needed to write it again.
+func (b *batchRun) stageSamples(ctx context.Context, staged *stagedFiles, name string, news *history.Reader, query store.Query) error {
+	p, err := b.plan(news, query)
+	before := staged.Rows
+	if err == nil {
+		err = staged.add(ctx, b.folder, name, p)
+	}
+	if err != nil || len(p.series) == 0 {
+		return err
+	}
+	step, first := query.Positions[0], p.series[0]
+	c := &folder.Contents{
+		Name: name, Station: first.Station, Device: first.Device, Selection: b.Options.selection(),
+		Ahead:     slices.DeleteFunc(slices.Clone(b.ledger.Cursors), func(c folder.Cursor) bool { return c.Position < step.To }),
+		Positions: [2]uint64{step.From, step.To}, From: query.From, To: query.To, First: first.First, Stored: staged.Rows - before,
+	}
+	for _, s := range p.series {
+		c.First, c.Last = min(c.First, s.First), max(c.Last, s.Last)
+	}
+	if staged.files[len(staged.files)-1].Contents = c; len(b.ledger.Corrections) > 0 { // they may have made more rows, or fewer
+		c.Stored, err = b.countStored(c)
+	}
+	return err
 }
 
 func sameDevice(a, b daq.Series) bool { return a.Station == b.Station && a.Device == b.Device }

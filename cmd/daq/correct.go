@@ -97,13 +97,16 @@ func (a *app) correct(ctx context.Context, request corrected.Request, when *time
 			request.Today = c.Formulas().Definitions()
 		}
 		request.By = author()
-		stores := station.Stores()
-		out, err := control.Client{Dir: stores[len(stores)-1].Dir()}.Correct(ctx, request)
+		out, err := corrected.Outcome{}, store.ErrNotRunning
+		folders := station.CorrectionFolders()
+		if dir, isLocal := folders[len(folders)-1].(correction.OfStore); isLocal {
+			out, err = control.Client{Dir: string(dir)}.Correct(ctx, request)
+		}
 		if errors.Is(err, store.ErrNotRunning) {
 			if out, err = corrected.Make(ctx, station, request, daq.TimeOf(time.Now())); len(a.storePaths) == 0 && err == nil {
 				out.Sent = c.Amendments(out)
 			} else {
-				out.Sent = []string{"what has been sent or exported stays as it is, until a logger or an export runs on this store"}
+				out.Sent = []string{"what has been sent or exported stays as it is, unless a logger or \"daq export --dir\" runs on this store; a station does not fetch corrections from its archive"}
 			}
 		}
 		if err != nil {

@@ -124,14 +124,15 @@ func (a *app) export(ctx context.Context, f *exportFlags) error {
 
 // fillFolder takes one store after the other, since the folder keeps a ledger for each.
 func fillFolder(ctx context.Context, f *exportFlags, reader *history.Reader, options export.Options) (all export.Result, _ error) {
-	if !f.recompute { // which a batch refuses
-		options.View = nil
-	}
 	if a, b := reader.Clones(); a != nil {
 		return all, usage("%s and %s are clones of one store, and a folder cannot tell their samples apart (export each to a folder of its own)", a.Dir(), b.Dir())
 	}
 	var refusals []error // a store need not have every device that is asked for
-	for _, s := range reader.Stores() {
+	for _, card := range reader.Cards() {
+		s := card.Stores()[0]
+		if !f.recompute { // which a batch refuses
+			options.View = card
+		}
 		result, err := export.Batch{Dir: f.dir, Options: options}.Run(ctx, s)
 		all.Rows, all.Files = all.Rows+result.Rows, all.Files+result.Files
 		for _, warning := range result.Warnings {

@@ -12,6 +12,7 @@ import (
 	"github.com/daq/daq/export/internal/lineproto"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/backlog"
+	"github.com/daq/daq/internal/history/corrected"
 	"github.com/daq/daq/store"
 )
 
@@ -42,7 +43,7 @@ func (s *Sync) withEncoder(deliver func(body string) error, work func(*encoder) 
 
 func (s *Sync) encodeView(reader *store.Reader, deliver func(body string) error, work func(*encoder) error) (damage string, err error) {
 	buffer := cmp.Or(s.spare.Swap(nil), new([]byte))
-	e := &encoder{Sync: s, reader: reader, history: history.Of(reader), deliver: deliver, text: (*buffer)[:0]}
+	e := &encoder{Sync: s, reader: reader, history: corrected.Of(history.Of(reader)), deliver: deliver, text: (*buffer)[:0]}
 	if err = work(e); err == nil {
 		err = e.flush()
 	}

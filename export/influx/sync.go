@@ -165,7 +165,7 @@ func (s *Sync) Once(ctx context.Context) (sent int64, err error) {
 
 // finishTasks carries out all tasks, for a user who is waiting.
 func (s *Sync) finishTasks(ctx context.Context, total *outcome) error {
-	for s.tasks.backlog.Load() > 0 {
+	for more := true; more; more = s.tasks.backlog.Load() > 0 { // the first turn finds new corrections
 		result, err := s.retry(ctx, func() (outcome, error) {
 			return s.inTurn(ctx, func() (outcome, error) { return s.sendTask(ctx, true) })
 		})

@@ -24,9 +24,10 @@ const (
 )
 
 // task is a stretch of time that is still to be sent although the cursor has passed
-// it: the full rate inside a trigger, or the points of a device that were postponed.
+// it: the full rate inside a trigger, the points of a device that were postponed, or what a correction has touched.
 type task struct {
-	From, To daq.Time
+	From, To   daq.Time
+	Correction string `json:",omitempty"` // its ID
 	// These are for postponed points only.
 	Device string `json:",omitempty"`
 	Points int64  `json:",omitempty"`
@@ -67,7 +68,8 @@ func (l *taskList) note() string {
 func (l *taskList) next() int {
 	first := -1
 	for i, t := range l.Tasks {
-		if first < 0 || t.due.Before(l.Tasks[first].due) {
+		// A correction may have months to send, which must not hold up a trigger.
+		if first < 0 || t.due.Before(l.Tasks[first].due) || t.due.IsZero() && t.Correction == "" && l.Tasks[first].Correction != "" {
 			first = i
 		}
 	}
@@ -92,6 +94,9 @@ func (s *Sync) postpone(points tallies) {
 // sendTask sends a part of the task that is due first. If early, it does not wait for
 // that time, and points that are postponed once more are an error. The caller has the turn.
 func (s *Sync) sendTask(ctx context.Context, early bool) (result outcome, err error) {
+	if err := s.takeCorrections(); err != nil {
+		return outcome{}, err
+	}
 	i := s.tasks.next()
 	if i < 0 || !early && time.Now().Before(s.tasks.Tasks[i].due) {
 		return outcome{}, nil
@@ -100,6 +105,8 @@ func (s *Sync) sendTask(ctx context.Context, early bool) (result outcome, err er
 	send := s.sendTrigger
 	if s.tasks.Tasks[i].Device != "" {
 		send = s.sendPostponed
+	} else if s.tasks.Tasks[i].Correction != "" {
+		send = s.sendCorrected
 	}
 	if result, end, err = send(ctx, s.tasks.Tasks[i]); err != nil {
 		return outcome{}, err
@@ -114,12 +121,12 @@ func (s *Sync) sendTask(ctx context.Context, early bool) (result outcome, err er
 		}
 		return result, nil
 	} else if end < t.To {
-		*t = task{From: end, To: t.To, Device: t.Device, Points: max(t.Points-result.sent, 0)}
+		*t = task{From: end, To: t.To, Correction: t.Correction, Device: t.Device, Points: max(t.Points-result.sent, 0)}
 	} else {
 		s.tasks.Tasks = slices.Delete(s.tasks.Tasks, i, i+1)
 	}
 	s.saveTasks(result)
-	return result, nil
+	return result, s.takeCorrections() // there may now be room
 }
 
 // addTasks adds a chunk's tasks. Those that the list has no room for are carried out at once.
@@ -153,20 +160,23 @@ func (s *Sync) sendPostponed(ctx context.Context, t task) (result outcome, end d
 		room = probeSize
 	}
 	query := store.Query{Match: func(s daq.Series) bool { return deviceAsSent(s) == t.Device }, From: t.From, To: t.To}
-	result, err = s.transmit(ctx, func(e *encoder) (err error) {
-		if query.To, err = e.endOfPart(query, room, s.widthOf); err != nil {
-			return err
-		}
-		touched, err := e.samples(ctx, query)
-		if err == nil {
-			err = e.windows(ctx, touched)
-		}
-		if err != nil {
-			return err
-		}
-		return e.resendTriggers(ctx, query)
-	})
+	result, err = s.transmit(ctx, func(e *encoder) error { return e.resendPart(ctx, &query, room) })
 	return result, query.To, err
+}
+
+// resendPart cuts a query down to about so many bytes, and sends all that it then selects.
+func (e *encoder) resendPart(ctx context.Context, query *store.Query, room int64) (err error) {
+	if query.To, err = e.endOfPart(*query, room, e.widthOf); err != nil {
+		return err
+	}
+	touched, err := e.samples(ctx, *query)
+	if err == nil {
+		err = e.windows(ctx, touched)
+	}
+	if err != nil {
+		return err
+	}
+	return e.resendTriggers(ctx, *query)
 }
 
 // endOfPart returns a time up to which the points that query selects take at most

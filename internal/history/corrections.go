@@ -13,6 +13,8 @@ import (
 type Corrector interface {
 	Source
 	Corrections() (correction.List, error)
+	// Applied returns those that bear on a time of a channel, in the order in which they were made.
+	Applied(c correction.Channel, within correction.Span) ([]correction.Correction, error)
 	// Stretches cuts a time of a channel into those that are corrected alike. They are in order, and leave nothing out.
 	Stretches(c correction.Channel, within correction.Span) ([]Stretch, error)
 	// Envelope is for a query of one channel, with both ends of its time.
@@ -47,6 +49,14 @@ func (r *Reader) Corrections() (correction.List, error) {
 	return r.corrector.Corrections()
 }
 
+// Applied is as for a [Corrector], of one station.
+func (r *Reader) Applied(c correction.Channel, within correction.Span) ([]correction.Correction, error) {
+	if r.corrector == nil {
+		return nil, nil
+	}
+	return r.corrector.Applied(c, within)
+}
+
 // CorrectionFolders returns where one station's corrections lie. New ones go to the last.
 func (r *Reader) CorrectionFolders() []correction.Folder { return r.folders }
 
@@ -76,4 +86,19 @@ func (r *Reader) correct(series daq.Series, sample *daq.Sample) error {
 		*sample = block.At(0)
 	}
 	return nil
+}
+
+// Card is one store of a station, for work that goes by its positions. It has the corrections of all of that station's stores.
+type Card struct{ *Reader }
+
+// Cards returns the stores, without any layer.
+func (r *Reader) Cards() (cards []Card) {
+	for _, station := range r.Stations() {
+		for _, s := range station.stores {
+			card := Of(s)
+			card.folders = station.folders
+			cards = append(cards, Card{card})
+		}
+	}
+	return cards
 }

@@ -11,6 +11,7 @@ import (
 	"io/fs"
 	"os"
 	"path"
+	"slices"
 	"strings"
 	"time"
 
@@ -169,8 +170,14 @@ func (f *Folder) Settle() (Ledger, error) {
 		return l, err
 	}
 	names := map[string]string{}
-	for _, file := range l.Staged {
+	unnamed := slices.DeleteFunc(l.Staged, func(file StagedFile) bool {
+		return !slices.ContainsFunc(entries, func(entry fs.DirEntry) bool { return entry.Name() == file.Temporary })
+	})
+	for _, file := range unnamed {
 		names[file.Temporary] = file.Name
+	}
+	if err := f.list(unnamed); err != nil {
+		return l, err
 	}
 	for _, entry := range entries {
 		if name, committed := names[entry.Name()]; committed {

@@ -21,14 +21,19 @@ type Ledger struct {
 	Witness  Witness  `json:"witness"`
 	// Restored is the last sample of a backup that the store went on from, should that happen again.
 	Restored Witness `json:"restored,omitzero"`
+	// Corrections are the IDs of those that the files have.
+	Corrections []string `json:"corrections,omitempty"`
+	// Unlisted is the position before which files of samples were written without their [Contents], or to another disk.
+	Unlisted *uint64 `json:"unlisted,omitempty"`
 	// Staged are the last step's files, which a crash may have left unnamed.
 	Staged []StagedFile `json:"staged,omitempty"`
 }
 
 // StagedFile is a complete file that still has a temporary name.
 type StagedFile struct {
-	Temporary string `json:"temporary"`
-	Name      string `json:"name"`
+	Temporary string    `json:"temporary"`
+	Name      string    `json:"name"`
+	Contents  *Contents `json:"contents,omitempty"` // of a new file of samples
 }
 
 // Witness is a sample near the furthest cursor. A store that goes on from a card's
@@ -77,6 +82,14 @@ func (all Cursors) Written(s daq.Series) uint64 {
 		if c.Matches(s) {
 			position = max(position, c.Position)
 		}
+	}
+	return position
+}
+
+// End returns how far the furthest has come.
+func (all Cursors) End() (position uint64) {
+	for _, c := range all {
+		position = max(position, c.Position)
 	}
 	return position
 }

@@ -18,6 +18,9 @@ import (
 // Encoder writes one line for each sample. The zero value is ready for use, and
 // allocates nothing once it has seen its longest name and each status.
 type Encoder struct {
+	// WritesOK has the status written for every sample, to replace one that the server has.
+	WritesOK bool
+
 	key      []byte // measurement and tags of the current block
 	statuses map[daq.Status]string
 }
@@ -28,7 +31,7 @@ func (e *Encoder) AppendBlock(dst []byte, b *daq.Block) []byte {
 	for i, count := range b.Counts {
 		dst = append(append(dst, e.key...), "value="...)
 		dst = number.AppendDigits(dst, b.Scale.Digits(count), b.Scale.Decimals)
-		if b.Doubtful || b.Scale.Clips(count) {
+		if e.WritesOK || b.Doubtful || b.Scale.Clips(count) {
 			dst = e.appendStatus(append(dst, ','), b.At(i).Status)
 		}
 		dst = appendTime(dst, b.Time(i))
@@ -48,7 +51,7 @@ func (e *Encoder) appendFields(dst []byte, sample daq.Sample) []byte {
 		return e.appendStatus(dst, daq.Missing)
 	}
 	dst = number.AppendFloat(append(dst, "value="...), sample.Value)
-	if sample.Status != daq.OK {
+	if e.WritesOK || sample.Status != daq.OK {
 		dst = e.appendStatus(append(dst, ','), sample.Status)
 	}
 	return dst

@@ -121,6 +121,33 @@ func (l *layer) Corrections() (correction.List, error) {
 	return l.list, err
 }
 
+// Applied implements [history.Corrector].
+func (l *layer) Applied(c correction.Channel, within correction.Span) (found []correction.Correction, _ error) {
+	if some, err := l.load(); !some {
+		return nil, err
+	}
+	sources := []correction.Channel{c}
+	for i := 0; i < len(sources); i++ {
+		source := sources[i]
+		for _, input := range l.inputs(source, l.plan(source)) {
+			if !slices.Contains(sources, input) {
+				sources = append(sources, input)
+			}
+		}
+		zeros := correction.StepsOf(l.inForce[source])
+		for _, one := range l.inForce[source] {
+			// A zero holds until the next. Its entry knows only what it touched when it was made.
+			_, until := zeros.At(one.From)
+			if zeroed := (correction.Span{From: one.From, To: until}); one.Kind == correction.Zero && !zeroed.Cut(within).Empty() ||
+				one.Kind != correction.Zero && one.Touches(c, within) {
+				found = append(found, one)
+			}
+		}
+	}
+	slices.SortStableFunc(found, func(a, b correction.Correction) int { return cmp.Compare(a.Number, b.Number) })
+	return found, l.err
+}
+
 // Damage implements [history.Corrector].
 func (l *layer) Damage() []string { return l.damage }
 

@@ -13,6 +13,7 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
+	"sync"
 
 	"github.com/daq/daq/internal/base/disk"
 )
@@ -45,9 +46,7 @@ func Load(folders ...Folder) (list List, damage []string, _ error) {
 			if !isEntry(name) || found[name] != nil || err != nil {
 				continue
 			}
-			var data []byte
-			data, err = folder.Read(name)
-			found[name] = decode(data)
+			found[name], err = load(folder, name)
 		}
 		if err != nil {
 			return nil, nil, fmt.Errorf("read the corrections: %w (--uncorrected reads without them)", err)
@@ -81,6 +80,34 @@ func Copy(to, from Folder, name string) error {
 		return err
 	}
 	return to.Add(name, data)
+}
+
+// loaded spares a logger, which reads its history every second, reading the same files again.
+var loaded struct {
+	sync.Mutex
+	byPath map[string]*Entry
+}
+
+// load returns nil for a damaged file.
+func load(folder Folder, name string) (*Entry, error) {
+	dir, isLocal := folder.(OfStore)
+	path := string(dir) + "/" + name
+	loaded.Lock()
+	e := loaded.byPath[path]
+	loaded.Unlock()
+	if e != nil {
+		return e, nil
+	}
+	data, err := folder.Read(name)
+	if e = decode(data); e != nil && isLocal {
+		loaded.Lock()
+		defer loaded.Unlock()
+		if loaded.byPath == nil || len(loaded.byPath) >= 2*MaxEntries {
+			loaded.byPath = map[string]*Entry{}
+		}
+		loaded.byPath[path] = e
+	}
+	return e, err
 }
 
 // Save adds e to a folder. The file is a line of JSON and a line with its CRC-32.

@@ -1,0 +1,66 @@
+package influx
+
+import (
+	"context"
+	"math"
+
+	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/notelist"
+	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/corrected"
+	"github.com/daq/daq/internal/history/correction"
+	"github.com/daq/daq/store"
+)
+
+// correctionsNote lists the IDs of the corrections that have had their task.
+const correctionsNote = "influxdb/corrections"
+
+// takeCorrections adds a task for each new correction, as far as there is room. The caller has the turn.
+func (s *Sync) takeCorrections() error {
+	list, err := corrected.Of(history.Of(s.view)).Corrections()
+	if err != nil || len(list) == 0 {
+		return err
+	}
+	taken, _ := notelist.Load[string](s.cursor, correctionsNote) // one that cannot be read is sent again
+	news := list.Without(taken)
+	if news = news[:min(len(news), max(maxTasks/2-len(s.tasks.Tasks), 0))]; len(news) == 0 {
+		return nil
+	}
+	stored := s.view.Stats()
+	for _, entry := range news {
+		if span := entry.Reach().Cut(correction.SpanOf(stored.Oldest, stored.Newest+1)); !span.Empty() {
+			s.tasks.Tasks = append(s.tasks.Tasks, task{From: span.From, To: span.To, Correction: entry.ID})
+		}
+	}
+	s.saveTasks(outcome{})
+	return notelist.Save(s.cursor, correctionsNote, append(taken, news.IDs()...))
+}
+
+// sendCorrected sends the next part of what a correction has touched, and returns where that ends.
+func (s *Sync) sendCorrected(ctx context.Context, t task) (result outcome, end daq.Time, err error) {
+	query := store.Query{From: t.From, To: t.To, Positions: finished(s.view)}
+	result, err = s.transmit(ctx, func(e *encoder) error {
+		list, err := e.history.Corrections()
+		entry := list.Find(t.Correction)
+		if entry == nil {
+			return err
+		}
+		query.Match = func(s daq.Series) bool {
+			return entry.Touches(correction.ChannelOf(s), correction.SpanOf(t.From, t.To))
+		}
+		// A point keeps the fields that it is not given again, such as the status excluded.
+		withdrawn := list.Find(entry.Withdraws)
+		e.protocol.WritesOK = withdrawn != nil && withdrawn.Kind == correction.Exclude
+		return e.resendPart(ctx, &query, int64(2*s.sender.limit()))
+	})
+	return result, query.To, err
+}
+
+// finished returns the positions that have been sent. The others will go corrected anyway.
+func finished(view *store.Reader) (done []store.Range) {
+	var from uint64
+	for _, pending := range view.Pending(Consumer) {
+		done, from = append(done, store.Range{From: from, To: pending.From}), pending.To
+	}
+	return append(done, store.Range{From: from, To: math.MaxUint64})
+}
