@@ -156,8 +156,13 @@ type viewer struct {
 
 func (s site) view(args ...string) viewer {
 	s.t.Helper()
-	v := viewer{child: s.child(append([]string{"view", "--listen", "127.0.0.1:0"}, args...)...).start()}
-	eventually(s.t, "the page is served", func() bool {
+	return serving(s.child(append([]string{"view", "--listen", "127.0.0.1:0"}, args...)...))
+}
+
+func serving(view *child) viewer {
+	view.t.Helper()
+	v := viewer{child: view.start()}
+	eventually(v.t, "the page is served", func() bool {
 		v.address = regexp.MustCompile(`https?://\S+`).FindString(v.stdout.String())
 		return v.address != ""
 	})

@@ -14,6 +14,7 @@ import (
 
 	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/config"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/office"
 	"github.com/daq/daq/internal/web"
 	"github.com/daq/daq/store"
@@ -70,9 +71,10 @@ func (a *app) view(ctx context.Context, paths []string, listen string, silent ti
 		defer func() { err = errors.Join(err, watcher.Close()) }()
 	}
 	// To a watcher, a disk or an archive that is away is news. A path that never had a store is a mistake.
-	isMissing := slices.ContainsFunc(faults, func(err error) bool { return errors.Is(err, fs.ErrNotExist) })
-	if watcher == nil && len(found) == 0 || isMissing && (watcher == nil || !watcher.Knows()) {
-		return errors.Join(faults...)
+	fault := errors.Join(faults...)
+	isAway := watcher != nil && (watcher.Knows() || errors.Is(fault, history.ErrUnreachable))
+	if !isAway && (len(found) == 0 || errors.Is(fault, fs.ErrNotExist)) {
+		return fault
 	}
 	for _, fault := range faults {
 		a.warn(fault)

@@ -1,10 +1,14 @@
 package wait
 
 import (
+	"errors"
 	"fmt"
 	"sync"
 	"time"
 )
+
+// ErrNoAnswer is in the error of a call that was given up.
+var ErrNoAnswer = errors.New("does not answer")
 
 // Watch gives up on calls that nothing can cancel, such as a read from a dead network share.
 // It is safe for concurrent use. A nil Watch waits for ever.
@@ -22,7 +26,7 @@ func Await[T any](w *Watch, subject string, call func() (T, error), discard func
 		return call()
 	}
 	var none T
-	silent := fmt.Errorf("%s does not answer (check its disk or network)", subject)
+	silent := fmt.Errorf("%s %w (check its disk or network)", subject, ErrNoAnswer)
 	if w.addOverdue(subject, 0) > 0 {
 		return none, silent
 	}

@@ -2,8 +2,10 @@ package office
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -28,10 +30,12 @@ func (l *look) isOlder(age time.Duration) bool {
 
 // sighting is what a look finds of one store.
 type sighting struct {
-	path, dir   string
-	description *history.Description
-	newest      time.Time // by the station's clock
-	mark        string    // changes when the station adds to it
+	path, dir string
+	station   string
+	zone      *time.Location
+	upload    *history.LastContact // nil unless it is in an archive
+	newest    time.Time            // by the station's clock
+	mark      string               // changes when the station adds to it; empty if that cannot be told
 }
 
 func (o *Office) look() *look {
@@ -42,22 +46,22 @@ func (o *Office) look() *look {
 		inParallel(len(dirs), lookers, func(i int) {
 			stores[i], errs[i] = wait.Await(&o.watch, dirs[i], func() (sighting, error) { return sight(dirs[i]) }, nil)
 		})
-		readable := false
+		// A folder that hangs may be one station's share, but a server is the same for all.
+		readable, isURL := false, strings.Contains(path, "://")
 		for i, found := range stores {
 			if errs[i] != nil {
 				faults = append(faults, errs[i])
 				continue
 			}
 			found.path, readable = path, true
-			name := found.description.Station
-			s := cmp.Or(l.stations[name], &Station{Name: name, office: o, seen: l})
-			l.stations[name], s.Zone = s, cmp.Or(found.description.Location(), s.Zone)
-			if found.description = nil; !slices.Contains(s.dirs(), found.dir) {
+			s := cmp.Or(l.stations[found.station], &Station{Name: found.station, office: o, seen: l})
+			l.stations[s.Name], s.Zone = s, cmp.Or(found.zone, s.Zone)
+			if !slices.Contains(s.dirs(), found.dir) {
 				s.stores = append(s.stores, found)
 			}
 		}
 		for _, fault := range faults {
-			if l.faulty[path] = cmp.Or(l.faulty[path], fault); !readable {
+			if l.faulty[path] = cmp.Or(l.faulty[path], fault); !readable || errors.Is(fault, history.ErrUnreachable) || isURL && errors.Is(fault, wait.ErrNoAnswer) {
 				l.unreachable[path] = cmp.Or(l.unreachable[path], fault)
 			}
 		}
@@ -68,12 +72,23 @@ func (o *Office) look() *look {
 }
 
 func sight(dir string) (sighting, error) {
+	upload, lost := history.Contact(dir)
+	if errors.Is(lost, history.ErrUnreachable) {
+		return sighting{}, lost
+	}
+	if lost == nil && upload != nil {
+		found := sighting{dir: dir, station: upload.Description.Station, zone: upload.Description.Location(), upload: upload, newest: upload.Time}
+		found.mark, upload.Description = fmt.Sprint(upload.Serial, " ", upload.Time.UnixMicro()), nil
+		return found, nil
+	}
 	card, err := history.OpenNamed(dir)
 	if err != nil {
 		return sighting{}, err
 	}
-	stats := card.Stats()
-	found := sighting{dir: dir, description: card.Description(), mark: fmt.Sprint(stats.Samples, " ", stats.Newest)}
+	found, stats := sighting{dir: dir, station: card.Name(), zone: card.Description().Location()}, card.Stats()
+	if lost == nil {
+		found.mark = fmt.Sprint(stats.Samples, " ", stats.Newest)
+	}
 	if stats.Samples > 0 {
 		found.newest = stats.Newest.UTC()
 	}

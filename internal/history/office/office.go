@@ -127,7 +127,37 @@ func (s *Station) ownReport() health.Report {
 	return r
 }
 
+// latest returns the store that the station has added to last.
+func (s *Station) latest() sighting {
+	return slices.MaxFunc(s.stores, func(a, b sighting) int { return a.newest.Compare(b.newest) })
+}
+
+// uploadedReport is what the station last said of itself to an archive. The latest values would otherwise take dozens of requests.
+func (s *Station) uploadedReport(found sighting) (_ health.Report, err error) {
+	upload := found.upload
+	if time.Since(s.seen.at) > max(upload.Every, patience) {
+		if upload, err = history.Contact(found.dir); upload == nil {
+			return health.Report{}, cmp.Or(err, fmt.Errorf("read store %s: %w", found.dir, disk.ErrGone))
+		}
+	}
+	r := upload.Report
+	r.Time, r.Running, r.Started, r.Store.Path = s.office.BlankReport().Time, false, time.Time{}, s.subject()
+	r.Devices, r.Jobs = slices.Clone(r.Devices), slices.Clone(r.Jobs)
+	for i, d := range r.Devices {
+		if d.State == health.Connected { // it may have died since
+			r.Devices[i].State = health.Idle
+		}
+	}
+	for i := range r.Jobs {
+		r.Jobs[i].Next = time.Time{}
+	}
+	return r, nil
+}
+
 func (s *Station) report() (health.Report, error) {
+	if found := s.latest(); found.upload != nil {
+		return s.uploadedReport(found)
+	}
 	ctx, cancel := context.WithTimeout(context.Background(), patience)
 	defer cancel()
 	stored, err := s.open()

@@ -22,7 +22,7 @@ type Summary struct {
 	Name    string `json:"name"`
 	Healthy bool   `json:"healthy"`
 	Running bool   `json:"running"` // on this machine
-	// LastContact is the time of its newest sample, or now if it is running.
+	// LastContact is the time of its newest sample or last upload, or now if it is running.
 	LastContact  *time.Time     `json:"last_contact"`
 	Alarms       []health.Alarm `json:"alarms"`
 	Problems     []string       `json:"problems"`
@@ -47,6 +47,9 @@ func (o *Office) Overview(ctx context.Context) (Overview, error) {
 	inParallel(len(stations), 4, func(i int) {
 		if s := stations[i]; ctx.Err() == nil {
 			all.Stations[i] = summarise(s.Name, withAlarms(s.ownReport(), alarms[s.Name]))
+			if upload := s.latest().upload; upload != nil {
+				all.Stations[i].LastContact = &upload.Time
+			}
 		}
 	})
 	for _, name := range slices.Sorted(maps.Keys(alarms)) { // a silent station stays in sight when its store cannot be read

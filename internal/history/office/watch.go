@@ -1,11 +1,11 @@
 package office
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"log/slog"
 	"maps"
-	"net/url"
 	"slices"
 	"strings"
 	"sync"
@@ -48,7 +48,7 @@ type contact struct {
 	Paths   []string          `json:"paths"`
 	Marks   map[string]string `json:"marks"` // by store
 	At      time.Time         `json:"at"`
-	// Excused is for how long since then its path could not be read, so that the station may not have reached it either.
+	// Excused is the time since then that does not count. While its path could not be read, the station may not have reached it either.
 	Excused time.Duration `json:"excused,omitempty"`
 	silent  bool
 }
@@ -126,7 +126,7 @@ func (w *Watcher) judge(l *look) {
 		if w.contacts[name] == nil {
 			w.contacts[name], unsaved = &contact{Station: name}, true
 		}
-		w.contacts[name].see(s, l)
+		w.contacts[name].see(s, l, w.silent)
 	}
 	for _, name := range slices.Sorted(maps.Keys(w.contacts)) {
 		c := w.contacts[name]
@@ -145,7 +145,7 @@ func (w *Watcher) judge(l *look) {
 	w.checks.Store(&checks)
 }
 
-func (c *contact) see(s *Station, l *look) {
+func (c *contact) see(s *Station, l *look, silent time.Duration) {
 	marks := map[string]string{}
 	if len(l.faults) > 0 {
 		maps.Copy(marks, c.Marks) // a store that comes back is no news
@@ -156,13 +156,16 @@ func (c *contact) see(s *Station, l *look) {
 		at := c.At
 		if before, known := c.Marks[found.dir]; !known {
 			at = found.newest
-		} else if before != found.mark {
+		} else if before != found.mark && found.mark != "" {
 			at = l.at
 		}
 		if at.After(c.At) {
 			c.At, c.Excused = at, 0
 		}
-		if marks[found.dir] = found.mark; !slices.Contains(c.Paths, found.path) {
+		if c.Marks == nil && found.upload != nil { // its clock may be behind, which its next upload will show
+			c.Excused = max(0, l.at.Sub(c.At)-max(0, silent-2*found.upload.Every))
+		}
+		if marks[found.dir] = cmp.Or(found.mark, c.Marks[found.dir]); !slices.Contains(c.Paths, found.path) {
 			c.Paths = append(c.Paths, found.path)
 		}
 	}
@@ -198,9 +201,10 @@ func (w *Watcher) check(c *contact, l *look) health.Check {
 
 func silentName(station string) string { return station + " silent" }
 
+// redacted leaves out a URL's user, and so any password.
 func redacted(path string) string {
-	if address, err := url.Parse(path); err == nil && address.User != nil {
-		return address.Redacted()
+	if scheme, rest, isURL := strings.Cut(path, "://"); isURL {
+		return scheme + "://" + rest[strings.LastIndex(rest, "@")+1:]
 	}
 	return path
 }

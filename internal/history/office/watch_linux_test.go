@@ -3,10 +3,12 @@ package office
 import (
 	"context"
 	"errors"
+	"fmt"
 	"log/slog"
 	"os"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"testing/synctest"
@@ -15,6 +17,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/alarm"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
 
@@ -152,4 +155,20 @@ func TestARestartRepeatsNoAlarmAndLosesNoClearing(t *testing.T) {
 			t.Errorf("got %q", got)
 		}
 	})
+}
+
+func TestAnArchivedStationWhoseClockIsBehindGetsTheTimeToShowIt(t *testing.T) {
+	d := newDesk(t)
+	verdicts := func(minutes time.Duration, uploads int) string {
+		l := &look{at: d.now.Add(minutes * time.Minute), stations: map[string]*Station{}}
+		for name, mark := range map[string]int{"behind": uploads, "dead": 1} {
+			found := sighting{dir: name, newest: d.now.Add(-24 * time.Hour), mark: strconv.Itoa(mark), upload: &history.LastContact{Every: time.Minute}}
+			l.stations[name] = &Station{Name: name, stores: []sighting{found}, office: d.office, seen: l}
+		}
+		d.judge(l)
+		return fmt.Sprint(d.contacts["behind"].silent, d.contacts["dead"].silent)
+	}
+	if got := []string{verdicts(0, 1), verdicts(1, 2), verdicts(2, 2), verdicts(31, 2)}; !slices.Equal(got, []string{"false false", "false false", "false true", "true true"}) {
+		t.Errorf("silent are %q", got)
+	}
 }
