@@ -49,22 +49,13 @@ func (c *Channel) Over(source history.Source, within correction.Span) iter.Seq2[
 	}
 }
 
-// Recalibration is a formula of a channel's own stored value.
-type Recalibration struct {
-	formula *formula.Formula
-	worker  *worker // once it is needed, since it is large
-}
-
-// NewRecalibration reads a formula of x.
-func NewRecalibration(text string) (*Recalibration, error) {
-	f, err := formula.Parse(text, "x")
-	return &Recalibration{formula: f}, err
-}
+// Recalibrator applies formulas of x to a channel's own stored values. The zero value is ready for use.
+type Recalibrator struct{ worker *worker }
 
 // Apply hands on a block's results, with the rounding and statuses of a computed channel.
-func (r *Recalibration) Apply(block *daq.Block, to func(*daq.Block)) {
-	if r.worker == nil {
-		r.worker = newEngine(Channels{{formula: r.formula}}, nil).workers[0]
+func (r *Recalibrator) Apply(f *formula.Formula, block *daq.Block, to func(*daq.Block)) {
+	if r.worker == nil || r.worker.formula != f {
+		r.worker = newEngine(Channels{{formula: f}}, nil).workers[0]
 	}
 	w := r.worker
 	w.name, w.unit, w.output.emit = nameOf(block.Series), block.Unit, to

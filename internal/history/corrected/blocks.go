@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/analysis/computed"
 	"github.com/daq/daq/internal/analysis/statistic"
 	"github.com/daq/daq/internal/base/blocks"
 	"github.com/daq/daq/internal/history"
@@ -210,11 +211,12 @@ func (l *layer) fromStored(query store.Query) sequence {
 // reading corrects stored blocks, in memory that it uses again.
 type reading struct {
 	*layer
-	emit    func(*daq.Block)
-	later   blocks.Backlog
-	less    correction.Subtractor
-	piece   daq.Block
-	samples []daq.Sample
+	emit         func(*daq.Block)
+	later        blocks.Backlog
+	less         correction.Subtractor
+	recalibrator computed.Recalibrator
+	piece        daq.Block
+	samples      []daq.Sample
 }
 
 func (r *reading) correct(block *daq.Block) {
@@ -233,7 +235,7 @@ func (r *reading) correct(block *daq.Block) {
 			r.void(daq.Excluded)
 			r.emit(&r.piece)
 		case s.recalibration != nil:
-			s.recalibration.Apply(&r.piece, func(result *daq.Block) { r.emit(r.less.Subtract(result, s.Offset)) })
+			r.recalibrator.Apply(s.recalibration, &r.piece, func(result *daq.Block) { r.emit(r.less.Subtract(result, s.Offset)) })
 		case s.formula == nil:
 			r.emit(r.less.Subtract(&r.piece, s.Offset))
 		}

@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/analysis/computed"
 	"github.com/daq/daq/internal/base/blocks"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/correction"
@@ -156,7 +157,7 @@ func (g grid) addSummarised(to plot, c correction.Channel, match func(daq.Series
 	}
 	results := g.newPlot(s.Span)
 	if s.formula == nil {
-		s.recalibration.Apply(extremes, func(block *daq.Block) { g.addValues(results, block, s.Offset) })
+		new(computed.Recalibrator).Apply(s.recalibration, extremes, func(block *daq.Block) { g.addValues(results, block, s.Offset) })
 	} else if extremes.Len() > 0 {
 		for block, err := range s.formula.Over(thinned{g.layer, extremes}, s.Span) {
 			if g.fail(err); err == nil && match(block.Series) {

@@ -10,6 +10,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/analysis"
 	"github.com/daq/daq/internal/analysis/computed"
+	"github.com/daq/daq/internal/analysis/formula"
 	"github.com/daq/daq/internal/analysis/statistic"
 	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/history"
@@ -34,7 +35,7 @@ type plan struct {
 type stretch struct {
 	history.Stretch
 	own           string // the formula of the correction that holds
-	recalibration *computed.Recalibration
+	recalibration *formula.Formula
 	formula       *computed.Channel
 	statistic     *statistic.Rule
 }
@@ -176,12 +177,12 @@ func (l *layer) paintOwn(c correction.Channel, p *plan) {
 		case own.Kind == correction.Exclude:
 			p.paint(own.Span, func(s *stretch) { s.Excluded = true })
 		case own.Kind == correction.Correct && own.Computed:
-			if formula := l.parse(c, own.Formula); formula != nil {
-				p.eras = append(p.eras, era{own.Span, formula})
-				p.paint(own.Span, func(s *stretch) { s.Recomputed, s.own, s.formula, s.recalibration = true, own.Formula, formula, nil })
+			if parsed := l.parse(c, own.Formula); parsed != nil {
+				p.eras = append(p.eras, era{own.Span, parsed})
+				p.paint(own.Span, func(s *stretch) { s.Recomputed, s.own, s.formula, s.recalibration = true, own.Formula, parsed, nil })
 			}
 		case own.Kind == correction.Correct:
-			recalibration, err := computed.NewRecalibration(own.Formula)
+			recalibration, err := formula.Parse(own.Formula, "x")
 			l.fail(err)
 			p.paint(own.Span, func(s *stretch) {
 				s.Recomputed, s.own, s.formula, s.recalibration = true, own.Formula, nil, recalibration

@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/analysis/computed"
+	"github.com/daq/daq/internal/analysis/formula"
 	"github.com/daq/daq/internal/base/glob"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/history"
@@ -98,11 +98,11 @@ func (l *layer) formula(c correction.Channel, r Request) (text string, isCompute
 	}
 	if today == "" {
 		text = strings.Join(strings.Fields(r.Formula), " ")
-		_, err = computed.NewRecalibration(text)
-	} else if formula := l.parse(c, today); formula == nil {
+		_, err = formula.Parse(text, "x")
+	} else if parsed := l.parse(c, today); parsed == nil {
 		return "", false, l.err
 	} else {
-		text, err = formula.Definition(r.Formula)
+		text, err = parsed.Definition(r.Formula)
 	}
 	if err != nil {
 		return "", false, refuse("the formula for %v: %v", c, err)
