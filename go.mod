@@ -3,6 +3,8 @@ module github.com/daq/daq
 go 1.26.0
 
 require (
+	codeberg.org/go-fonts/liberation v0.6.0
+	codeberg.org/go-pdf/fpdf v0.12.0
 	github.com/aws/smithy-go/aws-http-auth v1.2.2
 	github.com/coreos/go-systemd/v22 v22.7.0
 	github.com/influxdata/influxdb-client-go/v2 v2.14.0

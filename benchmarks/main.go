@@ -50,6 +50,7 @@ var sections = []section{
 	{"thin", "A thin link", (*lab).thinLink},
 	{"export", "Export", (*lab).export},
 	{"month", "A month in the store", (*lab).month},
+	{"report", "A week's report", (*lab).report},
 	{"office", "The overview of 200 stations", (*lab).office},
 	{"analyse", "Analysis of stored data", (*lab).analyse},
 	{"stages", "Analysis while logging", (*lab).analyseLive},

@@ -190,7 +190,7 @@ Exit status: 0 on success, 2 for a wrong call or config, 1 otherwise.`,
 	}{
 		{"Logging:", []*cobra.Command{a.demoCommand(), a.checkCommand(), a.runCommand(), a.statusCommand(), a.eventsCommand()}},
 		{"Notes and alarms:", []*cobra.Command{a.noteCommand(), a.acknowledgeCommand(), a.notifyCommand()}},
-		{"Data:", []*cobra.Command{a.viewCommand(), a.exportCommand(), a.syncCommand(), a.archiveCommand(), a.importCommand(), a.verifyCommand(), a.backupCommand()}},
+		{"Data:", []*cobra.Command{a.viewCommand(), a.exportCommand(), a.reportCommand(), a.syncCommand(), a.archiveCommand(), a.importCommand(), a.verifyCommand(), a.backupCommand()}},
 		{"Corrections:", []*cobra.Command{a.excludeCommand(), a.correctCommand(), a.zeroCommand(), a.correctionsCommand()}},
 		{"Analysis:", []*cobra.Command{a.triggersCommand(), a.rainflowCommand(), a.spectrumCommand()}},
 		{"Instruments:", []*cobra.Command{a.probeCommand(), a.measureCommand(), a.pointsCommand(), a.ctlCommand(), a.diagnoseCommand(), a.decodeCommand(), a.simCommand()}},

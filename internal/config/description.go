@@ -38,6 +38,11 @@ func (c *Config) Description() (*history.Description, error) {
 	if err := c.describeWalls(d); err != nil {
 		return nil, err
 	}
+	for _, spec := range c.Services {
+		if spec.Report != nil {
+			d.Reports = append(d.Reports, *spec.Report)
+		}
+	}
 	var analyses strings.Builder
 	for _, section := range c.stageSections() {
 		tables, _ := c.root.Tables(section.key, section.list) // they have been read before

@@ -47,6 +47,7 @@ type Description struct {
 	Triggers   []health.Trigger `json:"triggers,omitempty"`
 	Fatigue    []health.Fatigue `json:"fatigue,omitempty"`
 	Statistics []Statistic      `json:"statistics,omitempty"`
+	Reports    []Report         `json:"reports,omitempty"`
 	// Former has the directions, labels and contacts that only earlier configs had.
 	Former []Device `json:"former,omitempty"`
 	// Atmospheres has, by the name of each wall's job, how that corrects for the air.

@@ -6,6 +6,7 @@ import (
 	"github.com/daq/daq/internal/alarm/notify"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/corrected"
 	"github.com/daq/daq/internal/station/pipeline"
 )
@@ -56,6 +57,8 @@ type Spec struct {
 
 	// Amend, if set, says what becomes of the values that it has passed on when they are corrected. It may say nothing.
 	Amend func(corrected.Outcome) string
+	// Report, if set, goes into the store's description, so that it can be made without the config.
+	Report *history.Report
 
 	// Plan is its line in "daq check". With a Timing, its coming runs are listed below that.
 	Plan   string

@@ -66,31 +66,32 @@ type turns struct {
 // query makes a route that answers with what read finds in the store. The
 // store is let go before the answer is sent, so a slow client holds nothing.
 func query[T any](s *server, limit turns, read func(context.Context, *history.Reader, *params) (T, error)) http.Handler {
-	run := func(r *http.Request) (answer T, err error) {
-		ctx, cancel := context.WithTimeout(r.Context(), limit.timeout)
-		defer cancel()
-		select {
-		case limit.running <- struct{}{}:
-			defer func() { <-limit.running }()
-		case <-ctx.Done():
-			return answer, errBusy
-		}
-		reader, err := s.source.History()
-		if err != nil {
-			return answer, err
-		}
-		defer func() { err = errors.Join(err, reader.Close()) }()
-		p := s.paramsOf(r)
-		return read(ctx, p.view(reader), p)
-	}
 	return s.api(func(w http.ResponseWriter, r *http.Request) error {
 		setWriteDeadline(w, time.Now().Add(limit.timeout+writeTimeout))
-		answer, err := run(r)
+		answer, err := takeTurn(s, limit, r, read)
 		if err != nil {
 			return err
 		}
 		return replyCompressed(w, r, answer)
 	})
+}
+
+func takeTurn[T any](s *server, limit turns, r *http.Request, read func(context.Context, *history.Reader, *params) (T, error)) (answer T, err error) {
+	ctx, cancel := context.WithTimeout(r.Context(), limit.timeout)
+	defer cancel()
+	select {
+	case limit.running <- struct{}{}:
+		defer func() { <-limit.running }()
+	case <-ctx.Done():
+		return answer, errBusy
+	}
+	reader, err := s.source.History()
+	if err != nil {
+		return answer, err
+	}
+	defer func() { err = errors.Join(err, reader.Close()) }()
+	p := s.paramsOf(r)
+	return read(ctx, p.view(reader), p)
 }
 
 func setWriteDeadline(w http.ResponseWriter, deadline time.Time) {

@@ -98,6 +98,7 @@ func (s *server) routes() http.Handler {
 	reading.Handle("/api/spectrum", query(s, s.scans, readSpectrum))
 	reading.Handle("/api/rainflow", query(s, s.scans, readRainflow))
 	reading.Handle("/api/export", s.api(s.download))
+	reading.Handle("/api/report", s.api(s.report))
 
 	routes := http.NewServeMux()
 	routes.Handle("/", onlyReading(reading))

@@ -83,12 +83,26 @@ func startLink(t *testing.T, to string) *link {
 	return l
 }
 
-func TestAHundredAlarmsOutlastACutLinkAndAKill(t *testing.T) {
-	dir := t.TempDir()
-	program := filepath.Join(dir, "daq")
+func build(t *testing.T) string {
+	program := filepath.Join(t.TempDir(), "daq")
 	if output, err := exec.Command("go", "build", "-C", "../..", "-o", program, "./cmd/daq").CombinedOutput(); err != nil {
 		t.Fatalf("%v: %s", err, output)
 	}
+	return program
+}
+
+func run(t *testing.T, program, dir string) (_ *os.Process, kill func()) {
+	logger := exec.Command(program, "run")
+	logger.Dir, logger.Stderr, logger.Env = dir, t.Output(), append(os.Environ(), "XDG_STATE_HOME="+dir)
+	check(t, logger.Start())
+	kill = func() { _, _ = logger.Process.Kill(), logger.Wait() }
+	t.Cleanup(kill)
+	return logger.Process, kill
+}
+
+func TestAHundredAlarmsOutlastACutLinkAndAKill(t *testing.T) {
+	dir := t.TempDir()
+	program := build(t)
 	s := startServer(t, notify.NoTLS)
 	l := startLink(t, s.address)
 	l.bad.Store(true)
@@ -117,16 +131,7 @@ email = { server = %q, tls = "none", from = "daq@example.org", user = "daq", pas
 		config += fmt.Sprintf("[[channel]]\nname = 'P%d'\ninput = 'meteo.temperature'\nformula = 'x - 1000'\n", i)
 	}
 	check(t, os.WriteFile(filepath.Join(dir, "daq.toml"), []byte(config), 0o600))
-	run := func() (kill func()) {
-		logger := exec.Command(program, "run")
-		logger.Dir, logger.Stderr, logger.Env = dir, t.Output(), append(os.Environ(), "XDG_STATE_HOME="+dir)
-		check(t, logger.Start())
-		kill = func() { _, _ = logger.Process.Kill(), logger.Wait() }
-		t.Cleanup(kill)
-		return kill
-	}
-
-	kill := run()
+	_, kill := run(t, program, dir)
 	ids := map[string]string{}
 	for len(ids) < 100 {
 		msg := deadline.Receive(t, posted)
@@ -147,7 +152,7 @@ email = { server = %q, tls = "none", from = "daq@example.org", user = "daq", pas
 	}
 	kill()
 	l.bad.Store(false)
-	kill = run()
+	_, kill = run(t, program, dir)
 
 	got := deadline.Receive(t, s.letters)
 	if got.to != "site@example.org" || !strings.HasPrefix(got.subject, "pier: warning raised: frost meteo.P") || !strings.HasSuffix(got.subject, " and 99 more") {

@@ -114,7 +114,10 @@ func (s *session) Data(r io.Reader) error {
 	if err != nil || strings.Contains(subject, "spam") || msg.Header.Get("Bcc") != "" {
 		return &smtp.SMTPError{Code: 554, Message: "content refused"}
 	}
-	body, err := io.ReadAll(quotedprintable.NewReader(msg.Body))
+	if msg.Header.Get("Content-Transfer-Encoding") == "quoted-printable" {
+		msg.Body = quotedprintable.NewReader(msg.Body)
+	}
+	body, err := io.ReadAll(msg.Body)
 	if err != nil {
 		return err
 	}

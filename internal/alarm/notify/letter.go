@@ -61,5 +61,5 @@ func RetryAfter(err error) (wait time.Duration, again bool) {
 	if login, ok := errors.AsType[badLogin](err); ok {
 		return login.wait, true
 	}
-	return longestRetry, !isLasting(err)
+	return 0, !isLasting(err)
 }

@@ -20,7 +20,7 @@ func CheckLocal(path string) error {
 	return nil
 }
 
-// CheckEnding objects to an ending that does not fit the format: csv, lp, mat, parquet, txt or uff.
+// CheckEnding objects to an ending that does not fit the format: csv, lp, mat, parquet, pdf, txt or uff.
 // Text fits in .txt, and a date or number after the last dot is no ending.
 func CheckEnding(path, format string) error {
 	ending := strings.ToLower(filepath.Ext(path))
@@ -28,6 +28,6 @@ func CheckEnding(path, format string) error {
 	if !strings.ContainsFunc(ending, unicode.IsLetter) || ending == "."+format || ending == ".txt" && isText || ending == ".unv" && format == "uff" {
 		return nil
 	}
-	content := map[string]string{"csv": "CSV", "lp": "line protocol", "mat": "a MAT-file", "parquet": "Parquet", "uff": "UFF", "txt": "plain text"}[format]
+	content := map[string]string{"csv": "CSV", "lp": "line protocol", "mat": "a MAT-file", "parquet": "Parquet", "pdf": "a PDF", "uff": "UFF", "txt": "plain text"}[format]
 	return fmt.Errorf("%s holds %s, not %s (end the name in .%s)", path, content, ending, format)
 }

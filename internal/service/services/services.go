@@ -7,6 +7,7 @@ import (
 	"github.com/daq/daq/internal/service/exporter"
 	"github.com/daq/daq/internal/service/influxsync"
 	"github.com/daq/daq/internal/service/page"
+	"github.com/daq/daq/internal/service/reporter"
 )
 
 // Kinds are in the order in which the config is read and the status is shown.
@@ -14,5 +15,6 @@ var Kinds = []service.Kind{
 	influxsync.Kind,
 	archiver.Kind,
 	exporter.Kind,
+	reporter.Kind,
 	page.Kind,
 }

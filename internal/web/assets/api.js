@@ -122,5 +122,10 @@ export const exportAddress = (series, period, options) => address("api/export", 
   device: series.map(one => one.device), channel: series.map(one => one.channel), unit: series.map(one => one.unit), ...periodText(period), ...options, uncorrected,
 });
 
+/** No series stands for all. @type {(series: Series[], period: Period) => string} */
+export const reportAddress = (series, period) => address("api/report", {
+  channel: series.map(one => `${one.device}.${one.channel}`), ...periodText(period), uncorrected,
+});
+
 /** @param {Partial<Period>} period */
 const periodText = ({ from, to }) => ({ from: from && timeText(from), to: to && timeText(to) });

@@ -11,6 +11,7 @@ import { Download } from "./download.js";
 import { KEYS_HELP, onGestures } from "./gestures.js";
 import { showLegend } from "./legend.js";
 import { Loader } from "./loader.js";
+import { PdfReport } from "./pdf.js";
 import { PRESETS, PeriodForm, showPresets } from "./period.js";
 import { Picker } from "./picker.js";
 import { Query } from "./query.js";
@@ -45,7 +46,7 @@ export class Explorer {
   #chart = new Chart(byId("plot"), KEYS_HELP);
   #picker = new Picker(series => this.choose(series), series => this.steer(() => this.view.plot([...this.view.series, series])));
   corrections = new Corrections(this);
-  #parts = [this.corrections, new PeriodForm(this), new Download(this), new Statistics(this), new Analysis(this), new Triggers(this)];
+  #parts = [this.corrections, new PeriodForm(this), new Download(this), new PdfReport(), new Statistics(this), new Analysis(this), new Triggers(this)];
   /** @type {Query<import("./api.js").Mark[]>} */ #marksQuery = new Query(() => this.show());
   /** @type {import("./api.js").Mark[]} */ #marks = [];
   #actionsDone = 0;
