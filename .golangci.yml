@@ -82,6 +82,7 @@ linters:
           allow:
             - github.com/daq/daq/internal/base
             - github.com/daq/daq/store
+            - github.com/daq/daq/internal/archive$
             - github.com/daq/daq/internal/history
             - github.com/daq/daq/export
         instrument:

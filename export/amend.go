@@ -8,6 +8,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/folder"
+	"github.com/daq/daq/internal/archive"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/internal/history/window"
@@ -118,6 +119,10 @@ func (b *batchRun) writeAgain(ctx context.Context, file *folder.Contents) error 
 	}
 	if stored < file.Stored {
 		b.warn(file.Name + " stays without the latest correction, since the store no longer has all of its samples (export that time from an archive or backup)")
+		return nil
+	}
+	if stored > file.Stored && archive.IsArchived(b.reader) {
+		b.warn(file.Name + " stays without the latest correction, since it would repeat streams that the archive got later (export that time to a new folder)")
 		return nil
 	}
 	source, query, err := b.sourceOf(b.history, file)

@@ -9,6 +9,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/folder"
+	"github.com/daq/daq/internal/archive"
 	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/corrected"
@@ -115,7 +116,7 @@ func (b *batchRun) export(ctx context.Context) (err error) {
 	}
 	// One "sudo daq export" must not lock the service out of its folder.
 	owner := disk.OwnerOf(b.reader.Dir(), b.Dir)
-	if b.folder, err = folder.Open(ctx, b.Dir, folder.Prefix(b.reader.ID(), b.kind(b.Options.ending())), owner); err != nil {
+	if b.folder, err = folder.Open(ctx, b.Dir, folder.Prefix(archive.Lineage(b.reader), b.kind(b.Options.ending())), owner); err != nil {
 		return err
 	}
 	if disk.Same(b.Dir, b.reader.Dir()) {
@@ -135,7 +136,10 @@ func (b *batchRun) export(ctx context.Context) (err error) {
 	if todo.From > todo.To && b.Cursor == nil {
 		b.warn("the folder has been filled from a later state of this store, so nothing is taken from this copy (for all of it, export to another folder)")
 	}
-	if todo.From >= todo.To {
+	if err := b.fillHoles(ctx); err != nil {
+		return err
+	}
+	if todo = b.untilComplete(todo); todo.From >= todo.To {
 		return nil
 	}
 	return b.catchUp(ctx, todo)
@@ -276,6 +280,7 @@ func (b *batchRun) commit(step store.Range, files []folder.StagedFile) error {
 	}
 	b.ledger.Cursors = b.ledger.Cursors.With(folder.Cursor{Selection: b.Options.selection(), Position: step.To})
 	b.ledger.Staged = files
+	b.noteHoles(step)
 	return b.folder.Save(b.ledger)
 }
 

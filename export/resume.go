@@ -13,6 +13,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/folder"
+	"github.com/daq/daq/internal/archive"
 	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/internal/base/mounts"
 	"github.com/daq/daq/internal/history"
@@ -102,7 +103,7 @@ func (p place) continues(was place, existing string, hasLedger bool) bool {
 }
 
 func (b *batchRun) hasLedger(format Format) bool {
-	return exists(filepath.Join(b.Dir, folder.LedgerName(folder.Prefix(b.reader.ID(), b.kind(format)))))
+	return exists(filepath.Join(b.Dir, folder.LedgerName(folder.Prefix(archive.Lineage(b.reader), b.kind(format)))))
 }
 
 func exists(path string) bool {
@@ -155,7 +156,7 @@ func (b *batchRun) takeOver(saved folder.Ledger) error {
 	case err != nil:
 		return err
 	case ours:
-		b.ledger.Cursors, b.ledger.Witness, b.ledger.Restored = saved.Cursors, saved.Witness, saved.Restored
+		b.ledger.Cursors, b.ledger.Witness, b.ledger.Restored, b.ledger.Holes = saved.Cursors, saved.Witness, saved.Restored, saved.Holes
 		return b.noteRestore()
 	case b.Cursor == nil:
 		return errors.New("the store is not the one that filled the folder: one of them went on from a copy (export to another folder)")

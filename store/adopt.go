@@ -1,13 +1,15 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"slices"
 
+	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/store/internal/buffer"
 	"github.com/daq/daq/store/internal/manifest"
-	"github.com/daq/daq/store/internal/ranges"
 	"github.com/daq/daq/store/internal/segment"
 )
 
@@ -69,8 +71,10 @@ func (s *shipper) adopt(ctx context.Context, r *Reader) (*manifest.Manifest, err
 	}
 	clear(unused.Inherited)
 	if relative != nil {
-		for class, end := range closest.shared {
-			unused.Inherited[class] = ranges.Intersect(relative.Held(class), []ranges.Range{{To: end}})
+		for _, class := range segment.SealedClasses {
+			if unused.Inherited[class], err = inheritance(ctx, r, relative, class, closest.shared[class]); err != nil {
+				return nil, err
+			}
 		}
 		s.Tell(fmt.Sprintf("%s has other samples from a copy of this store, so this one goes on in %s (if two loggers have this station's name, rename one)",
 			relative.Folder.Base(), unused.Folder.Base()))
@@ -91,33 +95,101 @@ func compare(ctx context.Context, r *Reader, m *manifest.Manifest) (kinship, err
 			if len(ranges.Touching(held, o.Range)) == 0 {
 				continue
 			}
-			theirs, err := lastOf(readArchived(ctx, m, o))
-			var ours []buffer.Run
-			if err == nil && len(theirs) > 0 {
-				ours, err = r.runs(ranges.Range{From: theirs[0].Position, To: theirs[0].End()})
+			theirs := readArchived(ctx, m, o)
+			c, err := theirs.open(o.Segment)
+			if err != nil {
+				if err = theirs.skip(&segment.Loss{Segment: o.Segment, Flaw: err}); err != nil {
+					return k, err
+				}
+				continue
 			}
+			_, verdict, err := probe(r, theirs, ranges.Range{From: c.End() - 1, To: c.End()})
 			if err != nil {
 				return k, err
 			}
-			if len(ours) == 0 { // retention or damage has taken it, here or there
-				continue
-			}
-			if a, b := ours[0], theirs[0]; a.Head.Series == b.Head.Series && a.StartNanos == b.StartNanos &&
-				slices.Equal(a.Counts, b.Counts) && slices.Equal(a.Samples, b.Samples) && slices.Equal(a.Events, b.Events) {
+			if verdict == same {
 				k.shared[class] = o.To
 				break
 			}
-			k.parted = true
+			k.parted = k.parted || verdict == different
 		}
 	}
 	return k, nil
 }
 
-// lastOf returns the last sample or event of a view's one segment, unless that is damaged.
-func lastOf(r *Reader) ([]buffer.Run, error) {
-	c, err := r.open(r.segments[0])
-	if err != nil {
-		return nil, r.skip(&segment.Loss{Segment: r.segments[0], Flaw: err})
+type likeness int
+
+const (
+	onlyTheirs likeness = iota // retention or damage has taken ours, or ours never got that far
+	same
+	different
+	none // theirs has nothing there
+)
+
+// probe finds a sample or event that theirs has early within some positions, and compares it and those just before.
+func probe(ours, theirs *Reader, within ranges.Range) (position uint64, _ likeness, err error) {
+	const before = 64 // one count may be the same by chance
+	var found []buffer.Run
+	for width := uint64(1); len(found) == 0; width *= 16 {
+		if found, err = theirs.runs(ranges.Range{From: within.From, To: min(within.From+width, within.To)}); err != nil || len(found) == 0 && width >= within.To-within.From {
+			return within.From, none, err
+		}
 	}
-	return r.runs(ranges.Range{From: c.End() - 1, To: c.End()})
+	position = found[0].Position
+	compared := ranges.Range{From: position - min(position, before), To: position + 1}
+	a, errA := ours.items(compared)
+	b, errB := theirs.items(compared)
+	verdict := onlyTheirs
+	if _, has := a[position]; has {
+		verdict = same
+	}
+	for at, their := range b {
+		if our, has := a[at]; has && our != their {
+			verdict = different
+		}
+	}
+	return position, verdict, cmp.Or(errA, errB)
+}
+
+// item is a sample or an event.
+type item struct {
+	series daq.Series
+	sample daq.Sample
+	event  daq.Event
+}
+
+func (r *Reader) items(within ranges.Range) (map[uint64]item, error) {
+	runs, err := r.runs(within)
+	items := map[uint64]item{}
+	for _, run := range runs {
+		block := daq.Block{Samples: run.Samples, Counts: run.Counts, StartNanos: run.StartNanos, Period: run.Period, Scale: run.Head.Scale}
+		for i := range block.Len() {
+			items[run.Position+uint64(i)] = item{series: run.Head.Series, sample: block.At(i)}
+		}
+		for i, event := range run.Events {
+			items[run.Position+uint64(i)] = item{event: event}
+		}
+	}
+	return items, err
+}
+
+// inheritance returns what a relative has of a class that is ours too. The two may have parted within the object after the shared ones.
+func inheritance(ctx context.Context, r *Reader, relative *manifest.Manifest, class segment.Class, shared uint64) ([]ranges.Range, error) {
+	objects := relative.Of(class)
+	if i := slices.IndexFunc(objects, func(o *manifest.Object) bool { return o.To > shared }); i >= 0 {
+		theirs := readArchived(ctx, relative, objects[i])
+		theirs.archived.atOnce = true
+		for rest := objects[i].Range; rest.From < rest.To; {
+			position, verdict, err := probe(r, theirs, ranges.Range{From: rest.From + (rest.To-rest.From)/2, To: rest.To})
+			switch {
+			case err != nil:
+				return nil, err
+			case verdict == same:
+				shared, rest.From = position+1, position+1
+			default:
+				rest.To = position
+			}
+		}
+	}
+	return ranges.Intersect(relative.Held(class), []ranges.Range{{To: shared}}), nil
 }

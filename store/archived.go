@@ -8,17 +8,21 @@ import (
 	"strconv"
 
 	"github.com/daq/daq/internal/base/archiving"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/store/internal/manifest"
+	"github.com/daq/daq/store/internal/segment"
 )
 
 func init() {
-	archiving.Link = archiving.Store[Writer, Reader, Query]{Open: openArchived, Peek: peekArchived, NewShipper: newShipper}
+	archiving.Link = archiving.Store[Writer, Reader, Query]{Open: openArchived, Peek: peekArchived, Streams: archivedStreams, NewShipper: newShipper}
 }
 
 // archived is where a Reader finds the segments of a store in an archive.
 type archived struct {
 	*manifest.Manifest
-	ctx context.Context
+	ctx    context.Context
+	atOnce bool    // each object is fetched whole, for a read that has no cache
+	whole  *Reader // that this one is a part of, or nil
 }
 
 func openArchived(ctx context.Context, folder archiving.Folder) (*Reader, error) {
@@ -46,9 +50,15 @@ func peekArchived(ctx context.Context, folder archiving.Folder) (*Reader, error)
 	return readArchived(ctx, m), nil
 }
 
+func archivedStreams(whole *Reader) (*Reader, []ranges.Range) {
+	r := readArchived(whole.archived.ctx, whole.archived.Manifest, whole.archived.Of(segment.Stream)...)
+	r.archived.whole = whole
+	return r, segment.ExtentOf(r.segments)
+}
+
 // readArchived returns a view of some of a manifest's objects.
 func readArchived(ctx context.Context, m *manifest.Manifest, objects ...*manifest.Object) *Reader {
-	r := &Reader{archived: &archived{m, ctx}, store: m.Store, state: m.State}
+	r := &Reader{archived: &archived{Manifest: m, ctx: ctx}, store: m.Store, state: m.State}
 	for _, o := range objects {
 		r.segments = append(r.segments, o.Segment)
 	}

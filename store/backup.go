@@ -76,7 +76,7 @@ func (r *Reader) backup(ctx context.Context, path string) (err error) {
 // copyCorrections copies the files that history keeps beside the samples. They never change.
 func (r *Reader) copyCorrections(to *disk.Folder) error {
 	const folder = "corrections"
-	if !r.dir.Has(folder) {
+	if r.archived != nil || !r.dir.Has(folder) {
 		return nil
 	}
 	names, err := r.dir.List(folder)

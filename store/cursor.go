@@ -4,7 +4,7 @@ import (
 	"errors"
 	"slices"
 
-	"github.com/daq/daq/store/internal/ranges"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/store/internal/segment"
 )
 

@@ -6,8 +6,8 @@ import (
 	"math"
 	"slices"
 
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/store/internal/buffer"
-	"github.com/daq/daq/store/internal/ranges"
 	"github.com/daq/daq/store/internal/record"
 	"github.com/daq/daq/store/internal/segment"
 )

@@ -10,9 +10,9 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/disk"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/store/internal/catalog"
 	"github.com/daq/daq/store/internal/copies"
-	"github.com/daq/daq/store/internal/ranges"
 	"github.com/daq/daq/store/internal/segment"
 )
 
@@ -188,7 +188,7 @@ func (r *Reader) open(s *segment.Segment) (*segment.Contents, error) {
 // openOrFollow opens a sealed segment, or the one that it has been merged into.
 func (r *Reader) openOrFollow(s *segment.Segment) (*segment.Contents, error) {
 	if r.archived != nil {
-		return r.archived.Open(r.archived.ctx, s)
+		return r.archived.Open(r.archived.ctx, s, r.archived.atOnce)
 	}
 	c, _, err := segment.ReadSealed(r.dir, r.store, s, nil)
 	// A listing can miss both a file that goes and its successor that comes.
@@ -269,6 +269,9 @@ func (r *Reader) noteDamage(s *segment.Segment, sentence string) {
 	}
 	if r.vol != nil {
 		r.vol.suspect(s)
+	}
+	if r.archived != nil && r.archived.whole != nil {
+		r.archived.whole.noteDamage(s, sentence)
 	}
 }
 

@@ -4,8 +4,8 @@ import (
 	"fmt"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/store/internal/buffer"
-	"github.com/daq/daq/store/internal/ranges"
 	"github.com/daq/daq/store/internal/segment"
 )
 

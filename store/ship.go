@@ -8,9 +8,9 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/archiving"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/store/internal/copies"
 	"github.com/daq/daq/store/internal/manifest"
-	"github.com/daq/daq/store/internal/ranges"
 	"github.com/daq/daq/store/internal/segment"
 )
 

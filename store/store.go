@@ -24,7 +24,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/disk"
-	"github.com/daq/daq/store/internal/ranges"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/store/internal/segment"
 	"github.com/daq/daq/store/internal/socket"
 	"github.com/daq/daq/store/internal/wire"

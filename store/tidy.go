@@ -11,8 +11,8 @@ import (
 	"time"
 
 	"github.com/daq/daq/internal/base/archiving"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/store/internal/manifest"
-	"github.com/daq/daq/store/internal/ranges"
 	"github.com/daq/daq/store/internal/segment"
 )
 
@@ -210,7 +210,9 @@ func (s *shipper) merge(ctx context.Context, r *Reader) error {
 	for _, part := range parts {
 		level, size = max(level, part.Level+1), size+part.Size
 	}
-	for _, source := range []*Reader{r, readArchived(ctx, s.manifest, parts...)} {
+	fetched := readArchived(ctx, s.manifest, parts...)
+	fetched.archived.atOnce = true
+	for _, source := range []*Reader{r, fetched} {
 		o, err := source.cut(ctx, parts[0].Class, within, size)
 		if err != nil {
 			return err

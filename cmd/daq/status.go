@@ -209,7 +209,7 @@ func printStore(out table, s health.Store, formatTime func(time.Time) string) {
 	}
 	if s.DaysLeft != nil {
 		out.row("disk", fmt.Sprintf("%s free, enough for %.0f days", formatBytes(s.FreeBytes), *s.DaysLeft))
-	} else if s.Bytes > 0 {
+	} else if s.Bytes > 0 && s.FreeBytes > 0 { // an archive has no disk
 		out.row("disk", formatBytes(s.FreeBytes)+" free")
 	}
 }

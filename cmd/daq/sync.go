@@ -16,7 +16,8 @@ func (a *app) syncCommand() *cobra.Command {
 		Use:   "sync",
 		Short: "Send the backlog to InfluxDB, or a span of time again",
 		Long: `Send what InfluxDB has not got yet, and exit. A running logger does so by itself.
-With --from or --to, send that span again, for a server that has lost it.`,
+With --from or --to, send that span again, for a server that has lost it.
+With both, downsampled devices also go at their full rate.`,
 		Example: "  daq sync\n  daq sync --from 2026-03-01 --to 2026-03-08",
 		Args:    cobra.NoArgs,
 		RunE: func(cmd *cobra.Command, _ []string) error {

@@ -194,8 +194,11 @@ func TestWindowsEndUpWhole(t *testing.T) {
 	}
 	check(40)
 	server.Exec("DROP MEASUREMENT strain")
-	if sent, err := s.Resend(t.Context(), daq.TimeOf(march)+500_000, daq.TimeOf(march)+2_100_000); sent != 3 || err != nil {
+	if sent, err := s.Resend(t.Context(), 0, daq.TimeOf(march)+2_100_000); sent != 3 || err != nil {
 		t.Fatalf("sent %d again: %v", sent, err)
 	}
 	check(3)
+	if sent, err := s.Resend(t.Context(), daq.TimeOf(march)+500_000, daq.TimeOf(march)+2_100_000); sent != 3+1600 || err != nil {
+		t.Fatalf("sent %d of a stretch at the full rate: %v", sent, err)
+	}
 }

@@ -15,8 +15,9 @@ import (
 const resendWindows, resendTime = 1 << 14, time.Hour
 
 // Resend sends the samples from from (inclusive) to to (exclusive) whether or not
-// they were sent before; 0 is unbounded. Windows at the ends go whole, and triggers
-// whatever the budget. It leaves the backlog as it is, and may be called beside Run.
+// they were sent before; 0 is unbounded. Windows at the ends go whole. Downsampled devices
+// also go at the full rate, whatever the budget: between two bounds throughout, and otherwise inside triggers.
+// It leaves the backlog as it is, and may be called beside Run.
 // Damage is reported as by Once.
 func (s *Sync) Resend(ctx context.Context, from, to daq.Time) (sent int64, err error) {
 	defer s.rest()
@@ -42,7 +43,12 @@ func (s *Sync) Resend(ctx context.Context, from, to daq.Time) (sent int64, err e
 		if ranges, err = e.samples(ctx, query); err != nil {
 			return err
 		}
-		return e.resendTriggers(ctx, query)
+		if from == 0 || to == 0 { // the rest of the store might be more than a thin link can ever carry
+			return e.resendTriggers(ctx, query)
+		}
+		query.Match = e.isDownsampled
+		_, err = e.encode(ctx, query, nil)
+		return err
 	})
 	total.add(outcome{damage: damage})
 

@@ -15,11 +15,13 @@ import (
 	"maps"
 	"path/filepath"
 	"slices"
+	"strconv"
 	"strings"
 	"time"
 	"unicode"
 
 	"github.com/daq/daq/internal/base/archiving"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/store"
 )
@@ -67,6 +69,23 @@ func IsStore(dir string, entries []fs.DirEntry) bool {
 
 // IsArchived reports whether a view is of a store in an archive.
 func IsArchived(s *store.Reader) bool { return s.Note(archiving.CompleteNote) != "" }
+
+// Lineage is a store's ID. In an archive, copies that have gone separate ways each have their own, and no sample in common.
+func Lineage(s *store.Reader) string {
+	if IsArchived(s) {
+		return filepath.Base(s.Dir())
+	}
+	return s.ID()
+}
+
+// Complete returns the position before which an archived store is not waiting for anything.
+func Complete(s *store.Reader) (position uint64, isArchived bool) {
+	position, err := strconv.ParseUint(s.Note(archiving.CompleteNote), 10, 64)
+	return position, err == nil
+}
+
+// Streams returns a view of an archived store's streams alone, and their positions.
+func Streams(s *store.Reader) (*store.Reader, []ranges.Range) { return link().Streams(s) }
 
 // Corrections is a station's [correction.Folder] in an archive.
 type Corrections struct {

@@ -51,6 +51,13 @@ func New(b backend.Backend, path string) Folder {
 	return Folder{root: &root{backend: b, path: path, tries: 1, Traffic: new(Traffic)}}
 }
 
+// Cached returns f as a reader has it, with a cache of its own.
+func (f Folder) Cached() Folder {
+	cached := *f.root
+	cached.cache = new(cache)
+	return Folder{&cached, f.name}
+}
+
 func (f Folder) String() string {
 	switch {
 	case f.name == "":

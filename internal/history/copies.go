@@ -7,6 +7,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/archive"
 	"github.com/daq/daq/internal/base/blocks"
 	"github.com/daq/daq/store"
 )
@@ -96,7 +97,7 @@ func ranTogether(earlier, later *store.Reader) bool {
 	if earlier.ID() != later.ID() {
 		return later.Stats().Samples > 0 && later.Stats().Oldest < end
 	}
-	if !diverged(earlier, later) {
+	if archive.Lineage(earlier) == archive.Lineage(later) && !diverged(earlier, later) {
 		return false
 	}
 	last, _ := Of(earlier).Before(context.Background(), nil, end+1, 256)
@@ -118,10 +119,10 @@ func ranTogether(earlier, later *store.Reader) bool {
 func (r *Reader) Clones() (a, b *store.Reader) {
 	previous := map[string]*store.Reader{}
 	for _, s := range slices.SortedStableFunc(slices.Values(r.stores), byLength) {
-		if shorter := previous[s.ID()]; shorter != nil && diverged(shorter, s) {
+		if shorter := previous[archive.Lineage(s)]; shorter != nil && diverged(shorter, s) {
 			return shorter, s
 		}
-		previous[s.ID()] = s
+		previous[archive.Lineage(s)] = s
 	}
 	return nil, nil
 }

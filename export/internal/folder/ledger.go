@@ -6,6 +6,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/glob"
+	"github.com/daq/daq/internal/base/ranges"
 )
 
 // Version is that of the ledger's format.
@@ -25,6 +26,8 @@ type Ledger struct {
 	Corrections []string `json:"corrections,omitempty"`
 	// Unlisted is the position before which files of samples were written without their [Contents], or to another disk.
 	Unlisted *uint64 `json:"unlisted,omitempty"`
+	// Holes are the positions before the cursors at which an archive had no streams.
+	Holes []ranges.Range `json:"holes,omitempty"`
 	// Staged are the last step's files, which a crash may have left unnamed.
 	Staged []StagedFile `json:"staged,omitempty"`
 }

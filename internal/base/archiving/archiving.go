@@ -6,6 +6,7 @@ import (
 	"context"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/ranges"
 )
 
 // Link is the [Store] of package store, which sets it. Its type would need an import of that package.
@@ -16,7 +17,9 @@ type Store[Writer, Reader, Query any] struct {
 	// Open reads an archived store. Its reads end with ctx.
 	Open func(context.Context, Folder) (*Reader, error)
 	// Peek is Open for the notes alone, which takes one request.
-	Peek       func(context.Context, Folder) (*Reader, error)
+	Peek func(context.Context, Folder) (*Reader, error)
+	// Streams returns a view of the streams alone that an archived store has, and their positions. Its damage is that store's.
+	Streams    func(*Reader) (*Reader, []ranges.Range)
 	NewShipper func(*Writer, Options[Reader, Query]) Shipper
 }
 

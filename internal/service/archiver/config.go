@@ -57,6 +57,9 @@ func read(t *document.Table, rest service.Config) (service.Spec, error) {
 		Inspect: func(r *health.Report, backlog int64) { r.Services.Put(field, State{URL: c.name, Backlog: backlog}) },
 		Plan:    c.plan(), Traffic: c.traffic,
 	}
+	if c.Folder() != "" {
+		spec.Files = "the archive"
+	}
 	if inside, err := filepath.Rel(rest.StorePath, c.Folder()); err == nil && c.Folder() != "" && filepath.IsLocal(inside) {
 		return spec, t.Fail("url", "is in the store's own folder (choose another, best on another disk)")
 	}
@@ -83,9 +86,6 @@ func (c *config) plan() string {
 // traffic estimates the bytes of a day. Each sample goes twice: at once, and in a merged object.
 func (c *config) traffic(load service.Load) (bytes float64) {
 	const streamSamples, countBytes, readingBytes, uploadBytes, channelBytes = 2 * 86400, 1, 4, 6000, 40
-	if c.Folder() != "" {
-		return 0
-	}
 	for _, channel := range load.Channels {
 		if channel.Samples <= streamSamples {
 			bytes += 2 * channel.Samples * readingBytes

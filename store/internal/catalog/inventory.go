@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/daq/daq/internal/base/disk"
-	"github.com/daq/daq/store/internal/ranges"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/store/internal/segment"
 	"github.com/daq/daq/store/internal/wire"
 )

@@ -8,7 +8,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/daq/daq/store/internal/ranges"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/store/internal/segment"
 )
 

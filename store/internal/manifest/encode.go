@@ -9,8 +9,8 @@ import (
 
 	"github.com/klauspost/compress/flate"
 
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/store/internal/catalog"
-	"github.com/daq/daq/store/internal/ranges"
 	"github.com/daq/daq/store/internal/segment"
 	"github.com/daq/daq/store/internal/wire"
 )
@@ -48,7 +48,7 @@ func (m *Manifest) encode(unlisted []*Object) (e wire.Encoder) {
 	}
 	encodeObjects(&e, unlisted)
 	for _, class := range segment.SealedClasses {
-		ranges.Encode(&e, m.Inherited[class])
+		e.Ranges(m.Inherited[class])
 	}
 	return e
 }
@@ -67,7 +67,7 @@ func (m *Manifest) decode(data []byte) error {
 	}
 	m.Objects = decodeObjects(&d, nil)
 	for _, class := range segment.SealedClasses {
-		m.Inherited[class] = ranges.Union(ranges.Decode(&d))
+		m.Inherited[class] = ranges.Union(d.Ranges())
 	}
 	return cmp.Or(err, d.End())
 }

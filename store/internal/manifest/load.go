@@ -14,9 +14,9 @@ import (
 
 	"github.com/daq/daq/internal/base/archiving"
 	"github.com/daq/daq/internal/base/disk"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/store/internal/catalog"
 	"github.com/daq/daq/store/internal/copies"
-	"github.com/daq/daq/store/internal/ranges"
 	"github.com/daq/daq/store/internal/segment"
 	"github.com/daq/daq/store/internal/wire"
 )
@@ -135,9 +135,15 @@ func (m *Manifest) listAll(ctx context.Context) (found []*Object, _ error) {
 	return found, nil
 }
 
-// Open reads the index of an object.
-func (m *Manifest) Open(ctx context.Context, s *segment.Segment) (*segment.Contents, error) {
-	return segment.ReadObject(file{ctx, m, s}, m.Store, s)
+// Open reads the index of an object, or all of it.
+func (m *Manifest) Open(ctx context.Context, s *segment.Segment, all bool) (_ *segment.Contents, err error) {
+	var f segment.File = file{ctx, m, s}
+	if all {
+		if f, err = segment.InMemory(f); err != nil {
+			return nil, err
+		}
+	}
+	return segment.ReadObject(f, m.Store, s)
 }
 
 // file is an object as a [segment.File].

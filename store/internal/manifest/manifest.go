@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/daq/daq/internal/base/archiving"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/store/internal/catalog"
-	"github.com/daq/daq/store/internal/ranges"
 	"github.com/daq/daq/store/internal/segment"
 	"github.com/daq/daq/store/internal/wire"
 )

@@ -9,7 +9,6 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/store/internal/pages"
-	"github.com/daq/daq/store/internal/ranges"
 	"github.com/daq/daq/store/internal/record"
 	"github.com/daq/daq/store/internal/wire"
 )
@@ -184,7 +183,7 @@ func (s *Segment) Encode(e *wire.Encoder) {
 		e.Uint(uint64(t.N))
 		e.Times(t.First, t.Last)
 	}
-	ranges.Encode(e, s.Held)
+	e.Ranges(s.Held)
 }
 
 // DecodeSegment reads what Encode wrote.
@@ -200,6 +199,6 @@ func DecodeSegment(d *wire.Decoder) *Segment {
 		t.N = int64(d.Uint())
 		t.First, t.Last = d.Times()
 	}
-	s.Held = ranges.Decode(d)
+	s.Held = d.Ranges()
 	return s
 }

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/daq/daq/internal/base/disk"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/store/internal/pages"
-	"github.com/daq/daq/store/internal/ranges"
 	"github.com/daq/daq/store/internal/wire"
 )
 

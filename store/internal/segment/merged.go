@@ -5,7 +5,7 @@ import (
 	"iter"
 	"slices"
 
-	"github.com/daq/daq/store/internal/ranges"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/store/internal/record"
 	"github.com/daq/daq/store/internal/wire"
 )

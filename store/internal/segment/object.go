@@ -10,7 +10,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/daq/daq/store/internal/ranges"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/store/internal/wire"
 )
 
@@ -120,10 +120,9 @@ func ReadObject(file File, store uint64, s *Segment) (*Contents, error) {
 		return c, nil
 	}
 	// A scan takes what it cannot read for damage, so it gets the bytes in memory.
-	if data, err = readFrom(file, 0); err != nil {
+	if c.File, err = InMemory(file); err != nil {
 		return nil, err
 	}
-	c.File = memoryFile{bytes.NewReader(data)}
 	return c, c.salvage(s, flaw, nil)
 }
 
@@ -146,12 +145,18 @@ func DescribeObject(file File, store uint64, s *Segment) (*Contents, error) {
 }
 
 func readFrom(file File, offset int64) ([]byte, error) {
-	data := make([]byte, file.Size()-offset)
+	data := make([]byte, max(file.Size()-offset, 0))
 	n, err := file.ReadAt(data, offset)
 	if errors.Is(err, io.EOF) {
 		err = nil // the checksums tell
 	}
 	return data[:n], err
+}
+
+// InMemory reads a whole file.
+func InMemory(file File) (File, error) {
+	data, err := readFrom(file, 0)
+	return memoryFile{bytes.NewReader(data)}, err
 }
 
 type memoryFile struct{ *bytes.Reader }

@@ -13,8 +13,8 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/disk"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/store/internal/pages"
-	"github.com/daq/daq/store/internal/ranges"
 	"github.com/daq/daq/store/internal/record"
 	"github.com/daq/daq/store/internal/wire"
 )

@@ -6,7 +6,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/store/internal/ranges"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/store/internal/record"
 	"github.com/daq/daq/store/internal/wire"
 )

@@ -5,7 +5,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/daq/daq/store/internal/ranges"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/store/internal/wire"
 )
 
@@ -36,7 +36,7 @@ func (p *Progress) Encode(store uint64) []byte {
 	e.Len(len(p.Cursors))
 	for _, consumer := range slices.Sorted(maps.Keys(p.Cursors)) {
 		e.Text(consumer)
-		ranges.Encode(&e, p.Cursors[consumer])
+		e.Ranges(p.Cursors[consumer])
 	}
 	return e.End()
 }
@@ -65,7 +65,7 @@ func (p *Progress) absorb(d wire.Decoder) error {
 	newer := Progress{serial, d.Uint(), uint32(d.Uint()), time.Duration(d.Int()), map[string][]ranges.Range{}}
 	for range d.Len() {
 		consumer := d.Text()
-		newer.Cursors[consumer] = ranges.Decode(&d)
+		newer.Cursors[consumer] = d.Ranges()
 	}
 	if err := d.End(); err != nil {
 		return err

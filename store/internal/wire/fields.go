@@ -6,6 +6,7 @@ import (
 	"math"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/ranges"
 )
 
 // ErrMalformed is returned for a body that does not follow the format.
@@ -42,6 +43,17 @@ func (e *Encoder) Bytes(b []byte) {
 func (e *Encoder) Times(first, last daq.Time) {
 	e.Int(int64(first))
 	e.Int(int64(last - first))
+}
+
+// Ranges appends tidy ranges of positions.
+func (e *Encoder) Ranges(list []ranges.Range) {
+	e.Len(len(list))
+	var end uint64
+	for _, r := range list {
+		e.Uint(r.From - end)
+		e.Uint(r.To - r.From)
+		end = r.To
+	}
 }
 
 // powersOfTen has one for each number of places that Decimal knows. The next number means a Float.
@@ -155,6 +167,18 @@ func (d *Decoder) Text() string { return string(d.Bytes()) }
 func (d *Decoder) Times() (first, last daq.Time) {
 	first = daq.Time(d.Int())
 	return first, first + daq.Time(d.Int())
+}
+
+// Ranges reads ranges of positions.
+func (d *Decoder) Ranges() []ranges.Range {
+	list := make([]ranges.Range, d.Len())
+	var end uint64
+	for i := range list {
+		from := end + d.Uint()
+		end = from + d.Uint()
+		list[i] = ranges.Range{From: from, To: end}
+	}
+	return list
 }
 
 // Decimal reads a number. One division of exact numbers is the same on every processor.

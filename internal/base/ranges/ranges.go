@@ -5,8 +5,6 @@ import (
 	"cmp"
 	"slices"
 	"sort"
-
-	"github.com/daq/daq/store/internal/wire"
 )
 
 // Range is the positions From (inclusive) to To (exclusive).
@@ -88,27 +86,4 @@ func Coarsen(ranges []Range, limit int) []Range {
 	gaps := Subtract([]Range{{ranges[0].From, ranges[len(ranges)-1].To}}, ranges)
 	slices.SortFunc(gaps, func(a, b Range) int { return cmp.Compare(b.To-b.From, a.To-a.From) })
 	return Subtract([]Range{{ranges[0].From, ranges[len(ranges)-1].To}}, Union(gaps[:limit-1]))
-}
-
-// Encode appends ranges to a frame.
-func Encode(e *wire.Encoder, ranges []Range) {
-	e.Len(len(ranges))
-	var end uint64
-	for _, r := range ranges {
-		e.Uint(r.From - end)
-		e.Uint(r.To - r.From)
-		end = r.To
-	}
-}
-
-// Decode reads what Encode wrote.
-func Decode(d *wire.Decoder) []Range {
-	ranges := make([]Range, d.Len())
-	var end uint64
-	for i := range ranges {
-		from := end + d.Uint()
-		end = from + d.Uint()
-		ranges[i] = Range{from, end}
-	}
-	return ranges
 }
