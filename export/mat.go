@@ -122,7 +122,8 @@ func (r *resampling) matValues(column *matColumn, s signal) error {
 // fill adds numbers until the column has n.
 func (c *matColumn) fill(n int64, number func(i int64) float64) (err error) {
 	for c.count < n && err == nil {
-		batch := make([]float64, min(n-c.count, 1024))
+		var numbers [256]float64
+		batch := numbers[:min(n-c.count, int64(len(numbers)))]
 		for i := range batch {
 			batch[i] = number(c.count + int64(i))
 		}

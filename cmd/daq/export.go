@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -26,11 +27,12 @@ func (a *app) exportCommand() *cobra.Command {
 	var f exportFlags
 	cmd := &cobra.Command{
 		Use:   "export",
-		Short: "Write samples as CSV, Parquet or line protocol",
+		Short: "Write samples as CSV, Parquet, line protocol, MAT or UFF",
 		Long:  "Write samples in time order, whether or not the logger runs.",
 		Example: `  daq export --device strain --from -10m > strain.csv
   daq export --from "2026-03-01 12:00" --to 2026-03-02 --tz Europe/Berlin -o afternoon.parquet
   daq export --every 1m --wide --excel -o minutes.csv
+  daq export --from -10m --resample 200Hz -o modes.uff
   daq export --format parquet --dir exports     what is new, in date=YYYY-MM-DD folders
   daq export --store /media/card/data -o all.csv.zst`,
 		Args: cobra.NoArgs,
@@ -47,11 +49,13 @@ func (a *app) exportCommand() *cobra.Command {
 	flags.StringArrayVar(&f.options.Devices, "device", nil, "only this device; may be a glob or a list, and be repeated")
 	flags.StringArrayVar(&f.options.Channels, "channel", nil, "only this channel, or DEVICE.CHANNEL; may be a glob or a list, and be repeated")
 	flags.StringArrayVar(&f.options.Triggers, "trigger", nil, "only the samples inside the stored ranges of the trigger `NAME`; may be a list, and be repeated")
-	flags.StringVar(&f.format, "format", "", "csv, csv.gz, csv.zst, parquet or lp (default: by the file's extension, else csv)")
+	flags.StringVar(&f.format, "format", "", "csv, csv.gz, csv.zst, parquet, lp, mat or uff (default: by the file's extension, else csv)")
 	flags.StringVarP(&f.output, "output", "o", "-", "write to `FILE`; .csv.gz and .csv.zst compress")
 	flags.StringVar(&f.dir, "dir", "", "write what is new into dated folders under `DIR`")
 	flags.StringVar(&f.every, "every", "", "one row of mean, min, max, sd and count per `WINDOW`, such as 1s")
 	flags.BoolVar(&f.options.Wide, "wide", false, "a column per channel")
+	flags.StringVar(&f.options.Take, "take", "", "with --every and --wide, the `STATISTIC` in each cell: mean, min, max, sd, sum or count")
+	flags.StringVar(&f.options.Resample, "resample", "", "a column per channel on one even grid of this `RATE`, such as 200Hz")
 	flags.BoolVar(&f.options.Excel, "excel", false, "CSV as spreadsheets like it")
 	flags.BoolVar(&f.options.DecimalComma, "decimal-comma", false, "semicolons between fields, and decimal commas")
 	flags.BoolVar(&f.recompute, "recompute", false, "compute channels anew, by the present formulas")
@@ -79,7 +83,7 @@ func (a *app) export(ctx context.Context, f *exportFlags) error {
 		return err
 	}
 	toStdout := f.dir == "" && f.output == "-"
-	if toStdout && isTerminal(a.stdout) && (options.Format == export.Parquet || strings.HasPrefix(string(options.Format), "csv.")) {
+	if toStdout && isTerminal(a.stdout) && (slices.Contains([]export.Format{export.Parquet, "mat", "uff"}, options.Format) || strings.HasPrefix(string(options.Format), "csv.")) {
 		return usage("%s is not for a terminal (name a file with -o)", options.Format)
 	}
 	endProgress := func() {}

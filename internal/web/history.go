@@ -2,6 +2,7 @@ package web
 
 import (
 	"context"
+	"math"
 	"slices"
 
 	"github.com/daq/daq"
@@ -14,7 +15,9 @@ const (
 	usualSlices, maxSlices = 1000, 4000
 	// samplesPerSlice is the density up to which single samples cost no more than an envelope.
 	samplesPerSlice = 2
-	maxBefore       = 100
+	// maxDirections is how many samples are read for the mean directions of a plot: about a second's work.
+	maxDirections = 12e6
+	maxBefore     = 100
 )
 
 // historyAnswer holds either Samples or Envelope. Both are columns, which keeps a live plot's traffic small.
@@ -24,6 +27,7 @@ type historyAnswer struct {
 	Unit      string           `json:"unit"`
 	From      string           `json:"from"`
 	To        string           `json:"to"`
+	Circle    float64          `json:"circle,omitempty"` // a whole turn, for directions
 	Samples   *sampleColumns   `json:"samples,omitempty"`
 	Envelope  *envelope        `json:"envelope,omitempty"`
 	Failed    int64            `json:"failed,omitempty"` // the channel's samples without a value
@@ -42,6 +46,7 @@ type envelope struct {
 	Min   []*float64 `json:"min"`
 	Max   []*float64 `json:"max"`
 	Count []int64    `json:"count"`
+	Mean  []*float64 `json:"mean,omitempty"` // of directions
 }
 
 // plotted picks the one series of a history.
@@ -99,6 +104,11 @@ func readHistory(ctx context.Context, reader *history.Reader, p *params) (histor
 	if err != nil {
 		return historyAnswer{}, err
 	}
+	if h.Circle = reader.Circle(daq.Series{Device: h.Device, Channel: h.Channel, Unit: h.Unit}); h.Circle > 0 && h.Envelope != nil {
+		if err := h.Envelope.addDirections(ctx, reader, q, h.Circle); err != nil {
+			return historyAnswer{}, err
+		}
+	}
 	if before > 0 {
 		samples, err := reader.Before(ctx, wanted.matches, from, before)
 		if err != nil {
@@ -139,11 +149,36 @@ func columnsOf(samples []daq.Sample) *sampleColumns {
 
 func readEnvelope(ctx context.Context, reader *history.Reader, q store.Query, n int) (*envelope, error) {
 	spans, err := reader.Envelope(ctx, q, n)
-	e := &envelope{make([]*float64, n), make([]*float64, n), make([]int64, n)}
+	e := &envelope{Min: make([]*float64, n), Max: make([]*float64, n), Count: make([]int64, n)}
 	for i, span := range spans {
 		if span.Count > 0 {
 			e.Min[i], e.Max[i], e.Count[i] = &spans[i].Min, &spans[i].Max, span.Count
 		}
 	}
 	return e, err
+}
+
+// addDirections takes the slices from the samples themselves, unless there are too many.
+func (e *envelope) addDirections(ctx context.Context, reader *history.Reader, q store.Query, circle float64) error {
+	var samples int64
+	for _, count := range e.Count {
+		samples += count
+	}
+	if samples > maxDirections {
+		return nil
+	}
+	sums, err := reader.Directions(ctx, q, circle, len(e.Count))
+	for i, s := range sums {
+		e.Min[i], e.Max[i], e.Count[i] = valueOf(s.Take("min")), valueOf(s.Take("max")), int64(s.Count)
+		e.Mean = append(e.Mean, valueOf(s.Take("mean")))
+	}
+	return err
+}
+
+// valueOf returns nil for NaN.
+func valueOf(x float64) *float64 {
+	if math.IsNaN(x) {
+		return nil
+	}
+	return &x
 }

@@ -3,7 +3,6 @@ package web
 import (
 	"context"
 	"maps"
-	"math"
 	"slices"
 
 	"github.com/daq/daq/internal/history"
@@ -34,12 +33,7 @@ func readStatistics(ctx context.Context, reader *history.Reader, p *params) (sta
 	result := statistics{Unit: wanted.unit, Damage: reader.Damage()}
 	for unit, sums := range byUnit {
 		result.Unit, result.Count, result.Min, result.Max = unit, int64(sums.Count), &sums.Min, &sums.Max
-		if mean := sums.Mean(); !math.IsNaN(mean) {
-			result.Mean = &mean
-		}
-		if sums.Count > 1 {
-			result.SD = new(sums.Deviation())
-		}
+		result.Mean, result.SD = valueOf(sums.Take("mean")), valueOf(sums.Take("sd"))
 	}
 	return result, err
 }

@@ -187,7 +187,7 @@ func (k *keys) rule(input pipeline.Channel, t *document.Table, channels *pipelin
 			return nil, t.Blame("name", err)
 		}
 		if err := channels.Add(*output); err != nil {
-			return nil, t.Fail("name", "%v (give each channel and length of window a name of its own)", err)
+			return nil, t.Fail("name", `%v (give the results a name of their own, as in name = "%s_%s")`, err, input.Name, durations.Name(k.Every))
 		}
 	}
 	return r, nil

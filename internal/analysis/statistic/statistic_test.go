@@ -450,7 +450,7 @@ func TestConfigErrors(t *testing.T) {
 		"channel = 'wind.from'\nevery = '1m'\ntake = 'sum'":                         "is a direction",
 		"channel = 'wind.speed'\nevery = '1m'\ntake = 'mean'\nweight = 'wind.rain'": "is for a direction",
 		"channel = 'wind.from'\nevery = '1m'\ntake = 'mean'\nweight = 'wind.from'":  "cannot weigh",
-		"channel = 'wind.*'\nevery = '1m'\ntake = 'max'\nname = 'top'":              "a name of its own",
+		"channel = 'wind.*'\nevery = '1m'\ntake = 'max'\nname = 'top'":              "a name of their own",
 	} {
 		if _, err := config.Parse("daq.toml", []byte(mast+"[[statistic]]\n"+keys)); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s:\n%v, want %q", keys, err, want)

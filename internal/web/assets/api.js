@@ -8,8 +8,8 @@ import { ZONE, parseTime, sleep, timeText } from "./time.js";
  * @typedef {import("./report.js").Series} Series
  * @typedef {import("./time.js").Period} Period
  * @typedef {{time_us: number[], value: (number | null)[], status: string[]}} Samples
- * @typedef {{min: number[], max: number[], count: number[]}} Envelope
- * @typedef {{from: string, to: string, samples?: Samples, envelope?: Envelope, failed?: number, before?: Samples, corrected?: CorrectedRange[], damage?: string[]}} History
+ * @typedef {{min: number[], max: number[], count: number[], mean?: (number | null)[]}} Envelope
+ * @typedef {{from: string, to: string, circle?: number, samples?: Samples, envelope?: Envelope, failed?: number, before?: Samples, corrected?: CorrectedRange[], damage?: string[]}} History
  * @typedef {{from_us: number, to_us: number, kind: string}} CorrectedRange
  * @typedef {{id: string, made: string, by: string, kind: string, device: string, channel: string, from: string, to: string, detail: string, reason: string, withdrawn?: string}} Correction
  * @typedef {{time: string, device: string, kind: string, detail: string}} StationEvent

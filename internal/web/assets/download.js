@@ -5,7 +5,7 @@ import { exportAddress } from "./api.js";
 import { byId, input, render, select } from "./dom.js";
 import * as format from "./format.js";
 import { reason, request } from "./http.js";
-import { ZONE } from "./time.js";
+import { SECOND, ZONE } from "./time.js";
 import { toast } from "./toast.js";
 import { sampleCount } from "./trace.js";
 
@@ -34,20 +34,23 @@ export class Download {
   /** @param {import("./explorer.js").Scene} scene */
   show({ view, traces, isAwaiting }) {
     const every = select("every"), [isLocal, isWide, hasComma] = ["local", "wide", "comma"].map(id => input(id).checked);
+    const rate = every.value.endsWith("Hz") && every.value, length = !rate && every.value, take = select("take");
+    take.hidden = !length || !isWide;
     // A month of a fast stream is billions of rows, which should be no surprise.
     const counts = traces.map(trace => sampleCount(trace.points)), samples = counts.reduce((sum, count) => sum + count, 0);
     render(every.options[0], samples > MANY_ROWS ? `All ${format.counted(samples, "sample")}` : "All samples");
+    const rows = rate ? parseFloat(rate) * (view.period.to - view.period.from) / SECOND : isWide ? Math.max(...counts) : samples;
     render(byId("download-warning"),
-      every.value === "" && (isWide ? Math.max(...counts) : samples) > EXCEL_ROWS && "These are more rows than a spreadsheet holds. ",
+      !length && rows > EXCEL_ROWS && "These are more rows than a spreadsheet holds. ",
       isAwaiting && "The latest samples are still being stored. ",
       traces.some(trace => trace.damage.length > 0) && "The download will break off at the damaged data (daq export writes what is left).");
 
     this.#menu.hidden = view.series.length === 0;
     for (const link of this.#links) {
-      const isParquet = link.dataset.format === "parquet";
+      const isExcel = link.dataset.format === "excel", kind = isExcel ? "csv" : link.dataset.format;
       link.href = exportAddress(view.series, view.period, {
-        format: isParquet ? "parquet" : "csv", every: every.value, tz: isLocal && ZONE, wide: isWide,
-        excel: link.dataset.format === "excel", decimal_comma: hasComma && !isParquet,
+        format: kind, every: length, take: !take.hidden && take.value, resample: rate, tz: isLocal && ZONE, wide: isWide,
+        excel: isExcel, decimal_comma: hasComma && kind === "csv",
       });
     }
   }

@@ -39,14 +39,14 @@ export class Statistics {
 
   /** @param {Trace} trace @param {number} i */
   #line(trace, i) {
-    const { points, failed, slice, unit } = trace, query = this.#queries[i];
+    const { points, failed, slice, unit, isMean } = trace, query = this.#queries[i];
     const samples = sampleCount(points), { low, high } = extremes(points);
     const { mean = null, sd = null } = query.result ?? {};
     const figure = (/** @type {string} */ name, /** @type {string} */ text) => h("span", {}, `${name} `, h("b", {}, text), ` ${unit}`);
     return h("div.figures", {},
       nameTag(trace.series, i),
-      h("span", {}, format.counted(samples, "sample", format.exact), slice > 0 && " as an envelope", failed > 0 && `, ${format.exact(failed)} without a value`),
-      samples > 0 && [figure("min", format.value(low)), figure("max", format.value(high))],
+      h("span", {}, format.counted(samples, "sample", format.exact), slice > 0 && (isMean ? " as mean directions" : " as an envelope"), failed > 0 && `, ${format.exact(failed)} without a value`),
+      samples > 0 && !isMean && [figure("min", format.value(low)), figure("max", format.value(high))],
       mean !== null && figure("mean", format.beside(mean, sd ?? 0)),
       sd !== null && figure("sd", format.beside(sd, sd)),
       samples > 0 && !query.result && h("span.rest", {}, query.prompt(this.#plotter, "mean and deviation", samples)));
@@ -54,8 +54,8 @@ export class Statistics {
 }
 
 /** In the plot's unit. @type {(trace: Trace, period: import("./time.js").Period, signal: AbortSignal) => Promise<Moments>} */
-async function momentsOf({ series, points, slice, factor }, period, signal) {
-  if (slice > 0) {
+async function momentsOf({ series, points, slice, factor, circle }, period, signal) {
+  if (slice > 0 || circle) {
     const { mean, sd, damage } = await getStatistics(series, period, signal);
     return { mean: mean && mean * factor, sd: sd && sd * factor, damage };
   }

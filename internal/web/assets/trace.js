@@ -2,6 +2,7 @@
 // Turns a history into what a chart draws.
 
 import { getEvents, getHistory } from "./api.js";
+import { cutAtNorth } from "./directions.js";
 import { CONTEXT, OUTAGES, divideContact, divideSamples } from "./gaps.js";
 import { isContact, isOfTrigger, latestOf, metresPer, settingsFor, shownAs, surveyOf } from "./report.js";
 import { SECOND, parseTime } from "./time.js";
@@ -27,6 +28,8 @@ import { SECOND, parseTime } from "./time.js";
  * @property {Limit[]} limits of its alarms
  * @property {boolean} holds whether a value lasts until the next, as a contact's does
  * @property {import("./api.js").CorrectedRange[]} corrected
+ * @property {number} circle a whole turn, if the values are directions; else 0
+ * @property {boolean} isMean whether each point is a slice's mean direction
  * @property {string[]} damage
  */
 
@@ -57,6 +60,9 @@ export async function loadTrace(series, period, slices, report) {
   const struck = history.corrected?.filter(range => range.kind === "excluded") ?? [];
   division.gaps = division.gaps.filter(({ from, to }) => !struck.some(range => Math.min(range.to_us, to) - Math.max(range.from_us, from) > (to - from) / 2));
 
+  const circle = history.circle ?? 0, isMean = !!history.envelope?.mean;
+  if (circle && (slice === 0 || isMean)) division.runs = cutAtNorth(division.runs, circle);
+
   const spread = slice === 0 && surveyOf(report, series)?.spreads;
   if (spread) addSpread(points, await getHistory({ ...series, channel: spread.name, unit: spread.unit }, period, slices), metresPer(spread.unit));
   for (const point of points) {
@@ -67,7 +73,7 @@ export async function loadTrace(series, period, slices, report) {
   const limits = settingsFor(report, series, report.limits)
     .flatMap(({ above, below, level }) => [above ?? [], below ?? []].flat().map(at => ({ at: at * shown.factor, isWarning: level === "warning" })));
   return {
-    series, points, faults, slice, holds, ...division, ...shown,
+    series, points, faults, slice, holds, circle, isMean, ...division, ...shown,
     failed: history.failed ?? 0, limits, corrected: history.corrected ?? [], damage: history.damage ?? [],
   };
 }
@@ -93,10 +99,10 @@ function samplesOf(samples) {
 }
 
 /** @type {(envelope: import("./api.js").Envelope, period: Period) => Readings} */
-function slicesOf({ min, max, count }, { from, to }) {
+function slicesOf({ min, max, count, mean }, { from, to }) {
   const slice = (to - from) / count.length, middle = (/** @type {number} */ i) => from + (i + 0.5) * slice;
   return {
-    points: count.flatMap((count, i) => (count > 0 ? { time: middle(i), min: min[i], max: max[i], count } : [])),
+    points: count.flatMap((count, i) => (count > 0 ? { time: middle(i), min: mean?.[i] ?? min[i], max: mean?.[i] ?? max[i], count } : [])),
     faults: [], slice,
   };
 }
