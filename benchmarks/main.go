@@ -28,6 +28,7 @@ type lab struct {
 	influx *influxtest.Process
 
 	baseline string // another daq binary to compare with, or ""
+	archive  string // the keys of an [[archive]], or "" for a folder
 }
 
 type section struct {
@@ -48,6 +49,7 @@ var sections = []section{
 	{"sync", "Catching up", (*lab).catchUp},
 	{"slow", "Catching up with a server that answers once a second", (*lab).slowServer},
 	{"thin", "A thin link", (*lab).thinLink},
+	{"archive", "Memory with an archive", (*lab).archived},
 	{"export", "Export", (*lab).export},
 	{"month", "A month in the store", (*lab).month},
 	{"report", "A week's report", (*lab).report},
@@ -62,6 +64,7 @@ func main() {
 	flag.StringVar(&l.bin, "bin", "", "the folder of the built programs")
 	flag.StringVar(&l.dir, "dir", "/var/tmp", "where to put up to 3 GB for a while; not a tmpfs")
 	flag.StringVar(&l.baseline, "baseline", "", "an earlier release's binary, for the sections live, modbus, disk, idle and stages")
+	flag.StringVar(&l.archive, "archive", "", "the lines of TOML that name an S3 or SFTP server, for the section archive (default: a folder)")
 	seconds := flag.Int("seconds", 15, "the length of each live run")
 	flag.IntVar(&l.rounds, "rounds", 3, "how often each live run is made")
 	flag.Usage = func() {

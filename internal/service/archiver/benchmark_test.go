@@ -1,12 +1,16 @@
 package archiver
 
 import (
+	"fmt"
 	"path/filepath"
 	"testing"
 
 	"github.com/daq/daq/internal/archive"
 	"github.com/daq/daq/internal/base/archiving"
+	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/office"
+	"github.com/daq/daq/internal/testkit/servertest"
 	"github.com/daq/daq/store"
 )
 
@@ -42,5 +46,25 @@ func BenchmarkLiveForFourHours(b *testing.B) {
 		check(l.store.Seal())
 		b.ReportMetric(float64(l.root.Traffic.Bytes.Load())/float64(sizeOf(l.dir)), "bytes/stored")
 		b.ReportMetric(float64(l.root.Traffic.Requests.Load())*6, "requests/day")
+	}
+}
+
+func BenchmarkOverviewOf200StationsOnS3(b *testing.B) {
+	server := servertest.StartS3(b)
+	for key, value := range server.Env("station") {
+		b.Setenv(key, value)
+	}
+	l := newLogger(b, "s3://archive/daq")
+	l.log(120, 10)
+	for i := range 200 {
+		l.station = fmt.Sprint("station ", i)
+		check((&history.Description{Station: l.station, Zone: "UTC"}).Save(l.store))
+		check(l.tick())
+	}
+	for b.Loop() {
+		all := must((&office.Office{Paths: []string{l.archive}, BlankReport: func() health.Report { return health.Report{} }}).Overview(b.Context()))
+		if len(all.Stations) != 200 || len(all.Problems) > 0 || len(all.Stations[199].Devices) != 12 {
+			b.Fatalf("%d stations, and the problems %q", len(all.Stations), all.Problems)
+		}
 	}
 }
