@@ -93,7 +93,7 @@ func (p *plan) writeCompressed(ctx context.Context, w io.Writer) (Result, error)
 	default:
 		var err error
 		// The default window of 8 MiB would double a small station's memory.
-		if packer, err = zstd.NewWriter(w, zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(256<<10)); err != nil {
+		if packer, err = zstd.NewWriter(w, zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(128<<10), zstd.WithLowerEncoderMem(true)); err != nil {
 			return Result{}, err
 		}
 	}

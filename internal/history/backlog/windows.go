@@ -115,10 +115,12 @@ func OpenQueue(cursor store.Cursor, key string, slack time.Duration) Queue {
 
 // Plan decides on the windows that chunk touched and those held. With hold, those still filling wait.
 func (q *Queue) Plan(touched []Windows, chunk store.Range, hold bool) Plan {
-	touched = slices.DeleteFunc(touched, func(s Windows) bool {
-		done := q.sent[s.Windowed]
-		return chunk.To <= done.upTo && done.From <= s.From && s.To <= done.To
-	})
+	for i, s := range touched {
+		if done := q.sent[s.Windowed]; chunk.To <= done.upTo && done.From <= s.From {
+			touched[i].From = max(s.From, done.To)
+		}
+	}
+	touched = slices.DeleteFunc(touched, func(s Windows) bool { return s.From >= s.To })
 	ranges := Merge(append(touched, q.Held...))
 	if !hold {
 		return Plan{Send: ranges}
