@@ -9,6 +9,7 @@ import (
 	"time"
 
 	"github.com/daq/daq/export"
+	"github.com/daq/daq/internal/archive/backend"
 	"github.com/daq/daq/internal/base/glob"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/history/window"
@@ -24,6 +25,10 @@ func read(t *document.Table, c service.Config) (service.Spec, error) {
 		return service.Spec{}, err
 	}
 	spec := settings.spec(t.Fingerprint(settings.Zone.String()))
+	if upload := settings.Upload; upload != nil {
+		spec.Fingerprint += upload.Fingerprint()
+		spec.Plan += ", and upload to " + upload.String()
+	}
 	if slices.ContainsFunc(c.Earlier, func(other service.Spec) bool { return other.Name == spec.Name }) {
 		err = t.Fail("dir", "another export writes %s files there (give each a folder)", settings.Batch.Options.Format)
 	}
@@ -44,10 +49,14 @@ func readConfig(t *document.Table, c service.Config) (*Config, error) {
 		Excel        bool            `toml:"excel"`
 		DecimalComma bool            `toml:"decimal_comma"`
 	}
+	uploadTable, err := t.Child("upload")
+	if err != nil {
+		return nil, err
+	}
 	if err := cmp.Or(t.DecodeAll(&keys), t.Require("schedule", `"@hourly"`), t.Require("dir", `"exports"`)); err != nil {
 		return nil, err
 	}
-	format, err := document.Choose(t, "format", export.CSV, map[string]export.Format{"csv": export.CSV, "parquet": export.Parquet})
+	format, err := document.Choose(t, "format", export.CSV, map[string]export.Format{"csv": export.CSV, "csv.gz": "csv.gz", "csv.zst": "csv.zst", "parquet": export.Parquet})
 	if err != nil {
 		return nil, err
 	}
@@ -87,7 +96,24 @@ func readConfig(t *document.Table, c service.Config) (*Config, error) {
 		return nil, t.Fail("dir", "is the store's own folder (choose another)")
 	}
 	timing.CatchUp = true
-	return &Config{Timing: timing, Batch: batch}, nil
+	upload, err := readUpload(uploadTable, batch.Dir)
+	return &Config{Timing: timing, Batch: batch, Upload: upload}, err
+}
+
+// readUpload returns nil if there is no table.
+func readUpload(t *document.Table, dir string) (*backend.Destination, error) {
+	if t == nil {
+		return nil, nil
+	}
+	var keys backend.Keys
+	if err := t.DecodeAll(&keys); err != nil {
+		return nil, err
+	}
+	destination, err := keys.Destination(t)
+	if err == nil && destination.Folder() == filepath.Clean(dir) {
+		err = t.Fail("url", "is the export's own folder (choose another)")
+	}
+	return &destination, err
 }
 
 func checkTable(t *document.Table, triggers []string, o export.Options) error {
@@ -100,9 +126,9 @@ func checkTable(t *document.Table, triggers []string, o export.Options) error {
 		return t.Blame("take", window.CheckTake(o.Take))
 	case o.Every%time.Millisecond != 0 || o.Every > 24*time.Hour:
 		return t.Fail("every", "%q is no window for a daily table (choose whole milliseconds, up to 1d)", t.Text("every"))
-	case o.Excel && o.Format != export.CSV:
+	case o.Excel && o.Format == export.Parquet:
 		return t.Fail("excel", "is a dialect of CSV (remove it, or format)")
-	case o.DecimalComma && o.Format != export.CSV:
+	case o.DecimalComma && o.Format == export.Parquet:
 		return t.Fail("decimal_comma", "is a dialect of CSV (remove it, or format)")
 	}
 	for _, name := range o.Triggers {

@@ -40,6 +40,8 @@ func TestAnExportThatCannotWorkIsRefused(t *testing.T) {
 		"every = '1w'":                     "up to 1d",
 		"format = 'parquet'\nexcel = true": "dialect of CSV",
 		"trigger = 'truk'":                 `did you mean "truck"`,
+		"upload = { url = 'x' }":           "own folder",
+		"upload = { ulr = 'y' }":           `did you mean "url"`,
 	} {
 		if _, err := hourly(keys); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("%s: %v", keys, err)

@@ -1,4 +1,4 @@
-// Package exporter is the service behind an [[export]]: it fills a folder on a schedule.
+// Package exporter is the service behind an [[export]]: it fills a folder on a schedule, and uploads the files.
 package exporter
 
 import (
@@ -6,11 +6,13 @@ import (
 	"errors"
 	"fmt"
 	"slices"
+	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export"
+	"github.com/daq/daq/internal/archive/backend"
 	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/health"
@@ -27,7 +29,8 @@ const (
 type Config struct {
 	service.Timing
 	// Batch is complete but for its Cursor.
-	Batch export.Batch
+	Batch  export.Batch
+	Upload *backend.Destination // or nil
 }
 
 func (c *Config) spec(fingerprint string) service.Spec {
@@ -35,6 +38,9 @@ func (c *Config) spec(fingerprint string) service.Spec {
 		Name: "the " + c.format() + " export to " + c.Batch.Dir, Fingerprint: fingerprint, Consumer: c.Batch.Consumer,
 		New: func(host service.Host) (service.Service, error) {
 			e := &exporter{Config: c, host: host}
+			if c.Upload != nil {
+				e.upload = newUploader(c, host)
+			}
 			e.growth.start(e.backlog())
 			e.progress() // its predecessor may hang, and keep it from starting
 			return e, nil
@@ -62,6 +68,7 @@ type exporter struct {
 	fault     atomic.Pointer[string]
 	busy      atomic.Pointer[time.Time] // the last sign of life; nil between runs
 	growth    growth
+	upload    *uploader   // or nil
 	succeeded atomic.Bool // a run since the start
 }
 
@@ -74,6 +81,11 @@ func (e *exporter) progress() {
 
 func (e *exporter) Run(ctx context.Context) {
 	e.busy.Store(nil)
+	if e.upload != nil { // on its own, so that a dead link holds up no export
+		var uploading sync.WaitGroup
+		defer uploading.Wait()
+		uploading.Go(func() { e.upload.run(ctx) })
+	}
 	loop := e.Loop(e.host, e.Batch.Consumer, e.Timing)
 	loop.Job = func(ctx context.Context, _ time.Time) {
 		next := e.Schedule.Next(e.host.Now())
@@ -96,6 +108,9 @@ func (e *exporter) export(ctx context.Context) bool {
 	batch.Cursor, batch.Options.Progress = e.host.Store, func(int64, int64) { e.progress() }
 	e.progress()
 	defer e.busy.Store(nil)
+	if e.upload != nil {
+		defer e.upload.wake.Send()
+	}
 	reader, err := e.host.Store.Reader()
 	if err == nil {
 		var result export.Result

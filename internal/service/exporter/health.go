@@ -20,6 +20,7 @@ type State struct {
 	Backlog int64     `json:"backlog"`
 	Next    time.Time `json:"next,omitzero"`
 	Fault   string    `json:"fault,omitempty"`
+	Upload  *Upload   `json:"upload,omitempty"`
 }
 
 // StatesIn returns the exports of a report.
@@ -45,6 +46,9 @@ func (e *exporter) Describe(r *health.Report) {
 	} else if fault != nil {
 		s.Fault = *fault
 	}
+	if e.upload != nil {
+		s.Upload = e.upload.describe(r, s)
+	}
 	r.Services.Put(field, s)
 	r.Checks = append(r.Checks, s.check(e.succeeded.Load()))
 	r.Metrics.Add("export_backlog_samples", "Samples not yet exported.", float64(s.Backlog), "dir", s.Dir, "format", s.Format)
@@ -68,6 +72,9 @@ func (s State) check(succeeded bool) health.Check {
 func status(r health.Report, formatTime func(time.Time) string) (lines []service.Line) {
 	for _, s := range StatesIn(r) {
 		lines = append(lines, service.Line{Label: "export", Text: fmt.Sprintf("%s, backlog %d, next at %s", s.Dir, s.Backlog, formatTime(s.Next))})
+		if u := s.Upload; u != nil {
+			lines = append(lines, u.Lines("upload", fmt.Sprintf("%s, files waiting %d", u.URL, u.Waiting), formatTime)...)
+		}
 	}
 	return lines
 }

@@ -7,22 +7,18 @@ import (
 
 	"github.com/daq/daq/internal/base/notelist"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/service"
 )
 
-// Nothing is lost while the sync fails, and links drop all the time. So the
-// station is unhealthy only after syncPatience, and people hear after syncGrace.
-const (
-	syncPatience = time.Minute
-	syncGrace    = 10 * time.Minute
-	behindGrace  = 20 * time.Second
-)
+// refusalGrace is how long refusals go on before people hear.
+const refusalGrace = 20 * time.Second
 
 // judge keeps the sync's recent past. It is safe for concurrent use.
 type judge struct {
 	mu sync.Mutex
 	// past reaches back to before the alarms' previous report, so that they see all progress. The oldest is first.
 	past     []*State
-	backlog  backlogTrend
+	backlog  service.Trend
 	refusals refusals
 	// provenAt is when refusals at the pace of those before the start would have shown again.
 	provenAt time.Time
@@ -32,7 +28,7 @@ func (j *judge) observe(s *State, r *health.Report) {
 	j.mu.Lock()
 	defer j.mu.Unlock()
 	j.past = append(j.past[max(0, len(j.past)-2):], s)
-	j.backlog.observe(s, r)
+	j.backlog.Observe(r, s.Backlog, s.Sent)
 	j.refusals.observe(s)
 }
 
@@ -43,7 +39,8 @@ func (j *judge) checks(s *State) []health.Check {
 	if len(j.past) > 0 {
 		previous = j.past[0]
 	}
-	return []health.Check{checkProgress(s, previous), j.backlog.check(s), j.refusals.check(s, j.provenAt)}
+	behind := j.backlog.Check(health.Check{Name: "sync falling behind", Kind: "sync"}, s.Backlog, s.Fault, "the sync to InfluxDB", "downsample")
+	return []health.Check{checkProgress(s, previous), behind, j.refusals.check(s, j.provenAt)}
 }
 
 // paceKey is the note that holds the whole minutes between refusals, so that a restart gives no false all-clear.
@@ -68,59 +65,18 @@ func (j *judge) save(s *State, notes notelist.Notes) {
 
 func checkProgress(s, previous *State) health.Check {
 	c := health.Check{Name: "sync stuck", Kind: "sync"}
-	if s.Fault != "" && time.Since(s.Failing) > syncPatience {
+	if s.Fault != "" && time.Since(s.Failing) > service.OutagePatience {
 		c.Problem = "the sync to InfluxDB is failing: " + s.Fault
 	}
 	// Retention shrinks a backlog too, so that counts only without a fault.
 	if s.Backlog == 0 || s.Sent > previous.Sent || s.Backlog < previous.Backlog && s.Fault == "" {
 		return c.Is(health.Good, 0, "InfluxDB takes samples again")
 	}
-	detail := fmt.Sprintf("InfluxDB has taken nothing for %.0fm, and %d samples wait on disk", syncGrace.Minutes(), s.Backlog)
+	detail := fmt.Sprintf("InfluxDB has taken nothing for %.0fm, and %d samples wait on disk", service.OutageGrace.Minutes(), s.Backlog)
 	if s.Fault != "" {
 		detail += ": " + s.Fault
 	}
-	return c.Is(health.Bad, syncGrace, detail)
-}
-
-// backlogTrend sees whether the sync keeps up. A sound backlog rises and falls
-// with commits and windows, so it compares the lowest of one period with the next.
-type backlogTrend struct {
-	window        time.Duration // the longest that samples wait to be downsampled
-	began         time.Time
-	arrived       int64 // samples, when the period began
-	low, lastLow  int64
-	periods       int
-	rises         int // periods in a row
-	deliveredThen int64
-	delivering    bool
-}
-
-func (t *backlogTrend) observe(s *State, r *health.Report) {
-	t.low = min(t.low, s.Backlog)
-	if time.Since(t.began) < 3*health.ObserveEvery+r.Store.Flush+t.window {
-		return
-	}
-	var arrived int64
-	for _, d := range r.Devices {
-		arrived += d.Samples
-	}
-	if t.rises++; t.periods < 2 || t.low-t.lastLow <= (arrived-t.arrived)/10 {
-		t.rises = 0
-	}
-	t.began, t.arrived, t.low, t.lastLow, t.periods = time.Now(), arrived, s.Backlog, t.low, t.periods+1
-	t.delivering, t.deliveredThen = s.Sent > t.deliveredThen, s.Sent
-}
-
-func (t *backlogTrend) check(s *State) health.Check {
-	c := health.Check{Name: "sync falling behind", Kind: "sync"}
-	switch {
-	case t.rises >= 2 && s.Backlog > 0 && (s.Fault == "" || t.delivering): // a dead link has its own check
-		problem := fmt.Sprintf("the sync to InfluxDB sends less than arrives, and %d samples wait on disk (downsample, or use a faster link)", s.Backlog)
-		return c.Is(health.Bad, behindGrace, problem).WithProblem(problem)
-	case s.Backlog == 0 || t.periods > 2 && t.rises == 0:
-		return c.Is(health.Good, behindGrace, "the sync keeps up again")
-	}
-	return c
+	return c.Is(health.Bad, service.OutageGrace, detail)
 }
 
 // refusals holds the last three observations that found the server refusing points, the newest last.
@@ -144,9 +100,9 @@ func (r *refusals) check(s *State, provenAt time.Time) health.Check {
 	switch {
 	case !r[0].IsZero() && pace < slowestPace && time.Since(r[2]) < 2*(pace+health.ObserveEvery):
 		problem := "InfluxDB keeps refusing points of " + s.refusal + ` (remove the cause; see "daq events")`
-		return c.Is(health.Bad, behindGrace, problem).WithProblem(problem)
+		return c.Is(health.Bad, refusalGrace, problem).WithProblem(problem)
 	case s.Sent > 0 && time.Since(r[2]) > 2*health.ObserveEvery && time.Now().After(provenAt):
-		return c.Is(health.Good, behindGrace, "InfluxDB refuses no more points")
+		return c.Is(health.Good, refusalGrace, "InfluxDB refuses no more points")
 	}
 	return c
 }

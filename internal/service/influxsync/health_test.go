@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/service"
 )
 
 // judged returns the report of a station that has had so many samples, and a sync in that state.
@@ -58,7 +59,7 @@ func TestTheSyncIsJudgedByWhetherItKeepsUp(t *testing.T) {
 		"growing by fits": {0, func(s int64) int64 { return s*rate/2 + s%10*rate }, 70},
 	} {
 		synctest.Test(t, func(t *testing.T) {
-			j := judge{backlog: backlogTrend{window: c.window}}
+			j := judge{backlog: service.Trend{Window: c.window}}
 			for second := int64(0); second < 3600; second += 5 {
 				r := j.judged(second*rate, &State{Backlog: c.backlog(second), Sent: second*rate - c.backlog(second)})
 				behind := strings.Contains(strings.Join(r.Problems, ""), "sends less than arrives")

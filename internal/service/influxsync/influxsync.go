@@ -23,7 +23,7 @@ func newService(config influx.Config, host service.Host) (service.Service, error
 	s := &Service{Sync: sync, notes: host.Store}
 	s.judge.resume(s.notes)
 	for _, window := range config.Downsample {
-		s.judge.backlog.window = max(s.judge.backlog.window, window)
+		s.judge.backlog.Window = max(s.judge.backlog.Window, window)
 	}
 	return s, err
 }
