@@ -32,6 +32,7 @@ const (
 	KindInstrument   Kind = "instrument" // an instrument's error, warning or text
 	KindRound        Kind = "round"      // a survey round left out a blunder or lacked weather
 	KindSync         Kind = "sync"       // the sync began to fail, or recovered
+	KindMQTT         Kind = "mqtt"       // publishing began to fail, or recovered
 	KindExport       Kind = "export"     // a batch export began to fail, or recovered
 	KindDisk         Kind = "disk"       // writing began to fail, or recovered
 	KindDamage       Kind = "damage"     // a file of the store was damaged or missing

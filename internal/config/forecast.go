@@ -55,7 +55,7 @@ func (c *Config) Forecast(now time.Time) (f Forecast) {
 				continue
 			}
 			f.Disk += n * stored
-			load.Channels = append(load.Channels, service.ChannelLoad{Device: channel.Device, Samples: n})
+			load.Channels = append(load.Channels, service.ChannelLoad{Device: channel.Device, Name: channel.Name, Samples: n})
 		}
 	}
 	load.Commits = min(load.Commits, float64(day/cmp.Or(c.Store.Flush, time.Second)))

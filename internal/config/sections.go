@@ -87,6 +87,9 @@ func (c *Config) service(kind service.Kind) func([]*document.Table) error {
 		rest := service.Config{Zone: c.Zone, StorePath: c.StorePath, Channels: &c.Channels, Stages: c.Stages, Contacts: c.Alarms.Contacts, Earlier: c.Services}
 		for _, d := range c.Devices {
 			rest.Devices = append(rest.Devices, d.Name)
+			if _, counts := d.Driver.(steady); counts {
+				rest.Counting = append(rest.Counting, d.Name)
+			}
 		}
 		for _, rule := range c.Triggers {
 			rest.Triggers = append(rest.Triggers, rule.Name)

@@ -33,6 +33,7 @@ type Config struct {
 	Zone      *time.Location
 	StorePath string
 	Devices   []string
+	Counting  []string // the devices whose streams are counts at a fixed rate
 	Channels  *pipeline.Channels
 	Stages    []pipeline.Spec
 	Triggers  []string
@@ -77,6 +78,6 @@ type Load struct {
 
 // ChannelLoad is the samples of one channel in a day.
 type ChannelLoad struct {
-	Device  string
-	Samples float64
+	Device, Name string
+	Samples      float64
 }

@@ -6,6 +6,7 @@ import (
 	"github.com/daq/daq/internal/service/archiver"
 	"github.com/daq/daq/internal/service/exporter"
 	"github.com/daq/daq/internal/service/influxsync"
+	"github.com/daq/daq/internal/service/mqtt"
 	"github.com/daq/daq/internal/service/page"
 	"github.com/daq/daq/internal/service/reporter"
 )
@@ -14,6 +15,7 @@ import (
 var Kinds = []service.Kind{
 	influxsync.Kind,
 	archiver.Kind,
+	mqtt.Kind,
 	exporter.Kind,
 	reporter.Kind,
 	page.Kind,

@@ -38,3 +38,13 @@ func Wait(t testing.TB, block func()) {
 	}()
 	Receive(t, done)
 }
+
+// Until waits for something that another goroutine or process does, and fails the test at the limit.
+func Until(t testing.TB, what string, done func() bool) {
+	t.Helper()
+	for end := time.Now().Add(Limit); !done(); time.Sleep(10 * time.Millisecond) {
+		if time.Now().After(end) {
+			t.Fatalf("gave up waiting until %s", what)
+		}
+	}
+}

@@ -25,6 +25,7 @@ type S3 struct {
 }
 
 // StartS3 takes some seconds, so subtests should share a server, each with a folder of its own.
+// SeaweedFS 4.18 also holds up the second write until it has run for 15 s.
 func StartS3(t testing.TB) *S3 {
 	t.Helper()
 	dir := t.TempDir()
@@ -101,7 +102,7 @@ type MQTT struct {
 	*Link
 	URL            string
 	TLSURL, CAFile string // not through the link
-	Open           string // the address for a subscriber, who needs no password
+	open           string // the address for a subscriber, who needs no password
 }
 
 // StartMQTT starts a broker.
