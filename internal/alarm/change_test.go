@@ -196,3 +196,19 @@ func BenchmarkAChangeOfAStream(b *testing.B) {
 		r.stream(counts...)
 	}
 }
+
+func BenchmarkRecallingAnHourOfAStream(b *testing.B) {
+	s := storing(b, creep)
+	block := daq.Block{StartNanos: int64(midnight) * 1000, Period: period, Scale: daq.NewScale(0, 0.001, -30000, 30000), Counts: make([]int32, 1220)}
+	for i := range block.Counts {
+		block.Counts[i] = int32(i * 7 % 23)
+	}
+	for range 3600 {
+		s.take(&block)
+		block.StartNanos += 1220 * int64(period)
+	}
+	for b.Loop() {
+		s.kill()
+		s.at(1, 0)
+	}
+}

@@ -1,9 +1,15 @@
 package browser_test
 
 import (
+	"log/slog"
+	"os"
+	"os/exec"
+	"path/filepath"
 	"testing"
 
+	"github.com/daq/daq"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/store"
 )
 
 func TestWarningsAndAlarmsDifferByMoreThanColour(t *testing.T) {
@@ -33,4 +39,28 @@ func TestWarningsAndAlarmsDifferByMoreThanColour(t *testing.T) {
 	p.until(`dashes.has(2) && dashes.has(8)`)
 	p.hasContrast()
 	p.photograph("levels")
+}
+
+func TestTheOfficeShowsItsOwnAlarms(t *testing.T) {
+	t.Parallel()
+	cards, address := t.TempDir(), freeAddress(t)
+	card, err := store.Open(filepath.Join(cards, "north"), store.Options{MinFree: 1, Log: slog.New(slog.DiscardHandler)})
+	check(t, err)
+	block := reading(now, 1)
+	block.Series, block.Epoch = daq.Series{Station: "north", Device: "tilt", Channel: "x"}, 1
+	card.Append(&block)
+	check(t, card.Close())
+	view := exec.Command(program(t), "view", cards, "--silent", "1s", "--listen", address)
+	view.Env = append(os.Environ(), "STATE_DIRECTORY="+t.TempDir())
+	start(t, view)
+	awaitListening(t, address)
+
+	p := open(t, address, desktop)
+	p.shows("#notices", "Alarm: north silent", "north has been silent for 1 second")
+	check(t, os.RemoveAll(cards))
+	p.until(`fetch("api/stations").then(r => r.json()).then(r => globalThis.alarms = r.alarms) && globalThis.alarms?.length`)
+	check(t, p.reload())
+	p.shows("#notices", "unreachable", "nothing is known of its stations")
+	p.shows("#stations .card", "north Unhealthy", "Alarm: north has been silent")
+	p.photograph("office-alarms")
 }

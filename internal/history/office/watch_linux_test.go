@@ -52,9 +52,9 @@ func (d *desk) logs(station string, skew time.Duration) {
 }
 
 // after expects the checks that are not good. A question mark follows the undecided.
-func (d *desk) after(minutes time.Duration, want ...string) {
+func (d *desk) after(minutes int, want ...string) {
 	d.t.Helper()
-	d.now = d.now.Add(minutes * time.Minute)
+	d.now = d.now.Add(time.Duration(minutes) * time.Minute)
 	l := d.office.look()
 	l.at = d.now
 	d.judge(l)
@@ -118,8 +118,8 @@ func TestAStoreThatCannotBeReadIsNoContact(t *testing.T) {
 func TestARestartRepeatsNoAlarmAndLosesNoClearing(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		d := newDesk(t)
-		run := func(minutes time.Duration) Summary {
-			ctx, stop := context.WithTimeout(t.Context(), minutes*time.Minute)
+		run := func(minutes int) Summary {
+			ctx, stop := context.WithTimeout(t.Context(), time.Duration(minutes)*time.Minute)
 			defer stop()
 			d.Run(ctx)
 			overview, err := d.office.Overview(t.Context())
@@ -159,8 +159,8 @@ func TestARestartRepeatsNoAlarmAndLosesNoClearing(t *testing.T) {
 
 func TestAnArchivedStationWhoseClockIsBehindGetsTheTimeToShowIt(t *testing.T) {
 	d := newDesk(t)
-	verdicts := func(minutes time.Duration, uploads int) string {
-		l := &look{at: d.now.Add(minutes * time.Minute), stations: map[string]*Station{}}
+	verdicts := func(minutes int, uploads int) string {
+		l := &look{at: d.now.Add(time.Duration(minutes) * time.Minute), stations: map[string]*Station{}}
 		for name, mark := range map[string]int{"behind": uploads, "dead": 1} {
 			found := sighting{dir: name, newest: d.now.Add(-24 * time.Hour), mark: strconv.Itoa(mark), upload: &history.LastContact{Every: time.Minute}}
 			l.stations[name] = &Station{Name: name, stores: []sighting{found}, office: d.office, seen: l}

@@ -55,3 +55,18 @@ func TestTheOfficeTellsADeadStationFromAnArchiveThatItCannotReach(t *testing.T) 
 	}
 	v.end(os.Interrupt, 0)
 }
+
+func TestCheckSaysWhoHearsOfWhat(t *testing.T) {
+	t.Parallel()
+	newSite(t, cardConfig("pier", "x")+`[[alarm]]
+name = "drift"
+channel = "strain.[bs]*"
+change = 2
+within = "1h"
+level = "warning"
+notify = "client"
+[[contact]]
+name = "client"
+ntfy = "http://127.0.0.1:1/secret"
+`).expect(0, "check", "warning drift: strain.[bs]* changes by more than 2", "within 1h; channels: 2", "contact client hears of drift by ntfy (127.0.0.1:1)")
+}
