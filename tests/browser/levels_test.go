@@ -56,7 +56,7 @@ func TestTheOfficeShowsItsOwnAlarms(t *testing.T) {
 	awaitListening(t, address)
 
 	p := open(t, address, desktop)
-	p.shows("#notices", "Alarm: north silent", "north has been silent for 1 second")
+	p.shows("#notices", "Alarm: north silent", "north has been silent for over 1 second")
 	check(t, os.RemoveAll(cards))
 	p.until(`fetch("api/stations").then(r => r.json()).then(r => globalThis.alarms = r.alarms) && globalThis.alarms?.length`)
 	check(t, p.reload())

@@ -190,7 +190,7 @@ func (w *Watcher) check(c *contact, l *look) health.Check {
 	case s != nil && s.ownReport().Running:
 		c.At, c.Excused = l.at, 0
 	default:
-		detail := c.Station + " has been silent for " + durations.Words(w.silent)
+		detail := c.Station + " has been silent for over " + durations.Words(w.silent)
 		if check.LastValue = c.At.UTC(); s == nil {
 			detail += ", and its store cannot be read"
 		}

@@ -149,7 +149,7 @@ func TestARestartRepeatsNoAlarmAndLosesNoClearing(t *testing.T) {
 		}
 		must(t, state.Close())
 		if want := []string{
-			"raised: north silent: north has been silent for 30 minutes; the last contact is from 2000-01-01 00:00:00 +00:00",
+			"raised: north silent: north has been silent for over 30 minutes; the last contact is from 2000-01-01 00:00:00 +00:00",
 			"cleared: north silent: it is in contact again",
 		}; !slices.Equal(got, want) {
 			t.Errorf("got %q", got)
