@@ -52,7 +52,7 @@ type Round struct {
 	Fault      string    `json:"fault,omitempty"`
 	SD         float64   `json:"sd"`                  // of the references' residuals, in metres
 	References int       `json:"references"`          // how many were used
-	Scale      *float64  `json:"scale_ppm,omitempty"` // found from the references, for lack of weather
+	Scale      *float64  `json:"scale_ppm,omitempty"` // found from the references, for lack of fitting weather
 	LeftOut    []string  `json:"left_out,omitempty"`  // references that have moved
 	Missing    []Missing `json:"missing,omitempty"`
 	// Jumps last from round to round, until the point has a result again.

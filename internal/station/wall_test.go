@@ -187,6 +187,16 @@ var wallFaults = map[string]func(*wallBench){
 		w.config, w.ts.AirPPM, w.ts.Old = wallJob+"repeat = 3\nangle_unit = 'deg'\n", 45, true
 		w.round()
 	},
+	"wrong weather": func(w *wallBench) {
+		for _, w.ts.AirPPM = range []float64{12, 25, -60} {
+			w.round()
+			w.expectWords("on 5 references")
+			w.expectWords("the weather does not fit")
+		}
+		w.move("R3", 0.008, -0.005, 0)
+		w.round()
+		w.expectWords("R3 has moved")
+	},
 	"fixed pillar that has settled": func(w *wallBench) {
 		w.list("station", "fixed")
 		w.ts.Position[2] -= 0.006
@@ -437,7 +447,7 @@ func TestLongRoundInChangingAir(t *testing.T) {
 		w.wires["meteo"].SetFaults(sim.Faults{Mute: true})
 		w.triggers = nil
 		w.round()
-		w.expectWords("for lack of weather: meteo.t has the status timeout")
+		w.expectWords("since meteo.t has the status timeout")
 
 		time.Sleep(time.Until(time.Now().Truncate(time.Hour).Add(65 * time.Minute)))
 		if _, channel := new(w.Report()).Channel("ts", "P1_de"); channel.Late {

@@ -3,6 +3,7 @@ package geodesy
 import (
 	"cmp"
 	"math"
+	"math/bits"
 	"slices"
 )
 
@@ -20,9 +21,9 @@ const (
 // Adjustment is a station, fitted to the ties that agree.
 type Adjustment struct {
 	Station
-	SD      float64 // of their residuals, in metres
-	leftOut uint64  // a bit for each tie
-	squares float64
+	SD                float64 // of their residuals, in metres
+	leftOut           uint64  // a bit for each tie
+	squares, variance float64
 }
 
 // LeftOut reports whether tie i disagrees with the others.
@@ -40,7 +41,27 @@ func (m Model) Solving() int {
 // Adjust fits a station to at least [Model.Solving] ties, and leaves out those that have moved.
 // The rest must be a majority, and still check each other. If there is none such, it returns
 // the fit to all of them and false.
+//
+// Wrong weather looks like references that have moved. So with enough
+// of them, the scale is set free after all if that is the simpler explanation.
 func (m Model) Adjust(listed Vector, ties []Tie) (_ Adjustment, agree bool) {
+	a, agree := m.choose(listed, ties)
+	if m.FreeScale || len(ties) < m.Solving()+2 {
+		return a, agree
+	}
+	scaled, scaledAgree := Model{m.FreePosition, true}.choose(listed, ties)
+	regained := float64(bits.OnesCount64(a.leftOut) - bits.OnesCount64(scaled.leftOut))
+	switch gain := a.squares - scaled.squares; {
+	case !scaledAgree || len(ties)-bits.OnesCount64(scaled.leftOut) < m.Solving()+2:
+	case !agree,
+		regained == 0 && gain > max(leastGain, gainRatio/2*scaled.variance),
+		regained > 0 && -gain < regained*max(1, 4*a.variance):
+		return scaled, true
+	}
+	return a, agree
+}
+
+func (m Model) choose(listed Vector, ties []Tie) (_ Adjustment, agree bool) {
 	passes := func(a Adjustment, left int) bool { return a.squares <= chiSquare99(m.redundancy(len(ties)-left)) }
 	all := m.without(0, listed, ties)
 	chosen, chosenLeft, beam := all, 0, []Adjustment{all}
@@ -49,7 +70,7 @@ func (m Model) Adjust(listed Vector, ties []Tie) (_ Adjustment, agree bool) {
 			break
 		}
 		beam = m.narrow(beam, listed, ties)
-		needed := float64(left-chosenLeft) * max(leastGain, gainRatio*beam[0].squares/m.redundancy(len(ties)-left))
+		needed := float64(left-chosenLeft) * max(leastGain, gainRatio*beam[0].variance)
 		if passes(beam[0], left) && (!passes(chosen, chosenLeft) || chosen.squares-beam[0].squares > needed) {
 			chosen, chosenLeft = beam[0], left
 		}
@@ -83,7 +104,7 @@ func (m Model) without(leftOut uint64, listed Vector, ties []Tie) Adjustment {
 	for _, t := range kept {
 		a.SD = math.Hypot(a.SD, a.Locate(t.Seen).To(t.Position))
 	}
-	a.SD /= math.Sqrt(m.redundancy(len(kept)))
+	a.SD, a.variance = a.SD/math.Sqrt(m.redundancy(len(kept))), a.squares/m.redundancy(len(kept))
 	return a
 }
 

@@ -99,7 +99,7 @@ func TestFitAgainstSciPy(t *testing.T) {
 		}
 		got, squares := p.Fit(p.Listed, p.Ties)
 		off := max(got.Position.To(Vector(want[:3])), 1000*math.Abs(Turn(got.Orientation, want[3])), 1000*math.Abs(got.Scale-want[4]))
-		if worst = max(worst, off); !(off < 2e-6) || math.Abs(squares-want[5]) > 1e-3 {
+		if worst = max(worst, off); !(off < 1e-6) || math.Abs(squares-want[5]) > 1e-3 {
 			t.Errorf("problem %d: got %v and %g, want %v", i, got, squares, want)
 		}
 	}

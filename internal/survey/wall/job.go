@@ -144,7 +144,7 @@ func (r *round) summarise(reduced reduction, end time.Time) health.Round {
 		last.Fault = cmp.Or(r.gaveUp, last.Fault)
 	} else {
 		last.SD, last.References = rounded(reduced.station.SD, lengthPlaces), reduced.references
-		if !reduced.hasWeather {
+		if reduced.station.Scale != 0 {
 			last.Scale = new(rounded(reduced.station.Scale*1e6, 1))
 		}
 		targets := r.having(health.Target)
@@ -182,7 +182,8 @@ func (r *round) words(last health.Round) string {
 		words += "; it ended early: " + r.gaveUp
 	}
 	if last.Scale != nil && r.Atmosphere != nil {
-		words += fmt.Sprintf("; the references give the scale, %+.1f ppm, for lack of weather: %s", *last.Scale, cmp.Or(r.weatherProblem, "it came too late"))
+		words += fmt.Sprintf("; the references give the scale, %+.1f ppm, since %s", *last.Scale,
+			cmp.Or(r.weatherProblem, "the weather does not fit their distances (check its sensors or numbers)"))
 	}
 	return words
 }

@@ -1,7 +1,7 @@
 // Package wall watches a list of prisms with a robotic total station.
 //
 // A [Job] sights them and stores what it reads. The coordinates come from those
-// samples alone, by one reduction that serves the round and [Recompute] alike.
+// samples alone, by one reduction that serves the round and [Plan.Recompute] alike.
 package wall
 
 import (

@@ -19,7 +19,6 @@ type reduction struct {
 	// Of several sets, these are from the last that has a result.
 	station    geodesy.Adjustment
 	references int // that were used
-	hasWeather bool
 }
 
 // outcome is a point's result.
@@ -63,7 +62,7 @@ func (p *Plan) reduce(in *inputs, expected places) reduction {
 
 func (p *Plan) reduceSet(in *inputs, set []*sighting, expected places) reduction {
 	observed, hasWeather := p.observe(in, set)
-	r := reduction{points: make([]outcome, len(p.Points)), hasWeather: hasWeather}
+	r := reduction{points: make([]outcome, len(p.Points))}
 	references := p.having(health.Reference)
 	var tied, used []int
 	var ties []geodesy.Tie
