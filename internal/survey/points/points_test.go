@@ -53,7 +53,7 @@ func TestFaults(t *testing.T) {
 		header + "P1,1.2.3,2,3":                    `"1.2.3" is no number`,
 		header + `P1,"1,049",2,3`:                  "could have decimals or thousands",
 		header + "P1,1,5,2,5,3,5,target":           "more cells than the header",
-		header + "P1,1,2,3,refrence":               `did you mean "reference"?`,
+		header + "P1,1,2,3,referenz":               `did you mean "reference"?`,
 		header + "P1,1,2,3,target,0.0175":          "give it in mm",
 		header + ",1,2,3":                          "no name for a point",
 	} {
