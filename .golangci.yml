@@ -159,6 +159,7 @@ linters:
             - github.com/daq/daq/export
             - github.com/daq/daq/internal/health
             - github.com/daq/daq/internal/history
+            - github.com/daq/daq/internal/archive
             - github.com/daq/daq/internal/web
             - github.com/daq/daq/internal/service
             - github.com/daq/daq/internal/alarm/notify

@@ -8,7 +8,6 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/folder"
-	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/base/glob"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/corrected"
@@ -48,13 +47,7 @@ func (o Options) checked() (Options, error) {
 // byChannel reports whether the format holds one channel after the other, and not rows.
 func (o Options) byChannel() bool { return o.Format == matlab || o.Format == uff }
 
-// windowsName tells daily tables apart: "10m", or "10m_max".
-func (o Options) windowsName() string {
-	if o.Take == "" || o.Take == "mean" {
-		return durations.Name(o.Every)
-	}
-	return durations.Name(o.Every) + "_" + o.Take
-}
+func (o Options) windowsName() string { return window.TableName(o.Every, o.Take) }
 
 // ending is what the files' names end in.
 func (o Options) ending() Format { return o.Format + Format(o.compression) }

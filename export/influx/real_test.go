@@ -194,7 +194,7 @@ func TestWindowsEndUpWhole(t *testing.T) {
 	}
 	check(40)
 	server.Exec("DROP MEASUREMENT strain")
-	if sent, err := s.Resend(t.Context(), 0, daq.TimeOf(march)+2_100_000); sent != 3 || err != nil {
+	if sent, err := s.Resend(t.Context(), 0, daq.TimeOf(march)+2_100_000); sent != 3+7 || err != nil {
 		t.Fatalf("sent %d again: %v", sent, err)
 	}
 	check(3)

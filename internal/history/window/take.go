@@ -5,7 +5,10 @@ import (
 	"math"
 	"slices"
 	"strings"
+	"time"
 	"unicode"
+
+	"github.com/daq/daq/internal/base/durations"
 )
 
 // CheckTake objects to a name that [Statistics.Take] does not know.
@@ -44,4 +47,12 @@ func MeanMisleads(channel string) bool {
 	return slices.ContainsFunc(strings.FieldsFunc(strings.ToLower(channel), func(r rune) bool { return !unicode.IsLetter(r) }), func(word string) bool {
 		return strings.Contains(" peak max maximum min minimum gust cycles damage sum increase count counts counter total pulses rain ", " "+word+" ")
 	})
+}
+
+// TableName tells daily tables apart, in their files' names: "10m", or "10m_max".
+func TableName(every time.Duration, take string) string {
+	if take == "" || take == "mean" {
+		return durations.Name(every)
+	}
+	return durations.Name(every) + "_" + take
 }

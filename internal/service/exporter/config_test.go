@@ -7,6 +7,7 @@ import (
 
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/service"
+	"github.com/daq/daq/internal/station/pipeline"
 )
 
 var tokyo = time.FixedZone("Asia/Tokyo", 9*3600)
@@ -16,7 +17,7 @@ func hourly(keys string) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	return readConfig(t, service.Config{Zone: tokyo, Triggers: []string{"truck"}})
+	return readConfig(t, service.Config{Zone: tokyo, Channels: &pipeline.Channels{}, Triggers: []string{"truck"}})
 }
 
 func TestOnlyDailyTablesFollowTheStationsZone(t *testing.T) {

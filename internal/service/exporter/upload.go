@@ -17,9 +17,9 @@ import (
 	"github.com/daq/daq/export"
 	"github.com/daq/daq/internal/archive/backend"
 	"github.com/daq/daq/internal/base/disk"
-	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history/window"
 	"github.com/daq/daq/internal/service"
 )
 
@@ -89,7 +89,7 @@ func (u *uploader) run(ctx context.Context) {
 func (u *uploader) find() (queue []string, _ error) {
 	folders, ending := []string{"."}, "."+string(u.batch.Options.Format)
 	if u.batch.Daily {
-		ending = "_" + durations.Name(u.batch.Options.Every) + ending
+		ending = "_" + window.TableName(u.batch.Options.Every, u.batch.Options.Take) + ending
 	} else {
 		folders, _ = fs.Glob(os.DirFS(u.batch.Dir), "date=*") // the export itself reports a folder that is away
 	}

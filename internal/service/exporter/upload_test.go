@@ -49,7 +49,7 @@ func TestEachVersionOfAnExportsOwnFilesIsUploadedOnce(t *testing.T) {
 			t.Errorf("%s: got %q, %v; want %q", keys, got, err, want)
 		}
 	}
-	write("date=1/a.csv", "date=2/b.csv", "date=2/c.csv.gz", "pier_1_10m.csv", "pier_1_1h10m.csv", ".daq-1-csv.json", ".daq-windows/pier_1_10m.csv.kept")
+	write("date=1/a.csv", "date=2/b.csv", "date=2/c.csv.gz", "pier_1_10m.csv", "pier_1_1h10m.csv", "pier_1_10m_max.csv", ".daq-1-csv.json", ".daq-windows/pier_1_10m.csv.kept")
 	expect("", "date=1/a.csv date=2/b.csv")
 	expect("format = 'csv.gz'\nexcel = true", "date=2/c.csv.gz")
 	expect("every = '10min'", "pier_1_10m.csv")
@@ -65,4 +65,5 @@ func TestEachVersionOfAnExportsOwnFilesIsUploadedOnce(t *testing.T) {
 	if receipts, _ := filepath.Glob(dir + "/.daq-sent-*/*"); len(receipts) != 1 {
 		t.Errorf("receipts: %q", receipts)
 	}
+	expect("every = '10min'\nwide = true\ntake = 'max'", "pier_1_10m_max.csv")
 }
