@@ -83,7 +83,7 @@ func (s site) expectExportsFigures(selection string) {
 		}
 		for i, column := range map[int]string{1: "min", 4: "max", 7: "mean"} {
 			shown, _ := strconv.ParseFloat(got[i], 64)
-			if want, err := strconv.ParseFloat(cell(column), 64); err != nil || !(math.Abs(shown-want) <= 5e-6*math.Abs(want)) {
+			if want, err := strconv.ParseFloat(cell(column), 64); err != nil || !(math.Abs(shown-want) <= 5e-5*math.Abs(want)) {
 				s.t.Errorf("%s: the %s is %s, and %s in the export", name, column, got[i], cell(column))
 			}
 			if column != "mean" {

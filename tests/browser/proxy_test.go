@@ -14,6 +14,7 @@ import (
 	"github.com/chromedp/chromedp/kb"
 
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/testkit/pdftest"
 	"github.com/daq/daq/internal/web"
 )
 
@@ -108,6 +109,17 @@ func useMainPaths(p tab, downloads string) {
 	await(p.t, "the download has its 12207 rows", func() bool {
 		file, _ := os.ReadFile(filepath.Join(downloads, "daq-strain-bridge-20260301T105950+0100.csv"))
 		return strings.Count(string(file), "\n") == 1+12207
+	})
+
+	p.press("#download", "These channels")
+	await(p.t, "the report is saved", func() bool {
+		files, _ := filepath.Glob(filepath.Join(downloads, "report-20260301T*.pdf"))
+		file, _ := os.ReadFile(strings.Join(files, ""))
+		if !strings.HasSuffix(string(file), "%%EOF\n") {
+			return false
+		}
+		pdftest.Expect(p.t, file, ":59:50 to ", "1 of 1", "strain.bridge in kg")
+		return true
 	})
 
 	p.press("#notices", "Acknowledge")

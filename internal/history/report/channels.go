@@ -60,7 +60,7 @@ func (c *channel) figures() (low, high, mean string) {
 	if c.count == 0 {
 		return none, none, none
 	}
-	return c.number(c.low.Value), c.number(c.high.Value), number(c.mean, 6, c.high.Value-c.low.Value)
+	return c.number(c.low.Value), c.number(c.high.Value), number(c.mean, 5, c.high.Value-c.low.Value)
 }
 
 // takeExtreme keeps a sample that is the lowest or the highest so far.

@@ -7,7 +7,6 @@ import (
 	"math"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 
 	"codeberg.org/go-pdf/fpdf"
@@ -18,12 +17,14 @@ import (
 )
 
 const (
-	plotHeight, plotIndent = 32.0, 15.0
-	plotBlock              = plotHeight + 19.5 // with its name, figures and times
+	plotHeight, plotIndent = 30.0, 15.0
+	plotBlock              = plotHeight + 18.5 // with its name, figures and times
 	// A limit further away than this many spreads of the values is named, but not drawn.
 	limitReach = 12
 	// Up to this many values, each gets a dot.
 	maxDots = 60
+	// maxMarks keeps a plot and its key on one page.
+	maxMarks = 30
 )
 
 // frame places times and values on the page.
@@ -54,14 +55,15 @@ func (c *channel) marks() (marks []mark) {
 		}
 	}
 	slices.SortFunc(marks, func(a, b mark) int { return cmp.Or(cmp.Compare(a.value, b.value), cmp.Compare(a.text, b.text)) })
-	return slices.Compact(marks)
+	marks = slices.Compact(marks)
+	return marks[:min(len(marks), maxMarks)]
 }
 
 func (r *report) writePlots() {
 	if r.silent() == len(r.channels) {
 		return
 	}
-	r.heading("Channels", plotBlock+5)
+	r.heading("Channels", plotBlock+12)
 	r.paragraph(small, "Dense values are drawn from minimum to maximum, so no peak is lost. Gaps are grey. The limits are the station's latest.")
 	for _, c := range r.channels {
 		if c.count > 0 {
@@ -77,7 +79,7 @@ func (r *report) writePlot(c *channel) {
 	}
 	name, figures := style{10, true, black}, style{8, false, black}
 	r.use(name)
-	r.need(plotBlock + float64(len(r.wrap(title, width, maxLines))-1)*name.leading())
+	r.need(plotBlock + float64(len(r.wrap(title, width, maxLines))-1)*name.leading() + float64((len(marks)+2)/3)*small.leading())
 	r.y += 2
 	r.pdf.Bookmark(printable(c.name()), 1, r.y)
 	r.paragraph(name, title)
@@ -86,17 +88,11 @@ func (r *report) writePlot(c *channel) {
 		low, r.clock(c.low.Time), high, r.clock(c.high.Time), mean, percent(c.available)))
 
 	f := frame{y: r.y + 1.5, from: r.From, to: r.To, low: c.low.Value, high: c.high.Value}
-	var far []string
-	spread := c.high.Value - c.low.Value
-	marks = slices.DeleteFunc(marks, func(m mark) bool {
-		isFar := spread > 0 && max(m.value-c.high.Value, c.low.Value-m.value) > limitReach*spread
-		if isFar {
-			far = append(far, m.text)
-		} else {
+	for _, m := range marks {
+		if spread := c.high.Value - c.low.Value; spread == 0 || max(m.value-c.high.Value, c.low.Value-m.value) <= limitReach*spread {
 			f.low, f.high = min(f.low, m.value), max(f.high, m.value)
 		}
-		return isFar
-	})
+	}
 	room := max((f.high/2-f.low/2)/5, math.Abs(f.high)*1e-11)
 	if f.low == f.high {
 		room = cmp.Or(math.Abs(f.high)/100, 1)
@@ -104,10 +100,8 @@ func (r *report) writePlot(c *channel) {
 	f.low, f.high = max(f.low-room, -math.MaxFloat64), min(f.high+room, math.MaxFloat64)
 	r.drawAxes(&f, c)
 	r.drawValues(f, c)
+	r.y = f.y + plotHeight + 5
 	r.drawMarks(f, marks)
-	if r.y = f.y + plotHeight + 5; len(far) > 0 {
-		r.paragraph(small, "Limits beyond the plot: "+strings.Join(far, ", "))
-	}
 }
 
 // drawAxes sets the frame's left edge, which depends on the labels, and shades the gaps.
@@ -172,22 +166,26 @@ func (r *report) drawValues(f frame, c *channel) {
 	r.pdf.SetLineCapStyle("butt")
 }
 
+// drawMarks names the limits below the plot, where no label can hide a value.
 func (r *report) drawMarks(f frame, marks []mark) {
-	x := f.x + 1
+	const sample = 6.5 // the length of a line in the key
+	x := pageWidth
 	for _, m := range marks {
-		y := f.at(f.from, m.value).Y
 		if r.pen(m.level.ink(), 0.3, 2.5, 1); m.level == warning {
 			r.pen(m.level.ink(), 0.3, 0.7, 0.7)
 		}
-		r.pdf.Line(f.x, y, f.x+f.width, y)
-		// Side by side, the labels of close limits do not cover each other.
-		r.use(style{7, false, m.level.ink()})
-		if room := r.width(m.text) + 1; x+room < f.x+f.width {
-			r.pen(ink{255, 255, 255}, 0.1)
-			r.pdf.Rect(x, y-1.3, room, 2.6, "F")
-			r.put(x+0.5, y+0.8, left, m.text)
-			x += room + 3
+		if y := f.at(f.from, m.value).Y; m.value >= f.low && m.value <= f.high {
+			r.pdf.Line(f.x, y, f.x+f.width, y)
+		} else {
+			m.text += " (off the plot)"
 		}
+		r.use(style{small.points, false, m.level.ink()})
+		if x+sample+r.width(m.text) > margin+width {
+			x, r.y = f.x, r.y+small.leading()
+		}
+		r.pdf.Line(x, r.y-1.6, x+sample-1, r.y-1.6)
+		r.put(x+sample, r.y-0.8, left, m.text)
+		x += sample + r.width(m.text) + 4
 	}
 }
 

@@ -48,7 +48,7 @@ func TestOneChannel(t *testing.T) {
 		"2026-03-01 23:00:00 not cleared alarm disk filling: 9 days are left",
 		"2026-03-04 07:00:00 2026-03-04 07:01:00 warning lean: tilt.x is 2.75 mm/m, above 2 ",
 		"tilt.x mm/m -1 2.75 ", " 92.9 % warning",
-		"Minimum -1 at 2026-03-02 17:53:00 · Maximum 2.75 at 2026-03-04 07:00:00", "alarm above 3", "warning below -2", "Limits beyond the plot: alarm below -300",
+		"Minimum -1 at 2026-03-02 17:53:00 · Maximum 2.75 at 2026-03-04 07:00:00", "alarm below -300 (off the plot) warning below -2 warning above 2 alarm above 3",
 		"2026-03-05 00:00:00 Crane on the deck", "2026-03-06 00:00:00 2026-03-06 12:00:00 logging was stopped", "Page 1 of 1")
 	if checkLayout(t, pdf); strings.Contains(text, "long over") {
 		t.Error("it has an alarm from before the period")
