@@ -191,7 +191,12 @@ func (r *reporter) make(ctx context.Context, p period) (_ notify.Letter, err err
 	if err != nil {
 		return notify.Letter{}, err
 	}
-	defer func() { err = errors.Join(err, station.Close()) }()
+	defer func() {
+		if cause := recover(); cause != nil { // no text that upsets the PDF library may stop the logging
+			err = fmt.Errorf("cannot lay out the report: %v (please report this fault)", cause)
+		}
+		err = errors.Join(err, station.Close())
+	}()
 	o := report.Options{Report: r.Report, From: p.from, To: p.to, Zone: r.Zone}
 	result, err := report.Make(ctx, station, o)
 	if err != nil {
