@@ -56,6 +56,7 @@ func newPlan(ctx context.Context, stored *store.Reader, o Options) (*plan, error
 	if err != nil {
 		return nil, optionErrorf("--resample: %v", err)
 	}
+	p.reader = all // a trigger limits the rows, not the samples that go into them
 	return p, p.planResampling(ctx, grid)
 }
 

@@ -35,11 +35,19 @@ func (p *plan) planResampling(ctx context.Context, grid resample.Grid) error {
 		if err != nil {
 			return err
 		}
+		var ranges []store.Query
+		if len(p.Triggers) > 0 {
+			if ranges, err = station.Narrow(p.Triggers, p.query, history.Everything); err != nil {
+				return err
+			} else if len(ranges) == 0 {
+				continue
+			}
+		}
 		outages := new(resample.Outages)
 		for _, s := range series {
 			end := max(station.Stats().Newest, s.Last) + 1
 			c := &resample.Channel{
-				Station: station, Series: s.Series, Grid: grid, Outages: outages,
+				Station: station, Series: s.Series, Grid: grid, Within: ranges, Outages: outages,
 				From: grid.Row(max(s.First, p.query.From)), To: grid.Row(min(cmp.Or(p.query.To, end), end)),
 			}
 			if i := slices.IndexFunc(inside, func(other store.Summary) bool { return other.Series == s.Series }); i >= 0 {

@@ -244,6 +244,36 @@ func TestAContactHoldsItsStateUntilAnOutage(t *testing.T) {
 	}
 }
 
+func TestATriggerLimitsTheRowsButNotTheFilter(t *testing.T) {
+	s := newStore(t)
+	s.tone(bridge, 5, 0, nominal, 10*time.Second)
+	s.poll(temperature, ten, 0, daq.OK)
+	s.poll(temperature, ten.Add(10*time.Second), 10, daq.OK)
+	s.fire("truck", ten.Add(2*time.Second), 95*time.Millisecond)
+	s.fire("truck", ten.Add(7*time.Second), 95*time.Millisecond)
+	seconds, columns := s.resampled(Options{Resample: "100Hz", Triggers: []string{"truck"}, Channels: []string{"bridge", "temperature"}})
+	if distance, n := worst(seconds, columns[1], 5, 1); distance > 0.001 || n != 20 || len(seconds) != 20 || columns[0][11] != 7.01 {
+		t.Errorf("%v at %v", columns, seconds)
+	}
+}
+
+func TestSeveralStationsShareTheGrid(t *testing.T) {
+	north, south, far := newStore(t), newStore(t), bridge
+	far.Station = "south"
+	north.tone(bridge, 5, 0, nominal, 2*time.Second)
+	south.tone(far, 7, time.Second, nominal, 2*time.Second)
+	o := Options{Resample: "100Hz", View: history.Of(north.view(), south.view())}
+	seconds, columns := north.resampled(o)
+	for i, hertz := range []float64{5, 7} {
+		if distance, n := worst(seconds, columns[i], hertz, 1); distance > 0.001 || n < 135 || len(seconds) != 300 {
+			t.Errorf("station %d: %d values in %d rows, off by up to %.2g", i, n, len(seconds), distance)
+		}
+	}
+	if o.Format = matlab; !strings.Contains(north.text(o), "south_strain_bridge") {
+		t.Error("the MAT-file does not name the station")
+	}
+}
+
 func TestResamplingWarns(t *testing.T) {
 	s := newStore(t)
 	s.tone(bridge, 1, 0, nominal, time.Second)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/daq/daq/export"
 	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/config"
 	"github.com/daq/daq/internal/history"
 )
 
@@ -93,6 +94,7 @@ func (a *app) export(ctx context.Context, f *exportFlags) error {
 
 	write := func(reader *history.Reader) (err error) {
 		options.Devices, options.Channels, options.Triggers = reader.SplitNames(options.Devices), reader.SplitNames(options.Channels), reader.SplitNames(options.Triggers)
+		a.markDirections(reader)
 		if options.View = reader; f.recompute {
 			if options.View, err = a.recomputed(reader); err != nil {
 				return err
@@ -124,6 +126,18 @@ func (a *app) export(ctx context.Context, f *exportFlags) error {
 		return interruptibly(ctx, func() error { return a.withHistory(write) })
 	}
 	return a.withHistory(write)
+}
+
+// markDirections lets the config decide, if there is one: the store learns of it only at the logger's next start.
+func (a *app) markDirections(reader *history.Reader) {
+	if len(a.storePaths) > 0 && !a.configNamed {
+		return
+	}
+	if c, err := config.Load(a.configPath); err == nil { // an export of a named store does not depend on it
+		if d, err := c.Description(); err == nil {
+			reader.MarkDirections(d)
+		}
+	}
 }
 
 // fillFolder takes one store after the other, since the folder keeps a ledger for each.

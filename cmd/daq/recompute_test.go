@@ -3,6 +3,7 @@ package main
 import (
 	"maps"
 	"slices"
+	"strings"
 	"testing"
 )
 
@@ -37,4 +38,19 @@ func TestACorrectedFormulaIsAppliedToThePast(t *testing.T) {
 	if !maps.Equal(before, contents(t, s.path("data"))) {
 		t.Error("the store has changed")
 	}
+}
+
+func TestStatisticsAndDirectionsOfThePast(t *testing.T) {
+	const angle = "[[channel]]\nname = 'strain.angle'\ninput = 'strain.bridge'\nunit = 'deg'\nformula = '180 + 170 * x / 1.05'\nresolution = 1\n"
+	s := newSite(t, simulatedStrain+angle)
+	capture := s.write("capture", string(slices.Repeat([]byte{0xA5, 0xC0, 0x00, 0xA5, 0x40, 0x00}, 12))) // 350° and 10° in turn
+	s.expect(0, "import --device strain --start 2026-03-01 "+capture)
+
+	// No logger has seen this config yet.
+	s.write("daq.toml", strings.Replace(simulatedStrain, "[[device]]", "[[device]]\ndirections = 'angle'", 1)+angle+
+		"[[statistic]]\nchannel = 'strain.angle'\nevery = '1d'\ntake = 'mean'\ncoverage = 0\n")
+	s.expect(0, "export --channel angle --every 1d --wide", "Z,0\n")
+	s.expect(0, "export --channel angle --every 1d --wide --take max", "Z,350\n")
+	s.expect(0, "export --channel angle_mean --recompute", "angle_mean,0,deg,ok")
+	s.expect(2, "export --resample fast", "write 200Hz")
 }

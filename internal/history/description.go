@@ -54,6 +54,8 @@ type Description struct {
 	Atmospheres map[string]json.RawMessage `json:"atmospheres,omitempty"`
 	// Analyses is TOML: the config's formulas, triggers, fatigue counts, spectra and statistics.
 	Analyses string `json:"analyses,omitempty"`
+
+	marked []Device // see [Reader.MarkDirections]
 }
 
 // Device is a [[device]], with the channels that it measures and those derived from them.

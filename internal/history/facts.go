@@ -19,7 +19,7 @@ func (r *Reader) Facts(series daq.Series) Channel {
 	}
 	for _, station := range stations {
 		d := station.Description()
-		for _, devices := range [][]Device{d.Devices, d.Former} {
+		for _, devices := range [][]Device{d.marked, d.Devices, d.Former} {
 			for _, device := range devices {
 				if device.Name != series.Device {
 					continue
@@ -31,6 +31,18 @@ func (r *Reader) Facts(series daq.Series) Channel {
 		}
 	}
 	return Channel{}
+}
+
+// MarkDirections adds the directions of a config that the stores may not have seen yet.
+func (r *Reader) MarkDirections(config *Description) {
+	var marked []Device
+	for _, device := range config.Devices {
+		device.Channels = slices.DeleteFunc(slices.Clone(device.Channels), func(c Channel) bool { return !c.Direction })
+		marked = append(marked, device)
+	}
+	for _, station := range r.Stations() {
+		station.Description().marked = marked
+	}
 }
 
 // Circle returns a whole turn in the unit of a series of directions, and 0 for any other series.

@@ -2,6 +2,7 @@ package lineproto_test
 
 import (
 	"math"
+	"strings"
 	"testing"
 	"time"
 
@@ -72,6 +73,16 @@ func TestWindowLines(t *testing.T) {
 		got := lineproto.AppendWindow(nil, &block, 5, width, &sum)
 		want := "strain,channel=bridge,station=north-pier,unit=kg,window=" + name + " mean=1.5,min=1,max=2,count=2i 5000\n"
 		if string(got) != want {
+			t.Errorf("got %swant %s", got, want)
+		}
+	}
+}
+
+func TestAWindowOfDirections(t *testing.T) {
+	for other, want := range map[float64]string{10: " mean=0,min=10,max=350,count=2i 5000\n", 170: " min=170,max=350,count=2i 5000\n"} {
+		sum := window.OnCircle(360)
+		sum.Add(&daq.Block{Samples: []daq.Sample{{Value: 350}, {Value: other}}}, 0, 2)
+		if got := string(lineproto.AppendWindow(nil, new(stream()), 5, time.Second, &sum)); !strings.HasSuffix(got, "window=1s"+want) {
 			t.Errorf("got %swant %s", got, want)
 		}
 	}

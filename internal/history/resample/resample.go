@@ -29,7 +29,9 @@ type Channel struct {
 	Grid    Grid
 	// From is inclusive and To exclusive.
 	From, To int64
-	Outages  *Outages // shared by the station's channels
+	// Within, unless it is nil, limits the rows to these times, which are in order. The samples around them still serve.
+	Within  []store.Query
+	Outages *Outages // shared by the station's channels
 
 	// Runs sets these. Repeated counts the samples that were left out because their time came twice.
 	// TooShort says that a stream gave no value, for want of a stretch as long as its filter.
@@ -47,30 +49,44 @@ type Run struct {
 func (c *Channel) Runs(ctx context.Context) iter.Seq2[Run, error] {
 	return func(yield func(Run, error) bool) {
 		out := &output{Grid: c.Grid, next: c.From, end: c.To, yield: yield}
-		if err := c.read(ctx, out); out.flush() && err != nil {
-			yield(Run{}, err)
+		stream := &stream{out: out, circle: c.Station.Circle(c.Series)}
+		c.Repeated = 0
+		for i := 0; i < len(c.Within) || c.Within == nil && i == 0; i++ {
+			if c.Within != nil {
+				out.next, out.end = max(c.From, c.Grid.Row(c.Within[i].From)), min(c.To, c.Grid.Row(c.Within[i].To))
+			}
+			if err := c.read(ctx, out, stream); !out.flush() {
+				return
+			} else if err != nil {
+				yield(Run{}, err)
+				return
+			}
 		}
+		c.TooShort = stream.filter != nil && !out.any
 	}
 }
 
-func (c *Channel) read(ctx context.Context, out *output) error {
-	query := store.Query{Match: history.Only(c.Series), From: c.Grid.Time(max(c.From-margin, 1))}
-	before, err := c.Station.Before(ctx, query.Match, c.Grid.Time(c.From), margin)
+func (c *Channel) read(ctx context.Context, out *output, stream *stream) error {
+	if stream.end(); out.done() {
+		return nil
+	}
+	from, to := c.Grid.Time(out.next), c.Grid.Time(out.end)
+	query := store.Query{Match: history.Only(c.Series), From: c.Grid.Time(max(out.next-margin, 1))}
+	before, err := c.Station.Before(ctx, query.Match, from, margin)
 	if err != nil {
 		return err
 	}
 	if len(before) > 0 {
 		query.From = min(query.From, before[0].Time)
 	}
-	facts, circle := c.Station.Facts(c.Series), c.Station.Circle(c.Series)
-	stream := &stream{out: out, circle: circle}
-	readings := &readings{out: out, stream: stream, facts: facts, circle: circle}
+	facts := c.Station.Facts(c.Series)
+	readings := &readings{out: out, stream: stream, facts: facts, circle: stream.circle}
 	if facts.OnChange {
 		if readings.outages, err = c.Outages.of(ctx, c.Station, c.Series.Device, query.From); err != nil {
 			return err
 		}
 	}
-	others, stop := iter.Pull(c.otherUnits(query.From))
+	others, stop := iter.Pull(c.otherUnits(query.From, to))
 	defer stop()
 	other, more := others()
 	interrupt := func(before daq.Time) {
@@ -79,13 +95,12 @@ func (c *Channel) read(ctx context.Context, out *output) error {
 		}
 	}
 	var last daq.Time
-	c.Repeated = 0
 	for block, err := range c.Station.AsMeasured(query, &c.Repeated) {
 		if err = cmp.Or(err, ctx.Err()); err != nil || out.done() {
 			return err
 		}
 		repeated := block.Search(last + 1)
-		if c.Repeated += int64(max(min(repeated, block.Search(c.Grid.Time(c.To)))-block.Search(c.Grid.Time(c.From)), 0)); repeated == block.Len() {
+		if c.Repeated += int64(max(min(repeated, block.Search(to))-block.Search(from), 0)); repeated == block.Len() {
 			continue
 		}
 		news := block.Slice(repeated, block.Len())
@@ -99,18 +114,17 @@ func (c *Channel) read(ctx context.Context, out *output) error {
 			readings.add(news.At(i))
 		}
 	}
-	interrupt(c.Grid.Time(c.To))
+	interrupt(to)
 	readings.finish()
-	c.TooShort = stream.filter != nil && !out.any
 	return nil
 }
 
 // otherUnits yields the times at which the channel had samples in another series, which end this one's
 // values: it was set to a new unit, or a reading failed before the instrument had told its unit.
-func (c *Channel) otherUnits(from daq.Time) iter.Seq[daq.Time] {
+func (c *Channel) otherUnits(from, to daq.Time) iter.Seq[daq.Time] {
 	return func(yield func(daq.Time) bool) {
 		match := func(s daq.Series) bool { return s != c.Series && history.SameChannel(s, c.Series) }
-		for block, err := range c.Station.Blocks(store.Query{Match: match, From: from, To: c.Grid.Time(c.To) + SlowestPoll}) {
+		for block, err := range c.Station.Blocks(store.Query{Match: match, From: from, To: to + SlowestPoll}) {
 			if err != nil { // reading the series itself meets the same fault
 				return
 			}
