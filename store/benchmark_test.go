@@ -216,3 +216,6 @@ func writeLongStore(path string, span time.Duration) {
 	}
 	check(c.Write(dir))
 }
+
+// WriteLongStore serves benchmarks that import the store.
+var WriteLongStore = writeLongStore

@@ -25,7 +25,7 @@ func (c *Config) Description() (*history.Description, error) {
 		for _, ch := range c.Channels.Of(device.Name) {
 			described.Channels = append(described.Channels, history.Channel{
 				Name: ch.Name, Unit: ch.Unit, Label: ch.Label, OnChange: ch.OnChange, Direction: ch.Direction,
-				Polled: ch.Polled, Sporadic: ch.Sporadic, Writer: ch.Writer, Analysed: analysed[ch.String()], Input: ch.Input,
+				Polled: ch.Polled, Sporadic: ch.Sporadic, Writer: ch.Writer, Analysed: analysed[ch.String()], Computed: ch.Computed, Input: ch.Input,
 			})
 		}
 		d.Devices = append(d.Devices, described)

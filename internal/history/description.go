@@ -79,7 +79,8 @@ type Channel struct {
 	Polled bool `json:"polled,omitempty"`
 	// Writer names the job or analysis that derives it. It is empty if the instrument measures it.
 	Writer string `json:"writer,omitempty"`
-	// Analysed says that it comes from Analyses, and Input from which channel of its device.
+	// Analysed says that it comes from Analyses, Computed that a formula makes it, and Input from which channel of its device.
+	Computed bool   `json:"computed,omitempty"`
 	Analysed bool   `json:"analysed,omitempty"`
 	Input    string `json:"input,omitempty"`
 }

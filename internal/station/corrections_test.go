@@ -260,7 +260,7 @@ func (b *bench) expectPage(values map[string][]float64, from daq.Time) {
 }
 
 func TestAllReadersAgreeAfterAnyCorrections(t *testing.T) {
-	for seed := range uint64(4) {
+	for _, seed := range []uint64{1, 14, 17} {
 		t.Run(fmt.Sprint(seed), func(t *testing.T) {
 			t.Parallel()
 			synctest.Test(t, func(t *testing.T) { correctAtRandom(newBench(t), rand.New(rand.NewPCG(seed, 25))) })

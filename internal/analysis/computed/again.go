@@ -42,7 +42,7 @@ func (c *Channel) Reach(i int, changed correction.Span) correction.Span {
 // Over yields c's results in some time, from the inputs that a source has.
 func (c *Channel) Over(source history.Source, within correction.Span) iter.Seq2[*daq.Block, error] {
 	return func(yield func(*daq.Block, error) bool) {
-		v, query := view{source, Channels{c}}, store.Query{Match: c.name.matches, From: within.From, To: within.To}
+		v, query := view{source, Channels{c}, true}, store.Query{Match: c.name.matches, From: within.From, To: within.To}
 		if err := v.compute(query, v.channels, c.name.matches, func(block *daq.Block) bool { return yield(block, nil) }); err != nil {
 			yield(nil, err)
 		}
@@ -58,7 +58,7 @@ func (r *Recalibrator) Apply(f *formula.Formula, block *daq.Block, to func(*daq.
 		r.worker = newEngine(Channels{{formula: f}}, nil).workers[0]
 	}
 	w := r.worker
-	w.name, w.unit, w.output.emit = nameOf(block.Series), block.Unit, to
+	w.name, w.unit, w.output.emit, w.output.marksAll = nameOf(block.Series), block.Unit, to, true
 	w.compute(block, 0, block.Len())
 }
 

@@ -94,9 +94,13 @@ func Parse(of correction.Channel, definition string, find Finder) (*Channel, err
 	}
 	// A variable may be called "in", so the unit begins where the formula is whole.
 	var err error
-	for words, n := strings.Split(head, " in "), 1; n <= len(words); n++ {
-		if c.formula, err = formula.Parse(strings.Join(words[:n], " in "), symbols...); err == nil {
-			c.unit = strings.Join(words[n:], " in ")
+	for end := 1; end <= len(head); end++ {
+		unit, hasUnit := strings.CutPrefix(head[end:], " in ")
+		if !hasUnit && end < len(head) {
+			continue
+		}
+		if c.formula, err = formula.Parse(head[:end], symbols...); err == nil {
+			c.unit = unit
 			return c, nil
 		}
 	}

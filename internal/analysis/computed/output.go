@@ -25,6 +25,7 @@ type output struct {
 	rung          int       // of scale
 	finest, since int       // the finest rung that was needed, and in how many samples
 	marked        instant   // the last second that got a status sample
+	marksAll      bool      // every sample gets one, so that it makes no difference where a read begins
 }
 
 func secondOf(epoch uint32, t daq.Time) instant { return instant{epoch, t - t%1e6} }
@@ -44,7 +45,7 @@ func (o *output) add(input *daq.Block, i int, r result) {
 		o.flush()
 	}
 	t := input.Time(i)
-	if len(input.Counts) > 0 && !r.status.HasValue() {
+	if len(input.Counts) > 0 && !r.status.HasValue() && !o.marksAll {
 		if o.marked == secondOf(input.Epoch, t) {
 			return
 		}

@@ -17,10 +17,13 @@ import (
 type view struct {
 	history.Source
 	channels Channels
+	marksAll bool // as for an output
 }
 
 // Recompute returns a layer over one station's history.
-func (all Channels) Recompute(stored history.Source) history.Source { return &view{stored, all} }
+func (all Channels) Recompute(stored history.Source) history.Source {
+	return &view{Source: stored, channels: all}
+}
 
 // Note returns a note of the store, or today's definition of a channel.
 func (v *view) Note(key string) string {
@@ -124,6 +127,9 @@ func (v *view) compute(query store.Query, wanted Channels, isShown func(daq.Seri
 			results.Add(&inside)
 		}
 	})
+	for _, w := range e.workers {
+		w.output.marksAll = v.marksAll
+	}
 	if query.From != 0 {
 		if err := e.recall(v.Source, query.From); err != nil {
 			return err

@@ -48,7 +48,7 @@ func Around(station *history.Reader, writes func(device, channel string) bool, a
 		return nil, err
 	}
 	top := newLayer(below)
-	top.skips, top.offline = func(c correction.Channel) bool { return !isWritten(c) }, true
+	top.skips, top.facts = func(c correction.Channel) bool { return !isWritten(c) }, &facts{station: below, recomputed: true}
 	// A zero's mean is that of the new values.
 	means := new(correction.Entry)
 	_, err = top.with(list).settle(context.Background(), means, func(correction.Correction, []correction.Span) bool { return true })
@@ -70,7 +70,6 @@ type layer struct {
 	below   *history.Reader
 	ignored bool                          // no correction holds
 	skips   func(correction.Channel) bool // nil, or the channels whose corrections are left to another layer
-	offline bool                          // what is below has been computed without the logger's zeros
 
 	*facts   // nil until loaded
 	list     correction.List

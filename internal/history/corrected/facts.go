@@ -2,11 +2,13 @@ package corrected
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/analysis/computed"
 	"github.com/daq/daq/internal/analysis/statistic"
+	"github.com/daq/daq/internal/base/cache"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/history/correction"
@@ -17,7 +19,8 @@ import (
 
 // facts are what a station's stores say about its channels, read as it is needed.
 type facts struct {
-	station *history.Reader
+	station    *history.Reader
+	recomputed bool // it shows channels that have been computed anew, and so without the logger's zeros
 	// err is the first failure to read. Plans go on without what it cost, so whoever uses one returns it.
 	err error
 
@@ -76,30 +79,50 @@ func (f *facts) isStream(c correction.Channel) bool { return len(f.stored[c].Sca
 
 // definition returns the latest that the store has of a channel, or "" if no formula makes it.
 func (f *facts) definition(c correction.Channel) string {
-	if described, known := f.described[c]; known && (!described.Analysed || f.statistics[c] != nil) {
-		return "" // though a formula may once have had its name
+	if changes := f.formulaChanges(c); len(changes) > 0 {
+		return cmp.Or(f.station.Note(definition.Note(c.Device, c.Name)), changes[len(changes)-1].To)
 	}
-	return f.station.Note(definition.Note(c.Device, c.Name))
+	return ""
+}
+
+// remembered has the results of formulaChanges. In a store of an early release only the events
+// tell those, and a logger that reads its history every second would read all events each time.
+var remembered cache.Map[string, []change.Change]
+
+// formulaChanges returns the formulas of a channel's stored samples, each from when it began.
+func (f *facts) formulaChanges(c correction.Channel) []change.Change {
+	latest, noted := f.station.Note(definition.Note(c.Device, c.Name)), change.Noted(f.station, c.Device, c.Name)
+	described, known := f.described[c]
+	stored, isStored := f.stored[c]
+	hasNoted := slices.ContainsFunc(noted, func(one change.Change) bool { return one.Kind == change.Formula })
+	// A measured channel may have the name that a formula once had. An import leaves no latest definition.
+	if known && !described.Computed || !isStored || !known && latest == "" && !hasNoted && f.station.Description().Complete() {
+		return nil
+	}
+	key := fmt.Sprint(f.station.ID(), f.recomputed, c, stored.First, latest, noted)
+	changes, found := remembered.Get(key)
+	if !found {
+		var err error
+		if changes, err = f.station.InForce(change.Formula, c.Device, c.Name, stored.First, 0); err != nil {
+			f.fail(err)
+			return nil
+		}
+		remembered.Put(key, changes)
+	}
+	if len(changes) == 0 && latest != "" { // retention has taken an early release's event
+		return []change.Change{{To: latest}}
+	}
+	return changes
 }
 
 // eras returns the formulas by which a channel's stored samples were computed.
 func (f *facts) eras(c correction.Channel) []era {
-	stored, isStored := f.stored[c]
-	if eras, known := f.formulas[c]; known || !isStored {
+	if eras, known := f.formulas[c]; known {
 		return eras
 	}
-	f.formulas[c] = nil
-	latest := f.definition(c)
-	if latest == "" {
-		return nil
-	}
-	life := correction.Span{From: stored.First, To: correction.Forever}
+	changes, life := f.formulaChanges(c), correction.Span{From: f.stored[c].First, To: correction.Forever}
 	if _, continues := f.described[c]; !continues {
-		life.To = stored.Last + 1
-	}
-	changes, err := f.station.InForce(change.Formula, c.Device, c.Name, life.From, 0)
-	if f.fail(err); len(changes) == 0 { // retention has taken an early release's event
-		changes = []change.Change{{To: latest}}
+		life.To = f.stored[c].Last + 1
 	}
 	var eras []era
 	for i, found := range changes {
@@ -137,7 +160,7 @@ func (f *facts) find(reference string) (c correction.Channel, polled bool) {
 		switch {
 		case isDescribed && described.Writer == "":
 			return c, described.Polled
-		case isDescribed && f.definition(c) == "":
+		case isDescribed && !described.Computed:
 			return c, false
 		case isStored || isDescribed:
 			return c, !f.isStream(c)
@@ -148,6 +171,9 @@ func (f *facts) find(reference string) (c correction.Channel, polled bool) {
 
 // live returns the offsets that the logger subtracted from a channel. A new card begins without any.
 func (f *facts) live(c correction.Channel) (steps correction.Steps) {
+	if f.recomputed {
+		return nil
+	}
 	for i, card := range f.station.Stores() {
 		own, since := correction.Live(card, c), card.Stats().Oldest
 		if i == 0 || len(steps) == 0 {

@@ -84,10 +84,7 @@ func (l *layer) plan(c correction.Channel) *plan {
 	l.paintStale(c, p)
 	l.paintOwn(c, p)
 
-	var live correction.Steps
-	if !l.offline {
-		live = l.live(c)
-	}
+	live := l.live(c)
 	for _, step := range live {
 		p.liveSteps = append(p.liveSteps, step.At)
 	}

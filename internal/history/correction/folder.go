@@ -13,8 +13,8 @@ import (
 	"path/filepath"
 	"slices"
 	"strings"
-	"sync"
 
+	"github.com/daq/daq/internal/base/cache"
 	"github.com/daq/daq/internal/base/disk"
 )
 
@@ -83,29 +83,19 @@ func Copy(to, from Folder, name string) error {
 }
 
 // loaded spares a logger, which reads its history every second, reading the same files again.
-var loaded struct {
-	sync.Mutex
-	byPath map[string]*Entry
-}
+var loaded cache.Map[string, *Entry]
 
 // load returns nil for a damaged file.
 func load(folder Folder, name string) (*Entry, error) {
 	dir, isLocal := folder.(OfStore)
 	path := string(dir) + "/" + name
-	loaded.Lock()
-	e := loaded.byPath[path]
-	loaded.Unlock()
-	if e != nil {
+	if e, found := loaded.Get(path); found {
 		return e, nil
 	}
 	data, err := folder.Read(name)
-	if e = decode(data); e != nil && isLocal {
-		loaded.Lock()
-		defer loaded.Unlock()
-		if loaded.byPath == nil || len(loaded.byPath) >= 2*MaxEntries {
-			loaded.byPath = map[string]*Entry{}
-		}
-		loaded.byPath[path] = e
+	e := decode(data)
+	if e != nil && isLocal {
+		loaded.Put(path, e)
 	}
 	return e, err
 }
