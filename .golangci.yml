@@ -67,7 +67,7 @@ linters:
             - github.com/daq/daq/internal/config/document
         history:
           list-mode: lax
-          files: ["${base-path}/internal/history/**", "!${base-path}/internal/history/office/**", "!$test"]
+          files: ["${base-path}/internal/history/**", "!${base-path}/internal/history/office/**", "!${base-path}/internal/history/corrected/**", "!$test"]
           deny: *project
           allow:
             - github.com/daq/daq/internal/base
@@ -110,7 +110,7 @@ linters:
             - github.com/daq/daq/internal/config/document
         analysis:
           list-mode: lax
-          files: ["${base-path}/internal/analysis/**", "${base-path}/internal/station/pipeline/**", "!$test"]
+          files: ["${base-path}/internal/analysis/**", "${base-path}/internal/station/pipeline/**", "${base-path}/internal/history/corrected/**", "!$test"]
           deny: *project
           allow:
             - github.com/daq/daq/internal/base

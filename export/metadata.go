@@ -113,7 +113,7 @@ func (p *plan) describe(s store.Summary, station *history.Reader) (seriesMetadat
 		return series, err
 	}
 	for _, c := range corrections {
-		series.Corrections = append(series.Corrections, applied{c.ID, c.Made.String(), c.By, c.Kind, c.Channel.String(), c.From.String(), c.To.String(), c.Detail(), c.Reason})
+		series.Corrections = append(series.Corrections, applied{c.ID, c.Made.String(), c.By, c.Kind, c.String(), c.From.String(), c.To.String(), c.Detail(), c.Reason})
 	}
 	identities, err := station.InForce(change.Identity, s.Device, "", p.query.From, p.query.To)
 	for _, c := range during(identities, first, s.Last) {

@@ -175,7 +175,7 @@ func (a *app) listCorrections(station *history.Reader, when *timeFlags) error {
 			}
 		}
 		rows = append(rows, []string{
-			spreadsheet.Text(c.ID), when.format(c.Made), spreadsheet.Text(c.By), spreadsheet.Text(string(c.Kind)), spreadsheet.Text(c.Channel.String()),
+			spreadsheet.Text(c.ID), when.format(c.Made), spreadsheet.Text(c.By), spreadsheet.Text(string(c.Kind)), spreadsheet.Text(c.String()),
 			when.format(c.From), when.format(c.To), spreadsheet.Text(c.Detail()), spreadsheet.Text(reason), withdrawn,
 		})
 	}

@@ -170,7 +170,7 @@ func TestTheTutorial(t *testing.T) {
 		}
 		// The alarm sees a sample at once, and the plot only after its commit.
 		eventually(t, "the plot peaks at 5 to 7 kg", func() bool {
-			response, err := (&http.Client{Timeout: deadline.Limit}).Get(address[0] + "/api/history?device=strain&channel=bridge&from=-10m&slices=1")
+			response, err := (&http.Client{Timeout: deadline.Limit}).Get(address[0] + "/api/history?device=strain&channel=load&from=-10m&slices=1")
 			if err != nil {
 				t.Fatal(err)
 			}
@@ -191,8 +191,11 @@ func TestTheTutorial(t *testing.T) {
 	if regexp.MustCompile(`is 4\.\d+ kg, back`).MatchString(phone.String()) {
 		t.Errorf("noise clears the alarm, which floods the phone:\n%s", phone.String())
 	}
+	if !strings.Contains(f.printed, ",correct,strain.load,") {
+		t.Errorf("the correction is not listed:\n%s", f.printed)
+	}
 	table := readFile(t, f.path("load.csv"))
-	if !regexp.MustCompile(`^\x{feff}time,strain\.bridge \[kg\]\r\n([-\d]+ [\d:.]+,-?\d\.?\d*\r\n){2,}$`).MatchString(table) {
+	if !regexp.MustCompile(`^\x{feff}time,strain\.load \[kg\]\r\n([-\d]+ [\d:.]+,-?\d\.?\d*\r\n){2,}$`).MatchString(table) {
 		t.Errorf("load.csv is\n%s", table)
 	}
 }

@@ -6,7 +6,10 @@ import (
 )
 
 // The bounds of a [Backoff]'s pauses.
-const FirstPause, LongestPause = 500 * time.Millisecond, 10 * time.Second
+const (
+	FirstPause   = 500 * time.Millisecond
+	LongestPause = 10 * time.Second
+)
 
 // Backoff spaces out the tries in one outage. The zero value is for its start.
 type Backoff struct{ ceiling time.Duration }
