@@ -43,6 +43,7 @@ user_pref("network.trr.mode", 5);
 user_pref("network.captive-portal-service.enabled", false);
 user_pref("network.connectivity-service.enabled", false);
 user_pref("dom.ipc.processPrelaunch.enabled", false);
+user_pref("pdfjs.disabled", true); // else a report opens in a tab that hides the page
 user_pref("browser.download.folderList", 2);
 user_pref("browser.download.dir", %[2]q);
 user_pref("browser.download.alwaysOpenPanel", false);

@@ -111,7 +111,8 @@ func useMainPaths(p tab, downloads string) {
 		return strings.Count(string(file), "\n") == 1+12207
 	})
 
-	p.press("#download", "These channels")
+	p.fitsTheScreen()
+	p.press("#download", "This plot")
 	await(p.t, "the report is saved", func() bool {
 		files, _ := filepath.Glob(filepath.Join(downloads, "report-20260301T*.pdf"))
 		file, _ := os.ReadFile(strings.Join(files, ""))

@@ -28,21 +28,22 @@ const (
 	refusedRetry             = 6 * time.Hour
 	// The last values of a period take a moment to reach the store.
 	longestSettling = time.Minute
+	hungAfter       = time.Minute
 	// lastWords is how long a mail that is under way may go on after a reload. Cut short, it could be sent twice.
 	lastWords = 30 * time.Second
 )
 
 var errStoreAway = errors.New("the store's disk is away, or has yet to get what was logged without it (put it back)")
 
+// deliverFunc makes one attempt. With an error that will not pass by itself, it says how long to wait at least.
+type deliverFunc func(context.Context, notify.Letter) (time.Duration, error)
+
 // recipient is a folder or a mailbox.
 type recipient struct {
-	name string
-	// deliver also says how long to wait at least after an error.
-	deliver func(context.Context, notify.Letter) (time.Duration, error)
+	name    string
+	deliver deliverFunc
 	due     wait.Signal
-
-	fault string    // under the reporter's mu
-	busy  time.Time // since when a delivery is under way
+	service.Tracker
 }
 
 type reporter struct {
@@ -62,18 +63,29 @@ type reporter struct {
 func newReporter(c *Config, host service.Host) *reporter {
 	r := &reporter{Config: c, host: host}
 	if c.Dir != "" {
-		r.recipients = append(r.recipients, &recipient{name: folder, deliver: r.file, due: wait.NewSignal()})
+		r.add(folder, r.file)
 	}
 	for _, box := range c.Mailboxes {
-		r.recipients = append(r.recipients, &recipient{name: box.Address(), deliver: mailTo(box), due: wait.NewSignal()})
+		r.add(box.Address(), mailTo(box))
 	}
 	return r
+}
+
+func (r *reporter) add(name string, deliver deliverFunc) {
+	r.recipients = append(r.recipients, &recipient{
+		name: name, deliver: deliver, due: wait.NewSignal(),
+		Tracker: service.Tracker{Host: r.host, Subject: "the report " + r.Name + " to " + name, Kind: daq.KindExport},
+	})
 }
 
 // folder names that recipient, wherever it is. No address looks like it.
 const folder = "the folder"
 
 func (r *reporter) file(_ context.Context, letter notify.Letter) (time.Duration, error) {
+	// Nothing can end a call to a dead disk, so that is told from the side. The folder is the first recipient.
+	defer time.AfterFunc(hungAfter, func() {
+		r.recipients[0].Fail(fmt.Errorf("%s does not answer (check the disk or the network share)", r.Dir), true)
+	}).Stop()
 	owner := disk.OwnerOf(r.Dir)
 	root, err := owner.OpenRoot(r.Dir)
 	if err == nil {
@@ -88,7 +100,7 @@ func (r *reporter) file(_ context.Context, letter notify.Letter) (time.Duration,
 	return 0, err
 }
 
-func mailTo(box notify.Mailbox) func(context.Context, notify.Letter) (time.Duration, error) {
+func mailTo(box notify.Mailbox) deliverFunc {
 	return func(ctx context.Context, letter notify.Letter) (time.Duration, error) {
 		sending, cancel := context.WithCancel(context.WithoutCancel(ctx))
 		defer cancel()
@@ -142,12 +154,16 @@ func (r *reporter) change(edit func(*progress)) {
 	_ = r.host.Store.Flush() // the store tells of its own faults, and keeps the note for the next commit
 }
 
+func (r *reporter) waiting(to *recipient) []period {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.progress.waiting(to.name)
+}
+
 // serve gives a recipient its reports in order, and outlasts every fault.
 func (r *reporter) serve(ctx context.Context, to *recipient) {
 	for retry := firstRetry; ctx.Err() == nil; {
-		r.mu.Lock()
-		waiting := r.progress.waiting(to.name)
-		r.mu.Unlock()
+		waiting := r.waiting(to)
 		if len(waiting) == 0 {
 			to.due.Sleep(ctx, 24*time.Hour)
 			continue
@@ -155,7 +171,6 @@ func (r *reporter) serve(ctx context.Context, to *recipient) {
 		next, pause := waiting[0], time.Duration(0)
 		letter, err := r.make(ctx, next)
 		if err == nil && ctx.Err() == nil {
-			r.begin(to)
 			if pause, err = to.deliver(ctx, letter); err == nil {
 				r.change(func(p *progress) { p.Served[to.name] = min(next.to, p.last()) })
 			}
@@ -163,10 +178,12 @@ func (r *reporter) serve(ctx context.Context, to *recipient) {
 		if ctx.Err() != nil {
 			return
 		}
-		if r.conclude(to, err); err == nil {
+		if err == nil {
+			to.Succeed(1)
 			retry = firstRetry
 			continue
 		}
+		to.Fail(err, pause > 0)
 		wait.Sleep(ctx, max(retry, pause))
 		retry = min(2*retry, longestRetry)
 	}

@@ -16,7 +16,6 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/alarm/notify"
-	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/service"
@@ -65,7 +64,7 @@ func (s *site) run(hours time.Duration, spec schedule.Spec, mailboxes ...string)
 			s.events = append(s.events, detail)
 		}})
 	for _, name := range mailboxes {
-		r.recipients = append(r.recipients, &recipient{name: name, due: wait.NewSignal(), deliver: func(_ context.Context, letter notify.Letter) (time.Duration, error) {
+		r.add(name, func(_ context.Context, letter notify.Letter) (time.Duration, error) {
 			s.mu.Lock()
 			defer s.mu.Unlock()
 			if s.away[name] {
@@ -74,12 +73,13 @@ func (s *site) run(hours time.Duration, spec schedule.Spec, mailboxes ...string)
 			days := regexp.MustCompile(`-(\d\d) `).FindAllStringSubmatch(letter.Subject, 2)
 			s.letters[name] = append(s.letters[name], days[0][1]+"-"+days[1][1])
 			return 0, nil
-		}})
+		})
 	}
 	ctx, cancel := context.WithTimeout(s.t.Context(), hours*time.Hour)
 	defer cancel()
 	r.Run(ctx)
 	report.Services.Put(field, []State{})
+	report.Time = time.Now()
 	r.Describe(&report)
 	return report
 }
@@ -141,7 +141,7 @@ func TestARecipientThatFailsLosesNothingAndDelaysNobody(t *testing.T) {
 		s.expect("client", "01-02 02-03")
 		files, err := os.ReadDir(s.dir)
 		if check(t, err); len(files) != 2 || report.Checks[0].Verdict != health.Good ||
-			!slices.Equal(s.events, []string{"the report a/b to slow fails: no answer", "the report a/b to slow has caught up"}) {
+			!slices.Equal(s.events, []string{"the report a/b to slow fails: no answer", "the report a/b to slow works again after 2h0m0s"}) {
 			t.Errorf("files %v, check %+v, events %q", files, report.Checks, s.events)
 		}
 	})
