@@ -32,6 +32,7 @@ const (
 	KindInstrument   Kind = "instrument" // an instrument's error, warning or text
 	KindRound        Kind = "round"      // a survey round left out a blunder or lacked weather
 	KindSync         Kind = "sync"       // the sync began to fail, or recovered
+	KindArchive      Kind = "archive"    // an archive began to fail, recovered, or lacked an object
 	KindMQTT         Kind = "mqtt"       // publishing began to fail, or recovered
 	KindExport       Kind = "export"     // a batch export began to fail, or recovered
 	KindDisk         Kind = "disk"       // writing began to fail, or recovered

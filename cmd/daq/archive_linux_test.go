@@ -8,6 +8,7 @@ import (
 	"testing"
 
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/internal/service/archiver"
 	"github.com/daq/daq/internal/testkit/servertest"
@@ -56,6 +57,10 @@ func TestAStationIsArchivedReadAndRestoredOnRealServers(t *testing.T) {
 			link.Mend()
 			s.expect(0, "archive", "sent ")
 			all := s.expect(0, "export")
+			second, _ := filepath.Glob(s.path("second/*/*"))
+			if c, err := history.Contact(second[0]); err != nil || len(c.Report.Devices[0].Channels) != 1 || c.Report.Running {
+				t.Errorf("the last contact is %+v: %v", c, err)
+			}
 			if office(0, "export") != all || s.expect(0, "export --store $DIR/second") != all {
 				t.Error("an archive differs from the store")
 			}

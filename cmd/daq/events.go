@@ -18,7 +18,6 @@ import (
 	"github.com/daq/daq/internal/base/spreadsheet"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/triggered"
-	"github.com/daq/daq/internal/service/archiver"
 	"github.com/daq/daq/internal/station/pipeline"
 )
 
@@ -42,7 +41,7 @@ var eventPrinters = map[string]eventPrinter{
 var eventKinds = []daq.Kind{
 	daq.KindStart, daq.KindStop, daq.KindUncleanStop, daq.KindReload, daq.KindConnected, daq.KindDisconnected, daq.KindGap,
 	daq.KindClockStep, daq.KindMissedRun, daq.KindInstrument, daq.KindRound, daq.KindCommand, daq.KindImport, daq.KindAlarm,
-	daq.KindSync, daq.KindMQTT, archiver.EventKind, daq.KindExport, daq.KindDisk, daq.KindRefused, daq.KindDamage, daq.KindRetention, daq.KindFormula,
+	daq.KindSync, daq.KindMQTT, daq.KindArchive, daq.KindExport, daq.KindDisk, daq.KindRefused, daq.KindDamage, daq.KindRetention, daq.KindFormula,
 	daq.KindNote, daq.KindManualRun, triggered.Kind, rainflow.KindFatigue, pipeline.KindStage,
 }
 

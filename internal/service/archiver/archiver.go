@@ -12,6 +12,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/daq/daq"
 	"github.com/daq/daq/internal/archive"
 	"github.com/daq/daq/internal/archive/backend"
 	"github.com/daq/daq/internal/base/archiving"
@@ -19,6 +20,7 @@ import (
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/correction"
+	"github.com/daq/daq/internal/history/office"
 	"github.com/daq/daq/internal/service"
 	"github.com/daq/daq/internal/station/control"
 	"github.com/daq/daq/store"
@@ -47,7 +49,8 @@ type archiver struct {
 
 func newArchiver(c *config, b backend.Backend, host service.Host) *archiver {
 	a := &archiver{config: c, host: host, backend: b, root: archive.New(b, c.String()), turn: make(chan struct{}, 1)}
-	a.since, a.waitingSince = time.Now(), host.Now()
+	a.tracker.Host, a.tracker.Subject, a.tracker.Kind, a.trend.Window = host, "the archive "+c.name, daq.KindArchive, c.every
+	a.waitingSince, a.marks = host.Now(), [2]traffic{{at: time.Now()}, {at: time.Now()}}
 	return a
 }
 
@@ -114,13 +117,15 @@ func (a *archiver) Finish(ctx context.Context) {
 
 // round sends what is committed now and then does the chores, until all is done or, unless that is zero, until some time.
 func (a *archiver) round(ctx context.Context, until time.Time) error {
+	before := a.state().Sent
 	more, err := a.send(ctx, until)
-	a.noteRound(a.backlog(), more)
 	if err == nil && !more {
 		_, err = a.repeat(ctx, until, func() (bool, error) { return a.shipper.Tidy(ctx) })
 	}
-	if ctx.Err() == nil {
-		a.noteOutcome(err)
+	if err == nil {
+		a.tracker.Succeed(a.state().Sent - before)
+	} else if ctx.Err() == nil {
+		a.tracker.Fail(err, errors.Is(err, backend.ErrDenied) || errors.Is(err, backend.ErrFull))
 	}
 	return err
 }
@@ -138,13 +143,7 @@ func (a *archiver) send(ctx context.Context, until time.Time) (more bool, err er
 	_ = view.Close() // it only read
 	// A correction that cannot go must not hold up the samples.
 	_, failure := a.step(ctx, func() (bool, error) { return false, a.sendCorrections(ctx, correction.OfStore(dir)) })
-	more, err = a.repeat(ctx, until, func() (bool, error) {
-		more, err := a.shipper.Send(ctx, end)
-		if err == nil {
-			a.noteDelivery()
-		}
-		return more, err
-	})
+	more, err = a.repeat(ctx, until, func() (bool, error) { return a.shipper.Send(ctx, end) })
 	return more, cmp.Or(err, failure)
 }
 
@@ -195,7 +194,12 @@ func (a *archiver) insideTriggers(view *store.Reader, from, to uint64) ([]store.
 
 func (a *archiver) contact(serial uint64) string {
 	r := a.host.Station.Report()
-	if a.stopped.Load() {
+	if !r.Running { // the station is open for a command, and has measured nothing
+		if stored, err := history.Now(a.host.Store); err == nil {
+			_ = office.AddStored(context.Background(), &r, stored, stored.Description()) // the samples must go all the same
+			_ = stored.Close()
+		}
+	} else if a.stopped.Load() {
 		r.Running, r.Healthy, r.Problems = false, false, append(r.Problems, health.NotRunning)
 	}
 	text, _ := json.Marshal(history.LastContact{Time: r.Time, Serial: serial, Every: a.every, Report: r}) // as for "daq status"
@@ -204,7 +208,7 @@ func (a *archiver) contact(serial uint64) string {
 
 func (a *archiver) tell(news string) {
 	a.host.Log.Warn("the archive needs a look", "archive", a.name, "detail", news)
-	a.host.Record(EventKind, "in the archive "+a.name+", "+news)
+	a.host.Record(daq.KindArchive, "in the archive "+a.name+", "+news)
 }
 
 // sendCorrections sends the intact files that the archive lacks, or has damaged.

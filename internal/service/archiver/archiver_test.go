@@ -125,7 +125,7 @@ func TestAfterAnOutageTheNewestGoesFirstAndRetentionWaits(t *testing.T) {
 			time.Sleep(15 * time.Minute)
 			check(l.store.Seal())
 
-			var report health.Report
+			report := l.Report()
 			l.Describe(&report)
 			if c := report.Checks[0]; c.Verdict != health.Bad || !strings.Contains(c.Problem, refusal.Error()) || l.state().Backlog < all.samples {
 				t.Fatalf("during the outage: %+v, %+v", c, l.state())
@@ -170,7 +170,10 @@ func TestTheLagIsTheAgeOfWhatWaitsAndAHangShows(t *testing.T) {
 		released := make(chan struct{})
 		l.link.fail(func(string, string) error { <-released; return nil })
 		go func() { check(l.tick()) }()
-		if time.Sleep(11 * time.Minute); l.check(l.state()).Problem == "" {
+		time.Sleep(11 * time.Minute)
+		var report health.Report
+		l.Observe(&report)
+		if l.Describe(&report); report.Checks[0].Problem == "" {
 			t.Error("a hung archive is no problem")
 		}
 		close(released)
@@ -275,6 +278,26 @@ func TestAnObjectThatTheStoreNoLongerHasIsReportedOnce(t *testing.T) {
 			t.Errorf("events %q; %+v; %d samples; damage %q", l.told, l.state(), got.samples, got.damage)
 		}
 	})
+}
+
+func TestTheStandbysSamplesGoOnceWhenTheDiskIsBack(t *testing.T) {
+	t.Parallel()
+	l := newLogger(t, t.TempDir(), func(l *logger) { l.options.Standby = t.TempDir() })
+	l.log(2, 1)
+	l.ship()
+	check(os.Rename(l.dir, l.dir+".away"))
+	l.log(3, 1)
+	if sent, err := l.Send(t.Context(), control.Sync{}); sent != 0 || err == nil || len(must(filepath.Glob(l.archive+"/pier/*/manifest"))) != 2 {
+		t.Fatalf("the standby sent %d samples, or not its health: %v", sent, err)
+	}
+	check(os.Rename(l.dir+".away", l.dir))
+	for check(l.store.Flush()); l.store.Stats().Copying; {
+		check(l.store.Flush())
+	}
+	l.ship()
+	if wantSame(t, l.archive, l.dir); stored(store.Query{}, l.archive).samples != 5*1222 {
+		t.Error("the standby's samples are not there")
+	}
 }
 
 func TestAnEmptiedArchiveGetsAllAgain(t *testing.T) {

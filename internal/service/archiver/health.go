@@ -1,7 +1,7 @@
 package archiver
 
 import (
-	"cmp"
+	"errors"
 	"fmt"
 	"math"
 	"sync"
@@ -15,35 +15,22 @@ import (
 	"github.com/daq/daq/store"
 )
 
-// EventKind is that of the events about an archive.
-const EventKind daq.Kind = "archive"
-
 const field = "archives"
 
-const (
-	// Nothing is lost while an archive fails, and links drop all the time. So the
-	// station is unhealthy only after patience, and people hear after grace.
-	patience, grace = time.Minute, 10 * time.Minute
-	// hungAfter is far longer than a step takes, or a stalled link needs to time out.
-	hungAfter = 10 * time.Minute
-	// behindAfter is in rounds that each leave more behind than the one before.
-	behindAfter = 10
-)
+// hungAfter is far longer than a step takes, or a stalled link needs to time out.
+const hungAfter = 10 * time.Minute
 
 // State is an archive in the report. The JSON names are a public API.
 type State struct {
 	URL     string `json:"url"`
 	Backlog int64  `json:"backlog"` // samples
 	// Lag is the age in seconds of the oldest sample that waits.
-	Lag            float64   `json:"lag_s"`
-	Sent           int64     `json:"sent"` // samples since the start
-	BytesPerDay    float64   `json:"bytes_per_day"`
-	RequestsPerDay float64   `json:"requests_per_day"`
-	Repaired       int64     `json:"repaired"` // objects that were sent again since the start
-	Lost           int64     `json:"lost"`     // objects that are missing or damaged, and that the store no longer has
-	Delivered      time.Time `json:"delivered,omitzero"`
-	Failing        time.Time `json:"failing_since,omitzero"`
-	Fault          string    `json:"fault,omitempty"`
+	Lag            float64 `json:"lag_s"`
+	BytesPerDay    float64 `json:"bytes_per_day"`
+	RequestsPerDay float64 `json:"requests_per_day"`
+	Repaired       int64   `json:"repaired"` // objects that were sent again since the start
+	Lost           int64   `json:"lost"`     // objects that are missing or damaged, and that the store no longer has
+	service.Delivery
 }
 
 // StatesIn returns the archives of a report.
@@ -54,16 +41,21 @@ func StatesIn(r health.Report) (states []State) {
 
 // progress is what the steps leave for the report.
 type progress struct {
+	tracker service.Tracker
+	trend   service.Trend
+
 	mu           sync.Mutex
-	noted        State
+	totals       archiving.Totals
 	busy         time.Time // when the step under way began
 	waitingSince time.Time // no sample that waits is older
-	left         int64     // the backlog after the last round
-	rises        int
+	// The traffic of a day counts from the first mark, which is one to two days old.
+	marks [2]traffic
+}
 
-	// The traffic of a day counts from one to two days back.
-	since, halfway   time.Time
-	before, atMiddle [2]int64
+// traffic is the totals at some time.
+type traffic struct {
+	at              time.Time
+	bytes, requests int64
 }
 
 func (a *archiver) backlog() int64 { return service.Backlog(a.host.Store.Pending(a.consumer)) }
@@ -77,13 +69,7 @@ func (p *progress) beginStep() {
 func (p *progress) endStep(totals archiving.Totals) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.busy, p.noted.Sent, p.noted.Repaired, p.noted.Lost = time.Time{}, totals.Samples, totals.Repaired, totals.Lost
-}
-
-func (a *archiver) noteDelivery() {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	a.noted.Delivered = a.host.Now().UTC()
+	p.busy, p.totals = time.Time{}, totals
 }
 
 // noteOldest looks up the first sample that waits. One that is yet to be committed is no older than the round.
@@ -103,60 +89,41 @@ func (a *archiver) noteOldest(began time.Time) {
 	a.waitingSince = began
 }
 
-func (p *progress) noteRound(backlog int64, more bool) {
-	p.mu.Lock()
-	defer p.mu.Unlock()
-	if p.rises++; !more || backlog <= p.left {
-		p.rises = 0
-	}
-	p.left = backlog
-}
-
-func (a *archiver) noteOutcome(err error) {
-	a.mu.Lock()
-	failed := a.noted.Fault != ""
-	if err == nil {
-		a.noted.Fault, a.noted.Failing = "", time.Time{}
-	} else {
-		a.noted.Fault, a.noted.Failing = err.Error(), cmp.Or(a.noted.Failing, time.Now())
-	}
-	a.mu.Unlock()
-	switch {
-	case err != nil:
-		a.host.Log.Warn("the archive fails; its data stays in the store", "archive", a.name, "error", err)
-		if !failed {
-			a.host.Record(EventKind, "the archive "+a.name+" fails: "+err.Error())
-		}
-	case failed:
-		a.host.Record(EventKind, "the archive "+a.name+" works again")
-	}
-}
-
 func (a *archiver) state() State {
-	backlog, now := a.backlog(), time.Now()
-	traffic := [2]int64{a.root.Traffic.Bytes.Load(), a.root.Traffic.Requests.Load()}
+	s := State{URL: a.name, Backlog: a.backlog(), Delivery: a.tracker.State()}
+	now := traffic{time.Now(), a.root.Traffic.Bytes.Load(), a.root.Traffic.Requests.Load()}
 	a.mu.Lock()
 	defer a.mu.Unlock()
-	s := a.noted
-	if s.URL, s.Backlog = a.name, backlog; backlog > 0 {
+	if s.Sent, s.Repaired, s.Lost = a.totals.Samples, a.totals.Repaired, a.totals.Lost; s.Backlog > 0 {
 		s.Lag = max(a.host.Now().Sub(a.waitingSince), 0).Round(time.Millisecond).Seconds()
 	}
-	if !a.busy.IsZero() && now.Sub(a.busy) > hungAfter {
-		s.Fault, s.Failing = "it does not answer (check its disk or network)", cmp.Or(s.Failing, a.busy)
+	if now.at.Sub(a.marks[1].at) >= day {
+		a.marks = [2]traffic{a.marks[1], now}
 	}
-	if middle := cmp.Or(a.halfway, a.since); now.Sub(middle) >= day {
-		a.since, a.before, a.halfway, a.atMiddle = middle, a.atMiddle, now, traffic
-	}
-	days := float64(max(now.Sub(a.since), a.every)) / float64(day)
-	s.BytesPerDay, s.RequestsPerDay = math.Round(float64(traffic[0]-a.before[0])/days), math.Round(float64(traffic[1]-a.before[1])/days)
+	then := a.marks[0]
+	days := float64(max(now.at.Sub(then.at), a.every)) / float64(day)
+	s.BytesPerDay, s.RequestsPerDay = math.Round(float64(now.bytes-then.bytes)/days), math.Round(float64(now.requests-then.requests)/days)
 	return s
+}
+
+// Observe implements [service.Observer].
+func (a *archiver) Observe(r *health.Report) {
+	s := a.state()
+	a.trend.Observe(r, s.Backlog, s.Sent)
+	a.mu.Lock()
+	hung := !a.busy.IsZero() && time.Since(a.busy) > hungAfter
+	a.mu.Unlock()
+	if hung && s.Fault == "" { // as a dead network share does
+		a.tracker.Fail(errors.New("it does not answer (check its disk or network)"), true)
+	}
 }
 
 // Describe implements [service.Service].
 func (a *archiver) Describe(r *health.Report) {
 	s := a.state()
-	r.Checks = append(r.Checks, a.check(s))
-	s.Failing = s.Failing.UTC()
+	a.tracker.Describe(r, "archive "+s.URL+" failing")
+	behind := health.Check{Name: "archive " + s.URL + " falling behind", Kind: string(daq.KindArchive)}
+	r.Checks = append(r.Checks, a.trend.Check(behind, s.Backlog, s.Fault, "the upload to the archive "+s.URL, "set streams = false"))
 	r.Services.Put(field, s)
 	add := func(name, help string, value float64) { r.Metrics.Add("archive_"+name, help, value, "url", s.URL) }
 	add("backlog_samples", "Samples not yet in the archive.", float64(s.Backlog))
@@ -168,27 +135,7 @@ func (a *archiver) Describe(r *health.Report) {
 	add("requests_per_day", "Recent requests, scaled to a day.", s.RequestsPerDay)
 	add("lost_objects", "Missing or damaged objects that the store can no longer replace.", float64(s.Lost))
 	r.Metrics.AddFlag("archive_failing", "Whether the archive is failing.", s.Fault != "", "url", s.URL)
-	r.Metrics.AddTime("archive_delivery_time_seconds", "The time of the last upload.", s.Delivered, "url", s.URL)
-}
-
-// check is good only after an upload, since a restart forgets the fault.
-func (a *archiver) check(s State) health.Check {
-	a.mu.Lock()
-	defer a.mu.Unlock()
-	c := health.Check{Name: "archive " + s.URL + " failing", Kind: "archive"}
-	switch {
-	case s.Fault != "":
-		if time.Since(s.Failing) > patience {
-			c.Problem = "the archive " + s.URL + " is failing: " + s.Fault
-		}
-		return c.Is(health.Bad, grace, fmt.Sprintf("%d samples wait on disk: %s", s.Backlog, s.Fault))
-	case a.rises >= behindAfter:
-		problem := fmt.Sprintf("the archive %s takes less than arrives, and %d samples wait on disk (set streams = false, or use a faster link)", s.URL, s.Backlog)
-		return c.Is(health.Bad, grace, problem).WithProblem(problem)
-	case !s.Delivered.IsZero() && a.rises == 0:
-		return c.Is(health.Good, 0, "the archive works again")
-	}
-	return c
+	r.Metrics.AddTime("archive_delivery_time_seconds", "The time of the last upload of samples.", s.Delivered, "url", s.URL)
 }
 
 func status(r health.Report, formatTime func(time.Time) string) (lines []service.Line) {
@@ -197,10 +144,7 @@ func status(r health.Report, formatTime func(time.Time) string) (lines []service
 		if r.Running {
 			text += fmt.Sprintf(", lag %v, %.1f MiB and %.0f requests a day", time.Duration(s.Lag)*time.Second, s.BytesPerDay/(1<<20), s.RequestsPerDay)
 		}
-		lines = append(lines, service.Line{Label: "archive", Text: text})
-		if s.Fault != "" {
-			lines = append(lines, service.Line{Text: "failing since " + formatTime(s.Failing) + ": " + s.Fault})
-		}
+		lines = append(lines, s.Lines("archive", text, formatTime)...)
 		if s.Lost > 0 {
 			lines = append(lines, service.Line{Text: fmt.Sprintf(`%d objects are lost (see "daq events --kind archive")`, s.Lost)})
 		}
