@@ -71,6 +71,7 @@ linters:
           deny: *project
           allow:
             - github.com/daq/daq/internal/base
+            - github.com/daq/daq/schedule
             - github.com/daq/daq/store
             - github.com/daq/daq/internal/health
             - github.com/daq/daq/internal/archive

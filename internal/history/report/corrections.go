@@ -46,7 +46,7 @@ func (r *report) writeCorrections() {
 		case correction.Zero:
 			to, what = "the next zero", "zeroed: "+what
 		}
-		t.add(black, c.Channel.String(), r.clock(c.From), to, what, strings.TrimSpace(fmt.Sprintf("%s (%s, %.10s)", c.Reason, c.By, r.clock(c.Made))))
+		t.add(black, c.Device+"."+c.Name, r.clock(c.From), to, what, strings.TrimSpace(fmt.Sprintf("%s (%s, %.10s)", c.Reason, c.By, r.clock(c.Made))))
 	}
 	if more := len(r.corrections) - maxNotes; more > 0 {
 		t.add(grey, "", "", "", "", fmt.Sprintf("… and %d others", more))

@@ -53,7 +53,7 @@ func newSite(t *testing.T) *site {
 func (s *site) History() (*history.Reader, error) { return history.Now(s.store) }
 
 // run runs a report for some hours, and returns its state at the end.
-func (s *site) run(hours time.Duration, spec schedule.Spec, mailboxes ...string) (report health.Report) {
+func (s *site) run(hours int, spec schedule.Spec, mailboxes ...string) (report health.Report) {
 	parsed, err := schedule.Parse(spec)
 	check(s.t, err)
 	r := newReporter(
@@ -75,7 +75,7 @@ func (s *site) run(hours time.Duration, spec schedule.Spec, mailboxes ...string)
 			return 0, nil
 		})
 	}
-	ctx, cancel := context.WithTimeout(s.t.Context(), hours*time.Hour)
+	ctx, cancel := context.WithTimeout(s.t.Context(), time.Duration(hours)*time.Hour)
 	defer cancel()
 	r.Run(ctx)
 	report.Services.Put(field, []State{})
