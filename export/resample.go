@@ -101,8 +101,8 @@ func (p *plan) lastTime(station *history.Reader, s store.Summary, newest daq.Tim
 
 // hasRuns is also true after an error, which the read that follows reports.
 func hasRuns(ctx context.Context, c *resample.Channel) bool {
-	for range c.Runs(ctx) {
-		return true
+	for run, err := range c.Runs(ctx) {
+		return err != nil || len(run.Values) > 0
 	}
 	return false
 }

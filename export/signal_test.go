@@ -22,8 +22,8 @@ func gappedStore(t *testing.T) *testStore {
 	s.stream(bridge, ten.Add(time.Second), nominal, 32768, 36621)
 	s.stream(bridge, ten.Add(time.Second+2*nominal), nominal, 32767)
 	s.stream(bridge, ten.Add(2*time.Second), nominal, 32768, 32768)
-	for i, ms := range []time.Duration{0, 1000, 2500, 3000, 4000} {
-		s.poll(temperature, ten.Add(ms*time.Millisecond), float64(i)-0.5, map[bool]daq.Status{true: daq.Timeout}[i == 3])
+	for i, ms := range []int{0, 1000, 2500, 3000, 4000} {
+		s.poll(temperature, ten.Add(time.Duration(ms)*time.Millisecond), float64(i)-0.5, map[bool]daq.Status{true: daq.Timeout}[i == 3])
 	}
 	return s
 }

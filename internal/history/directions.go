@@ -19,10 +19,11 @@ func (r *Reader) Directions(ctx context.Context, query store.Query, circle float
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return nil, err
 		}
-		for from, to := 0, 0; from < block.Len(); from = to {
+		for from := 0; from < block.Len(); {
 			i := min(int(float64(block.Time(from)-query.From)/width), n-1)
-			to = max(block.Search(query.From+daq.Time(float64(i+1)*width)), from+1)
+			to := max(block.Search(query.From+daq.Time(float64(i+1)*width)), from+1)
 			slices[i].Add(block, from, to)
+			from = to
 		}
 	}
 	return slices, nil

@@ -36,22 +36,22 @@ func (c *counter) begin() {
 }
 
 func (c *counter) add(sample daq.Sample, unit string, wasAway bool) {
-	comparable := c.last.Time != 0 && unit == c.unit
+	continues := c.last.Time != 0 && unit == c.unit
 	for ; len(c.changes) > 0 && c.changes[0] <= sample.Time; c.changes = c.changes[1:] {
-		comparable = comparable && c.changes[0] <= c.last.Time
+		continues = continues && c.changes[0] <= c.last.Time
 	}
 	switch {
 	case unit != c.unit:
 		c.gained, c.base, c.compared = 0, sample.Value, false
-	case !comparable:
+	case !continues:
 		c.gained, c.base = c.gained+c.last.Value-c.base, sample.Value
 	case sample.Value < c.last.Value && c.wrap > c.last.Value-sample.Value:
 		c.base -= c.wrap
 	case sample.Value < c.last.Value:
 		c.gained, c.base = c.gained+c.last.Value-c.base, min(sample.Value, 0)
 	}
-	c.compared = c.compared || comparable
-	c.fromEarlier = c.fromEarlier || comparable && wasAway && sample.Value != c.last.Value
+	c.compared = c.compared || continues
+	c.fromEarlier = c.fromEarlier || continues && wasAway && sample.Value != c.last.Value
 	c.last, c.unit, c.largest = sample, unit, max(c.largest, math.Abs(sample.Value), math.Abs(c.base))
 }
 

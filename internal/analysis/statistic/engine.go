@@ -109,7 +109,7 @@ func (e *engine) advance(to daq.Time) {
 
 // take shares a block of the input out among the windows.
 func (e *engine) take(block *daq.Block) {
-	for from, to := 0, 0; from < block.Len(); from = to {
+	for from := 0; from < block.Len(); {
 		first := block.Time(from)
 		setBack := block.Epoch != e.taken.epoch && first <= e.taken.time
 		if first >= e.end || setBack && (first < e.start || !e.open) {
@@ -118,12 +118,12 @@ func (e *engine) take(block *daq.Block) {
 			e.gusts.begin()
 			e.counter.begin()
 		}
-		to = block.Search(e.end)
+		to := block.Search(e.end)
 		// Samples that come after their window's results are left out, but not a counter's gain: the next sample brings that.
 		if part := block.Slice(from, to); e.open {
 			e.gather(&part)
 		}
-		e.taken = instant{block.Epoch, block.Time(to - 1)}
+		e.taken, from = instant{block.Epoch, block.Time(to - 1)}, to
 	}
 	// The next result of a statistic would come a whole window of its own too late.
 	if e.Pace > 0 && e.taken.time+durations.Micros(e.Pace) >= e.end {

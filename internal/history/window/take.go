@@ -44,8 +44,9 @@ func (s *Statistics) Take(name string) float64 {
 
 // MeanMisleads reports whether a channel is named like a peak, a counter or a count, whose mean is hardly ever wanted.
 func MeanMisleads(channel string) bool {
+	telling := strings.Fields("peak max maximum min minimum gust cycles damage sum increase count counts counter total pulses rain")
 	return slices.ContainsFunc(strings.FieldsFunc(strings.ToLower(channel), func(r rune) bool { return !unicode.IsLetter(r) }), func(word string) bool {
-		return strings.Contains(" peak max maximum min minimum gust cycles damage sum increase count counts counter total pulses rain ", " "+word+" ")
+		return slices.Contains(telling, word)
 	})
 }
 
