@@ -172,7 +172,7 @@ linters:
           files: ["$all", "!$test", "!${base-path}/internal/testkit/**", "!${base-path}/benchmarks/**", "!**/tests/**"]
           deny: [{ pkg: github.com/daq/daq/internal/testkit, desc: "the product must not link test tools" }]
     misspell:
-      ignore-rules: [adress] # the typo that the config tests make on purpose
+      ignore-rules: [adress, mosquitto] # the typo that the config tests make on purpose, and the MQTT broker
     nolintlint:
       require-explanation: true
       require-specific: true

@@ -26,7 +26,7 @@ type Backend interface {
 	List(ctx context.Context, folder string) ([]Entry, error)
 	// Delete removes an object. One that is not there is no error.
 	Delete(ctx context.Context, name string) error
-	// Close drops the connections.
+	// Close drops the connections. A later call makes new ones.
 	Close() error
 }
 

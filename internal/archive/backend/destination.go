@@ -131,7 +131,7 @@ func (k Keys) Destination(t *document.Table) (d Destination, err error) {
 	} else if d.url, err = parseURL(text); err == nil {
 		scheme = d.url.Scheme
 	}
-	if text != k.URL && t.WhyNotReady() != nil && (err != nil || scheme == "") {
+	if text != k.URL && t.WhyNotReady() != nil && scheme == "" {
 		return Destination{folder: k.URL}, nil // a variable is not set, so the station will not start
 	} else if err != nil {
 		return d, t.Blame("url", err)

@@ -69,9 +69,9 @@ func (s *s3) Put(ctx context.Context, name string, content io.ReaderAt, size int
 	if size > 256<<10 { // a refusal should not cost the whole transfer
 		header.Set("Expect", "100-continue")
 	}
-	response, err := s.do(ctx, request{method: http.MethodPut, key: s.key(name), header: header, content: content, size: size, hash: signed.Sum(nil)})
+	_, answer, err := s.do(ctx, request{method: http.MethodPut, key: s.key(name), header: header, content: content, size: size, hash: signed.Sum(nil)})
 	if err == nil {
-		discard(response.Body)
+		discard(answer)
 	}
 	return err
 }
@@ -83,17 +83,17 @@ func (s *s3) Get(ctx context.Context, name string, offset, length int64) (io.Rea
 	} else if length = math.MaxInt64; offset > 0 {
 		header.Set("Range", fmt.Sprintf("bytes=%d-", offset))
 	}
-	response, err := s.do(ctx, request{method: http.MethodGet, key: s.key(name), header: header})
+	status, answer, err := s.do(ctx, request{method: http.MethodGet, key: s.key(name), header: header})
 	if err != nil {
 		return nil, err
 	}
-	result := body{io.LimitReader(response.Body, length), response.Body, func(err error) error { return s.networkFault(ctx, err) }}
-	switch response.StatusCode {
+	result := body{io.LimitReader(answer, length), answer, func(err error) error { return s.networkFault(ctx, err) }}
+	switch status {
 	case http.StatusRequestedRangeNotSatisfiable:
 		result.Reader = http.NoBody
 	case http.StatusOK: // a proxy may ignore the range
-		if _, err := io.Copy(io.Discard, io.LimitReader(response.Body, offset)); err != nil {
-			_ = response.Body.Close()
+		if _, err := io.Copy(io.Discard, io.LimitReader(answer, offset)); err != nil {
+			_ = answer.Close()
 			return nil, s.networkFault(ctx, err)
 		}
 	}
@@ -105,7 +105,7 @@ func (s *s3) List(ctx context.Context, folder string) (entries []Entry, err erro
 	prefix := strings.TrimPrefix(s.key(folder)+"/", "/")
 	query := url.Values{"list-type": {"2"}, "delimiter": {"/"}, "prefix": {prefix}}
 	for range maxPages {
-		response, err := s.do(ctx, request{method: http.MethodGet, query: query})
+		_, answer, err := s.do(ctx, request{method: http.MethodGet, query: query})
 		if err != nil {
 			return nil, err
 		}
@@ -120,8 +120,8 @@ func (s *s3) List(ctx context.Context, folder string) (entries []Entry, err erro
 				LastModified time.Time
 			}
 		}
-		err = xml.NewDecoder(io.LimitReader(response.Body, maxPage)).Decode(&page)
-		if discard(response.Body); err != nil {
+		err = xml.NewDecoder(io.LimitReader(answer, maxPage)).Decode(&page)
+		if discard(answer); err != nil {
 			return nil, s.networkFault(ctx, fmt.Errorf("read its listing: %w", err))
 		}
 		for _, object := range page.Contents {
@@ -142,9 +142,9 @@ func (s *s3) List(ctx context.Context, folder string) (entries []Entry, err erro
 }
 
 func (s *s3) Delete(ctx context.Context, name string) error {
-	response, err := s.do(ctx, request{method: http.MethodDelete, key: s.key(name)})
+	_, answer, err := s.do(ctx, request{method: http.MethodDelete, key: s.key(name)})
 	if err == nil {
-		discard(response.Body)
+		discard(answer)
 	}
 	return err
 }
@@ -160,28 +160,28 @@ func discard(answer io.ReadCloser) {
 	_ = answer.Close()
 }
 
-// do returns a successful response. It signs again if the server names another region, or its clock is another:
+// do returns an answer of success, which the caller closes. It signs again if the server names another region, or its clock is another:
 // a station without a time source must still deliver.
-func (s *s3) do(ctx context.Context, r request) (*http.Response, error) {
+func (s *s3) do(ctx context.Context, r request) (status int, answer io.ReadCloser, _ error) {
 	for tries := 1; ; tries++ {
 		s.mu.Lock()
 		used := s.learned
 		s.mu.Unlock()
 		signed, err := s.sign(ctx, r, used)
 		if err != nil {
-			return nil, fail(ErrDenied, "%s: its endpoint or region is not understood (write the endpoint as in https://s3.example.org)", s)
+			return 0, nil, fail(ErrDenied, "%s: its endpoint or region is not understood (write the endpoint as in https://s3.example.org)", s)
 		}
 		response, err := s.transport.RoundTrip(signed)
 		if err != nil {
-			return nil, s.networkFault(ctx, err)
+			return 0, nil, s.networkFault(ctx, err)
 		}
 		if succeeded(r, response) {
-			return response, nil
+			return response.StatusCode, response.Body, nil
 		}
 		refusal := readRefusal(response)
 		better := refusal.correct(used)
 		if better == used || tries == 3 {
-			return nil, s.explain(r, refusal)
+			return 0, nil, s.explain(r, refusal)
 		}
 		s.mu.Lock()
 		s.learned = better

@@ -12,8 +12,9 @@ import (
 // Large ones spare decoding the store's long records twice; small ones lose
 // little to a failure and keep fresh data moving. So their size follows the link.
 const (
-	MinChunk, MaxChunk = 1 << 8, 1 << 21
-	chunkTime          = 2 * time.Second
+	MinChunk  = 1 << 8
+	MaxChunk  = 1 << 21
+	chunkTime = 2 * time.Second
 
 	// MaxHoles bounds the unfinished ranges that overtaking leaves in the cursor.
 	MaxHoles = 32

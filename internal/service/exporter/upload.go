@@ -35,6 +35,7 @@ const (
 type uploader struct {
 	batch       export.Batch
 	destination backend.Destination
+	to          backend.Backend
 	receipts    string // the name of their folder
 	tracker     service.Tracker
 	wake        wait.Signal
@@ -148,10 +149,13 @@ func unlessGone(err error) error {
 }
 
 func (u *uploader) send(ctx context.Context, queue []string) error {
-	to := u.destination.Open()
-	defer func() { _ = to.Close() }() // the next run is far off
+	// A folder is kept open, so that one which vanishes with its share is not made again on the bare mount point.
+	if u.to == nil || u.destination.Folder() == "" {
+		u.to = u.destination.Open()
+	}
+	defer func() { _ = u.to.Close() }() // the next run is far off
 	for _, name := range queue {
-		if err := u.sendFile(ctx, to, name); err == nil {
+		if err := u.sendFile(ctx, name); err == nil {
 			u.tracker.Succeed(1)
 		} else if unlessGone(err) != nil {
 			return err
@@ -161,7 +165,7 @@ func (u *uploader) send(ctx context.Context, queue []string) error {
 	return nil
 }
 
-func (u *uploader) sendFile(ctx context.Context, to backend.Backend, name string) error {
+func (u *uploader) sendFile(ctx context.Context, name string) error {
 	now := time.Now()
 	u.began.Store(&now)
 	defer u.began.Store(nil)
@@ -184,7 +188,7 @@ func (u *uploader) sendFile(ctx context.Context, to backend.Backend, name string
 	if err := cmp.Or(folder.Make(u.receipts), folder.WriteFile(done+disk.TempSuffix, nil, disk.FileMode)); err != nil {
 		return fmt.Errorf("%s: %w (the export's folder must be writable)", folder.Name(), err)
 	}
-	if err := to.Put(ctx, name, file, info.Size()); err != nil {
+	if err := u.to.Put(ctx, name, file, info.Size()); err != nil {
 		return err
 	}
 	return folder.Install(done)

@@ -28,7 +28,7 @@ var march = time.Date(2026, 3, 1, 10, 0, 0, 0, time.UTC)
 type rig struct {
 	service.Station
 	*publisher
-	t      *testing.T
+	t      testing.TB
 	name   string
 	store  *store.Writer
 	epoch  uint32
@@ -39,8 +39,10 @@ type rig struct {
 
 func (r *rig) Report() health.Report { return health.Report{Station: r.name} }
 
-func newRig(t *testing.T) *rig {
-	t.Parallel()
+func newRig(t testing.TB) *rig {
+	if test, ok := t.(*testing.T); ok {
+		test.Parallel()
+	}
 	w, err := store.Open(t.TempDir(), store.Options{Flush: time.Hour, MinFree: 1, Consumers: []string{consumer}})
 	must(t, err)
 	t.Cleanup(func() { must(t, w.Close()) })
@@ -49,7 +51,7 @@ func newRig(t *testing.T) *rig {
 	return r
 }
 
-func must(t *testing.T, err error) {
+func must(t testing.TB, err error) {
 	t.Helper()
 	if err != nil {
 		t.Fatal(err)
@@ -290,4 +292,12 @@ func TestRefusalsNameTheirCauseAndKeepTheBacklog(t *testing.T) {
 	if r.awaitFault("forbids daq/forbidden/tilt/x"); r.backlog() == 0 {
 		t.Error("a refused sample counts as delivered")
 	}
+}
+
+func BenchmarkBacklog(b *testing.B) {
+	r := newRig(b)
+	r.poll(0, b.N)
+	b.ResetTimer()
+	r.start(r.keys())
+	deadline.Until(b, "all is acknowledged", func() bool { return r.backlog() == 0 })
 }
