@@ -2,6 +2,7 @@ package correction
 
 import (
 	"math"
+	"slices"
 	"strconv"
 
 	"github.com/daq/daq"
@@ -74,18 +75,19 @@ func (s *Subtractor) fromCounts(block *daq.Block, offset float64) bool {
 	}
 	factor, less := math.Pow10(decimals-int(block.Scale.Decimals)), math.Round(offset*math.Pow10(decimals))
 	digitsOf := func(count int32) float64 { return float64(block.Scale.Digits(count))*factor - less }
-	low, high := block.Counts[0], block.Counts[0]
-	for _, count := range block.Counts {
-		low, high = min(low, count), max(high, count)
+	fit := func(low, high int32) bool {
+		return math.Abs(less) < exact && max(math.Abs(digitsOf(low)), math.Abs(digitsOf(high))) < math.MaxInt32
 	}
-	if math.Abs(less) >= exact || max(math.Abs(digitsOf(low)), math.Abs(digitsOf(high))) >= math.MaxInt32 {
+	// A converter's whole range mostly does, which spares a look at the counts.
+	scale, times, minus := block.Scale, int64(factor), int64(less)
+	if (scale.Min >= scale.Max || !fit(scale.Min, scale.Max)) && !fit(slices.Min(block.Counts), slices.Max(block.Counts)) {
 		return false
 	}
-	s.counts = append(s.counts[:0], block.Counts...)
-	scale, times, minus := block.Scale, int64(factor), int64(less)
-	for i, count := range s.counts {
-		s.counts[i] = int32(scale.Digits(count)*times - minus)
+	counts := slices.Grow(s.counts[:0], len(block.Counts))[:len(block.Counts)]
+	for i, count := range block.Counts {
+		counts[i] = int32(scale.Digits(count)*times - minus)
 	}
+	s.counts = counts
 	// The ends of the range move along, so what was clipped still is.
 	end := func(count int32) int32 { return int32(max(min(digitsOf(count), math.MaxInt32), math.MinInt32)) }
 	s.block = *block
