@@ -64,6 +64,7 @@ func TestAWallOfPrisms(t *testing.T) {
 	p.shows(row(1), "P8", "jumped by 0.250 m")
 	p.shows(row(2), "P105", "12.8", "+2.0", "−12.0", "−4.0")
 	p.shows(row(206), "P7", "no prism was found")
+	p.shows("#latest", "w_P105_dn")
 	p.shows("#devices", "w_atmosphere_ppm")
 	p.lacks("#devices", "more channels")
 

@@ -20,6 +20,7 @@ import { Statistics } from "./statistics.js";
 import { HOUR, parseTime } from "./time.js";
 import { Triggers } from "./triggers.js";
 import { View } from "./view.js";
+import { leadingCourse } from "./walls.js";
 
 /**
  * @typedef {import("./report.js").Report} Report
@@ -139,7 +140,7 @@ export class Explorer {
     if (view.series.length === 0) {
       const stream = report.devices.find(device => device.rate_hz > 0 && device.channels.length > 0);
       const first = stream ? seriesOf(stream, stream.channels[0]) : this.#picker.any;
-      if (first) view.plot([first]);
+      if (first) view.plot(!stream && leadingCourse(report) || [first]);
       this.#mayWiden = view.key;
     }
     const loading = this.#loader.follow(() => report, byId("plot").clientWidth);

@@ -41,6 +41,12 @@ export function showWalls(report, explorer) {
   }
 }
 
+/** The course of the target that has moved most, which is what a wall's page plots at first. @type {(report: Report) => Series[] | undefined} */
+export function leadingCourse(report) {
+  const [job] = wallJobs(report), point = job && sortedBy(latestRound(report, job).points, "total").find(one => one.role === "target" && one.shift);
+  return point && courseOf(job, point);
+}
+
 class WallCard {
   #head = h("div.round", {});
   #extent = h("div.toolbar", {});
