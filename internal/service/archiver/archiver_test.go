@@ -451,7 +451,7 @@ func TestAThinLinkGetsTriggersAndStretchesAndSoDoesAFolderOfExports(t *testing.T
 	l.log(2, 1)
 	l.single("strain", "truck_duration", "s", at(10), 5.9999) // its last samples are yet to come
 	check(l.store.Flush())
-	l.link.fail(func(request, name string) error {
+	l.link.fail(func(_, name string) error {
 		if strings.Contains(name, "stream") {
 			return errBusy
 		}
