@@ -189,3 +189,61 @@ func TestAZeroReachesARunningLogger(t *testing.T) {
 	logger.end(syscall.SIGKILL, -1)
 	s.expect(0, "export", ",excluded")
 }
+
+// expectValues compares the values of a channel, where each of several that are equal counts once.
+func (s site) expectValues(args string, want ...string) {
+	s.t.Helper()
+	var got []string
+	for _, row := range s.rows("export --channel " + args) {
+		got = append(got, row[4])
+	}
+	if got = slices.Compact(got); !slices.Equal(got, want) {
+		s.t.Errorf("%s: got %q, want %q", args, got, want)
+	}
+}
+
+func formulaOf(name, input, keys string) string {
+	return fmt.Sprintf("[[channel]]\nname = %q\ninput = 'strain.%s'\n%s\n", name, input, keys)
+}
+
+// importDay stores 10 s of 1.05 mV/V by another config.
+func (s site) importDay(day int, config string) {
+	s.write("daq.toml", simulatedStrain+config)
+	s.expect(0, fmt.Sprintf("import --device strain --start 2026-03-%02d %s", day, s.write("capture", string(slices.Repeat([]byte{0xA5, 0xC0, 0x00}, 12300)))))
+}
+
+func TestAChainIsComputedAgainWithoutRoundingOnTheWay(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, simulatedStrain)
+	s.importDay(1, formulaOf("coarse", "bridge", "formula = 'x'\nresolution = 0.5")+formulaOf("fine", "coarse", "formula = '100 * x + y'\nwith = {y = 'strain.coarse'}"))
+	s.expectValues("fine", "106")
+	s.expect(0, "exclude coarse --from 2026-03-01T00:00:01Z --to 2026-03-01T00:00:02Z why")
+	s.expectValues("fine", "106", "", "106")
+	s.expect(0, "zero coarse --from 2026-03-01T00:00:05Z --to 2026-03-01T00:00:06Z")
+	s.expectValues("fine", "106", "", "106", "5")
+}
+
+func TestACorrectionMayNotMakeALoop(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, simulatedStrain)
+	s.importDay(1, formulaOf("a", "bridge", "formula = '2 * x'")+formulaOf("b", "a", "formula = '5 * x'"))
+	s.write("daq.toml", simulatedStrain+formulaOf("b", "bridge", "formula = '20 * x'")+formulaOf("a", "b", "formula = 'x / 5'"))
+	s.expect(2, "correct a --from 2026-03-01 why", "computed from itself")
+	s.expect(0, "correct a,b --from 2026-03-01 why")
+	s.expectValues("a", "4.2")
+	s.expectValues("b", "21")
+}
+
+func TestStatisticsFollowByTheRuleOfTheirTime(t *testing.T) {
+	t.Parallel()
+	const load, mean = "formula = '10 * x'", "[[statistic]]\nchannel = 'strain.load'\ntake = 'mean'\nevery = "
+	s := newSite(t, simulatedStrain)
+	s.importDay(1, formulaOf("load", "bridge", load)+mean+"'2s'")
+	s.importDay(2, formulaOf("load", "bridge", load)+mean+"'5s'")
+	s.importDay(3, formulaOf("load", "bridge", load))
+	s.expect(0, "correct load --from 2026-03-01 --formula 20*x why", "these follow: strain.load_mean")
+	s.expectValues("load_mean", "21", "", "21", "") // each day's last window is hardly begun
+
+	s.write("daq.toml", simulatedStrain+formulaOf("load", "bridge", load)+mean+"'10s'\nname = 'new'")
+	s.expectValues("new_mean --recompute --to 2026-03-01T00:00:10Z", "21")
+}

@@ -22,7 +22,11 @@ func (a *app) recomputed(chosen *history.Reader) (*history.Reader, error) {
 		if len(c.Computed)+len(c.Summaries)+len(c.Walls) == 0 {
 			a.tell("warning: %s has no [[channel]] or [[statistic]], so nothing is recomputed", c.File)
 		}
-		source, err := corrected.Around(station, c.Recomputes, c.Recompute)
+		today, err := c.Description()
+		if err != nil {
+			return nil, err
+		}
+		source, err := corrected.Around(station, today, c.Recomputes, c.Recompute)
 		return wary{source, a, station, c.Formulas(), map[change.Change]bool{}}, err
 	})
 }

@@ -2,7 +2,9 @@ package influx
 
 import (
 	"context"
+	"maps"
 	"math"
+	"slices"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/notelist"
@@ -48,12 +50,35 @@ func (s *Sync) sendCorrected(ctx context.Context, t task) (result outcome, end d
 		query.Match = func(s daq.Series) bool {
 			return entry.Touches(correction.ChannelOf(s), correction.SpanOf(t.From, t.To))
 		}
+		if query.To, err = e.endOfPart(query, int64(2*s.sender.limit()), e.widthOf); err != nil {
+			return err
+		}
 		// A point keeps the fields that it is not given again, such as the status excluded.
-		withdrawn := list.Find(entry.Withdraws)
-		e.protocol.WritesOK = withdrawn != nil && withdrawn.Kind == correction.Exclude
-		return e.resendPart(ctx, &query, int64(2*s.sender.limit()))
+		before := corrected.By(e.history, list[:slices.Index(list, entry)])
+		if e.protocol.WritesOK, err = recovers(before, e.history, query); err != nil {
+			return err
+		}
+		return e.resend(ctx, query)
 	})
 	return result, query.To, err
+}
+
+// recovers reports whether a series has fewer samples with a status after than before.
+func recovers(before, after history.Source, query store.Query) (bool, error) {
+	failed := map[daq.Series]int{}
+	for step, source := range map[int]history.Source{1: before, -1: after} {
+		for block, err := range source.Blocks(query) {
+			if err != nil {
+				return false, err
+			}
+			for _, sample := range block.Samples {
+				if sample.Status != daq.OK {
+					failed[block.Series] += step
+				}
+			}
+		}
+	}
+	return slices.ContainsFunc(slices.Collect(maps.Values(failed)), func(n int) bool { return n > 0 }), nil
 }
 
 // finished returns the positions that have been sent. The others will go corrected anyway.

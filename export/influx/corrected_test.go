@@ -63,4 +63,12 @@ func TestCorrectedPointsGoAgain(t *testing.T) {
 	s.once(21)
 	expect("other", 995, "value", 9.95, "ok")
 	expect("thin", 0, "max", 9.99, "")
+
+	// A value that comes back, as from a mended formula, takes the place of its status.
+	s.correct(corrected.Request{Kind: correction.Correct, Channels: []string{"other.bridge"}, From: at(500), To: at(501), Formula: "sqrt(-x)"})
+	s.once(1)
+	expect("other", 500, "value", 5, "missing")
+	s.correct(corrected.Request{Kind: correction.Correct, Channels: []string{"other.bridge"}, From: at(500), To: at(501), Formula: "-x"})
+	s.once(1)
+	expect("other", 500, "value", -5, "ok")
 }

@@ -160,23 +160,25 @@ func (s *Sync) sendPostponed(ctx context.Context, t task) (result outcome, end d
 		room = probeSize
 	}
 	query := store.Query{Match: func(s daq.Series) bool { return deviceAsSent(s) == t.Device }, From: t.From, To: t.To}
-	result, err = s.transmit(ctx, func(e *encoder) error { return e.resendPart(ctx, &query, room) })
+	result, err = s.transmit(ctx, func(e *encoder) (err error) {
+		if query.To, err = e.endOfPart(query, room, e.widthOf); err != nil {
+			return err
+		}
+		return e.resend(ctx, query)
+	})
 	return result, query.To, err
 }
 
-// resendPart cuts a query down to about so many bytes, and sends all that it then selects.
-func (e *encoder) resendPart(ctx context.Context, query *store.Query, room int64) (err error) {
-	if query.To, err = e.endOfPart(*query, room, e.widthOf); err != nil {
-		return err
-	}
-	touched, err := e.samples(ctx, *query)
+// resend sends all that a query selects.
+func (e *encoder) resend(ctx context.Context, query store.Query) error {
+	touched, err := e.samples(ctx, query)
 	if err == nil {
 		err = e.windows(ctx, touched)
 	}
 	if err != nil {
 		return err
 	}
-	return e.resendTriggers(ctx, *query)
+	return e.resendTriggers(ctx, query)
 }
 
 // endOfPart returns a time up to which the points that query selects take at most

@@ -50,6 +50,8 @@ type Description struct {
 	Reports    []Report         `json:"reports,omitempty"`
 	// Former has the directions, labels and contacts that only earlier configs had.
 	Former []Device `json:"former,omitempty"`
+	// FormerStatistics are those of earlier configs, the oldest first. Their stored results still follow corrections.
+	FormerStatistics []Statistic `json:"former_statistics,omitempty"`
 	// Atmospheres has, by the name of each wall's job, how that corrects for the air.
 	Atmospheres map[string]json.RawMessage `json:"atmospheres,omitempty"`
 	// Analyses is TOML: the config's formulas, triggers, fatigue counts, spectra and statistics.
@@ -101,6 +103,10 @@ type Statistic struct {
 	Wrap         float64       `json:"wrap,omitempty"`
 	WeightDevice string        `json:"weight_device,omitempty"`
 	Weight       string        `json:"weight,omitempty"`
+
+	// Until and Zone are set once the config no longer has it: the time of the newest sample then, and the station's zone.
+	Until daq.Time `json:"until,omitempty"`
+	Zone  string   `json:"zone,omitempty"`
 }
 
 // Complete reports whether the store describes itself, as those of early releases do not.
@@ -121,9 +127,12 @@ func (d *Description) hasChannel(device, name string) bool {
 }
 
 // Save keeps d in a store's notes. It is deflated, because every file of the store repeats those.
-func (d *Description) Save(notes notelist.Notes) error {
+func (d *Description) Save(notes interface {
+	notelist.Notes
+	Stats() store.Stats
+}) error {
 	if earlier := loadDescription(notes); earlier != nil {
-		d.Former = d.former(earlier)
+		d.Former, d.FormerStatistics = d.former(earlier), d.formerStatistics(earlier, notes.Stats())
 	}
 	text, err := json.Marshal(d)
 	var packed bytes.Buffer

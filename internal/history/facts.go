@@ -1,13 +1,15 @@
 package history
 
 import (
+	"reflect"
 	"slices"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/history/window"
+	"github.com/daq/daq/store"
 )
 
-// maxFormer bounds the channels that a description remembers of earlier configs.
+// maxFormer bounds the channels, and the statistics, that a description remembers of earlier configs.
 const maxFormer = 1000
 
 // Facts returns what its station says of a series' channel. That is nothing if the store does not describe itself.
@@ -65,4 +67,17 @@ func (d *Description) former(earlier *Description) (devices []Device) {
 		}
 	}
 	return devices
+}
+
+// formerStatistics returns the statistics that d lacks, as far as the store may still have results of them.
+func (d *Description) formerStatistics(earlier *Description, stored store.Stats) []Statistic {
+	former := earlier.FormerStatistics
+	for _, s := range earlier.Statistics {
+		if d.Zone != earlier.Zone || !slices.ContainsFunc(d.Statistics, func(now Statistic) bool { return reflect.DeepEqual(now, s) }) {
+			s.Until, s.Zone = stored.Newest, earlier.Zone
+			former = append(former, s)
+		}
+	}
+	former = slices.DeleteFunc(former, func(s Statistic) bool { return s.Until <= stored.Oldest })
+	return former[max(len(former)-maxFormer, 0):]
 }

@@ -39,6 +39,16 @@ func (c *Channel) Reach(i int, changed correction.Span) correction.Span {
 	return changed
 }
 
+// After returns c as the logger runs it: with x unrounded from the formula that makes it, less an offset.
+func (c *Channel) After(input *Channel, less correction.Offset) *Channel {
+	linked := *c
+	linked.input.computed, linked.input.less, linked.with = input, less, slices.Clone(c.with)
+	for i, v := range c.with {
+		linked.with[i].computed = Channels(input.chain()).find(v.name)
+	}
+	return &linked
+}
+
 // Over yields c's results in some time, from the inputs that a source has.
 func (c *Channel) Over(source history.Source, within correction.Span) iter.Seq2[*daq.Block, error] {
 	return func(yield func(*daq.Block, error) bool) {

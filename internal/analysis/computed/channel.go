@@ -46,8 +46,9 @@ func (n name) String() string { return n.device + "." + n.channel }
 // source is a channel that a formula reads.
 type source struct {
 	name
-	computed *Channel // nil unless a formula makes it
-	polled   bool     // its origin is
+	computed *Channel          // nil unless a formula makes it
+	polled   bool              // its origin is
+	less     correction.Offset // see [Channel.After]
 }
 
 // variable is an entry of the key "with".

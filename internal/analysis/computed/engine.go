@@ -17,7 +17,7 @@ type engine struct {
 	byName   map[name]*worker
 	byOrigin map[name][]*worker
 	recents  map[name]*recent
-	zeros    map[name]*correction.Steps // of the sources; history has subtracted them already
+	zeros    map[name]*correction.Steps // of the sources; history has subtracted them from those that it gives
 	spare    []*waiting
 }
 
@@ -64,6 +64,9 @@ func newEngine(channels Channels, emit func(*daq.Block)) *engine {
 	}
 	for _, c := range withSources(channels) {
 		w := &worker{Channel: c, evaluator: newEvaluator(c, recentOf, stepsOf), from: always}
+		if less := c.input.less; less.Value != 0 {
+			*stepsOf(c.input.name) = correction.Steps{{At: always, Offset: less}}
+		}
 		w.output = output{ladder: w.evaluator.ladder, emit: emit}
 		origin := c.input.origin()
 		e.workers, e.byName[c.name], e.byOrigin[origin] = append(e.workers, w), w, append(e.byOrigin[origin], w)

@@ -3,6 +3,7 @@ package statistic
 import (
 	"cmp"
 	"fmt"
+	"slices"
 	"time"
 
 	"github.com/daq/daq/acquire"
@@ -11,11 +12,11 @@ import (
 	"github.com/daq/daq/internal/station/pipeline"
 )
 
-// Described returns the rules of a store's description, each after those whose results it reads.
+// Described returns the rules of a store's description: the former ones, and then each after those whose results it reads.
 func Described(d *history.Description) (rules Rules) {
-	for _, s := range d.Statistics {
-		if s.Every > 0 {
-			rules = append(rules, newRule(s, cmp.Or(d.Location(), time.UTC)))
+	for _, s := range slices.Concat(d.FormerStatistics, d.Statistics) {
+		if then := (history.Description{Zone: cmp.Or(s.Zone, d.Zone)}); s.Every > 0 {
+			rules = append(rules, newRule(s, cmp.Or(then.Location(), time.UTC)))
 		}
 	}
 	return rules

@@ -85,6 +85,12 @@ func Noted(notes notelist.Reader, device, channel string) []Change {
 	return l.Changes
 }
 
+// Forgets reports whether a channel's note has dropped changes for want of room.
+func Forgets(notes notelist.Reader, device, channel string) bool {
+	l, _ := load(notes.Note(noteKey(device, channel)))
+	return len(l.Changes) > 0 && l.Since < l.Changes[0].At
+}
+
 // adding lets an import and the logger add to the same note.
 var adding sync.Mutex
 

@@ -159,22 +159,37 @@ func (l *layer) compute(j *job, within part, match func(daq.Series) bool) sequen
 	return func(yield func(*daq.Block, error) bool) {
 		var less correction.Subtractor
 		for _, s := range j.stretches {
-			span := s.Cut(within.Span)
-			if span.Empty() {
-				continue
-			}
-			for block, err := range s.formula.Over(l, span) {
-				if err != nil {
-					yield(nil, err)
-					return
-				}
-				wanted := (within.epoch == nil || *within.epoch == block.Epoch) && (match == nil || match(block.Series))
-				if wanted && !yield(less.Subtract(block, s.Offset), nil) {
-					return
+			for _, chain := range l.chains(era{s.Cut(within.Span), s.formula}) {
+				for block, err := range chain.formula.Over(l, chain.Span) {
+					if err != nil {
+						yield(nil, err)
+						return
+					}
+					wanted := (within.epoch == nil || *within.epoch == block.Epoch) && (match == nil || match(block.Series))
+					if wanted && !yield(less.Subtract(block, s.Offset), nil) {
+						return
+					}
 				}
 			}
 		}
 	}
+}
+
+// chains links a formula to those that make its x in each part of an era. A stored x
+// is rounded, and would change results that no correction bears on.
+func (l *layer) chains(e era) (all []era) {
+	for input := range l.plan(e.formula.Inputs()[0]).within(e.Span) {
+		if input.maker() != nil {
+			for _, inner := range l.chains(era{input.Span, input.maker()}) {
+				all = append(all, era{inner.Span, e.formula.After(inner.formula, input.Offset)})
+			}
+		} else if n := len(all); n > 0 && all[n-1].formula == e.formula {
+			all[n-1].To = input.To
+		} else {
+			all = append(all, era{input.Span, e.formula})
+		}
+	}
+	return all
 }
 
 // fromStored yields all that no job computes.

@@ -35,9 +35,14 @@ func Without(stored *history.Reader) *history.Reader {
 	return through(stored, func(l *layer) { l.ignored = true })
 }
 
-// Around returns a station with some channels computed anew by another layer. That
-// gets corrected inputs, and the corrections of the channels that it writes apply on top.
-func Around(station *history.Reader, writes func(device, channel string) bool, anew func(history.Source) history.Source) (history.Source, error) {
+// By returns a history as only the given corrections make it.
+func By(stored *history.Reader, list correction.List) *history.Reader {
+	return through(stored, func(l *layer) { *l = *l.with(list) })
+}
+
+// Around returns a station with some channels computed anew by another layer, which follows today's config.
+// That gets corrected inputs, and the corrections of the channels that it writes apply on top.
+func Around(station *history.Reader, today *history.Description, writes func(device, channel string) bool, anew func(history.Source) history.Source) (history.Source, error) {
 	list, err := station.Corrections()
 	isWritten := func(c correction.Channel) bool { return writes(c.Device, c.Name) }
 	if err != nil || !slices.ContainsFunc(slices.Collect(maps.Keys(list.InForce())), isWritten) {
@@ -48,7 +53,7 @@ func Around(station *history.Reader, writes func(device, channel string) bool, a
 		return nil, err
 	}
 	top := newLayer(below)
-	top.skips, top.facts = func(c correction.Channel) bool { return !isWritten(c) }, &facts{station: below, recomputed: true}
+	top.skips, top.facts = func(c correction.Channel) bool { return !isWritten(c) }, &facts{station: below, today: today}
 	// A zero's mean is that of the new values.
 	means := new(correction.Entry)
 	_, err = top.with(list).settle(context.Background(), means, func(correction.Correction, []correction.Span) bool { return true })

@@ -3,6 +3,7 @@ package corrected
 import (
 	"cmp"
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/daq/daq"
@@ -19,8 +20,9 @@ import (
 
 // facts are what a station's stores say about its channels, read as it is needed.
 type facts struct {
-	station    *history.Reader
-	recomputed bool // it shows channels that have been computed anew, and so without the logger's zeros
+	station *history.Reader
+	// today is set if the station shows channels that have been computed anew by that config, and so without the logger's zeros.
+	today *history.Description
 	// err is the first failure to read. Plans go on without what it cost, so whoever uses one returns it.
 	err error
 
@@ -28,7 +30,7 @@ type facts struct {
 	stationNames []string                             // it may have been renamed
 	stored       map[correction.Channel]store.Summary // over all of a channel's units
 	described    map[correction.Channel]history.Channel
-	statistics   map[correction.Channel]*statistic.Rule // by output
+	statistics   map[correction.Channel][]term // by output
 	formulas     map[correction.Channel][]era
 }
 
@@ -36,6 +38,12 @@ type facts struct {
 type era struct {
 	correction.Span
 	formula *computed.Channel
+}
+
+// term is a time in which a channel's windows follow one statistic.
+type term struct {
+	correction.Span
+	rule *statistic.Rule
 }
 
 func (f *facts) fail(err error) { f.err = cmp.Or(f.err, err) }
@@ -46,7 +54,7 @@ func (f *facts) read() {
 		return
 	}
 	f.stored, f.described = map[correction.Channel]store.Summary{}, map[correction.Channel]history.Channel{}
-	f.statistics, f.formulas = map[correction.Channel]*statistic.Rule{}, map[correction.Channel][]era{}
+	f.statistics, f.formulas = map[correction.Channel][]term{}, map[correction.Channel][]era{}
 	var err error
 	f.series, err = f.station.Series(store.Query{})
 	f.fail(err)
@@ -58,7 +66,7 @@ func (f *facts) read() {
 		}
 		f.stored[c] = s
 	}
-	d := f.station.Description()
+	d := cmp.Or(f.today, f.station.Description())
 	for _, device := range d.Devices {
 		for _, c := range device.Channels {
 			f.described[correction.Channel{Device: device.Name, Name: c.Name}] = c
@@ -66,7 +74,14 @@ func (f *facts) read() {
 	}
 	for _, rule := range statistic.Described(d) {
 		for _, output := range rule.Outputs {
-			f.statistics[channelOf(output)] = rule
+			t, before := term{allTime, rule}, f.statistics[channelOf(output)]
+			if rule.Until != 0 {
+				t.To = rule.Grid.Start(rule.Until) // that window was left open
+			}
+			for _, other := range before {
+				t.From = max(t.From, other.To)
+			}
+			f.statistics[channelOf(output)] = append(before, t)
 		}
 	}
 }
@@ -99,7 +114,7 @@ func (f *facts) formulaChanges(c correction.Channel) []change.Change {
 	if known && !described.Computed || !isStored || !known && latest == "" && !hasNoted && f.station.Description().Complete() {
 		return nil
 	}
-	key := fmt.Sprint(f.station.ID(), f.recomputed, c, stored.First, latest, noted)
+	key := fmt.Sprint(f.station.ID(), f.today != nil, c, stored.First, latest, noted)
 	changes, found := remembered.Get(key)
 	if !found {
 		var err error
@@ -171,11 +186,14 @@ func (f *facts) find(reference string) (c correction.Channel, polled bool) {
 
 // live returns the offsets that the logger subtracted from a channel. A new card begins without any.
 func (f *facts) live(c correction.Channel) (steps correction.Steps) {
-	if f.recomputed {
+	if f.today != nil {
 		return nil
 	}
 	for i, card := range f.station.Stores() {
 		own, since := correction.Live(card, c), card.Stats().Oldest
+		if len(own) > 0 && change.Forgets(card, c.Device, c.Name) { // an offset that equals none has all from before computed again
+			own = slices.Insert(own, 0, correction.Step{At: allTime.From, Offset: correction.Offset{Value: math.NaN()}})
+		}
 		if i == 0 || len(steps) == 0 {
 			steps = own
 			continue

@@ -201,6 +201,11 @@ func (l *layer) describe(out *Outcome, subject *correction.Entry, r Request) {
 	slices.Sort(out.Stay)
 	out.Stay = slices.Compact(out.Stay)
 	for _, t := range out.Entry.Targets {
+		for _, s := range l.below.Description().Statistics {
+			if s.Wrap > 0 && r.Kind == correction.Correct && t.Channel == (correction.Channel{Device: s.Device, Name: s.Channel}) {
+				out.Warnings = append(out.Warnings, fmt.Sprintf("%s_increase still takes %v to wrap at %v (for a new factor, withdraw this and correct the increase instead)", s.Name, t.Channel, s.Wrap))
+			}
+		}
 		if stored := l.definition(t.Channel); t.Computed && r.Formula == "" && stored != "" && !strings.HasPrefix(stored+"; ", t.Formula+"; ") {
 			out.Warnings = append(out.Warnings, fmt.Sprintf("the logger has not computed %v by this formula yet (reload or restart it, and then correct up to that time)", t.Channel))
 		}

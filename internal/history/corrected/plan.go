@@ -1,6 +1,7 @@
 package corrected
 
 import (
+	"cmp"
 	"iter"
 	"math"
 	"slices"
@@ -34,10 +35,19 @@ type plan struct {
 // stretch has a formula, or else a statistic, a recalibration, both of those or neither.
 type stretch struct {
 	history.Stretch
-	own           string // the formula of the correction that holds
+	own           string            // the formula of the correction that holds
+	logged        *computed.Channel // the formula of the stored values
 	recalibration *formula.Formula
 	formula       *computed.Channel
 	statistic     *statistic.Rule
+}
+
+// maker returns the formula that gives the values, whether those are stored or computed again, or nil.
+func (s stretch) maker() *computed.Channel {
+	if s.Excluded || s.recalibration != nil {
+		return nil
+	}
+	return cmp.Or(s.formula, s.logged)
 }
 
 func (p *plan) index(t daq.Time) int {
@@ -112,8 +122,8 @@ func (l *layer) inputs(c correction.Channel, p *plan) (all []correction.Channel)
 	for _, era := range p.eras {
 		all = append(all, era.formula.Inputs()...)
 	}
-	if rule := l.statistics[c]; rule != nil {
-		for _, input := range rule.Inputs {
+	for _, t := range l.statistics[c] {
+		for _, input := range t.rule.Inputs {
 			all = append(all, channelOf(input))
 		}
 	}
@@ -125,12 +135,15 @@ func (l *layer) inputs(c correction.Channel, p *plan) (all []correction.Channel)
 func (l *layer) paintStale(c correction.Channel, p *plan) {
 	differs := func(input correction.Channel) []correction.Span { return l.plan(input).differs }
 	for _, era := range p.eras {
+		p.paint(era.Span, func(s *stretch) { s.logged = era.formula })
 		for _, span := range era.follow(differs) {
 			p.paint(span, func(s *stretch) { s.Recomputed, s.formula = true, era.formula })
 		}
 	}
-	for _, span := range l.staleWindows(c, differs) {
-		p.paint(span, func(s *stretch) { s.Recomputed, s.statistic = true, l.statistics[c] })
+	for _, t := range l.statistics[c] {
+		for _, span := range l.staleWindows(c, t, differs) {
+			p.paint(span, func(s *stretch) { s.Recomputed, s.statistic = true, t.rule })
+		}
 	}
 }
 
@@ -144,12 +157,9 @@ func (e era) follow(changed func(correction.Channel) []correction.Span) (spans [
 	return correction.Union(spans)
 }
 
-// staleWindows returns the time of a statistic that depends on some times of its inputs.
-func (l *layer) staleWindows(c correction.Channel, changed func(correction.Channel) []correction.Span) (spans []correction.Span) {
-	rule := l.statistics[c]
-	if rule == nil {
-		return nil
-	}
+// staleWindows returns the time of a statistic's term that depends on some times of its inputs.
+func (l *layer) staleWindows(c correction.Channel, t term, changed func(correction.Channel) []correction.Span) (spans []correction.Span) {
+	rule := t.rule
 	for i, input := range rule.Inputs {
 		for _, span := range changed(channelOf(input)) {
 			if i > 0 { // a direction takes the nearest weight
@@ -161,7 +171,7 @@ func (l *layer) staleWindows(c correction.Channel, changed func(correction.Chann
 			if span.From = rule.Grid.Start(max(span.From, 1)); span.To < correction.Forever {
 				span.To = rule.Grid.End(span.To - 1)
 			}
-			spans = append(spans, span)
+			spans = append(spans, span.Cut(t.Span))
 		}
 	}
 	return correction.Union(spans)

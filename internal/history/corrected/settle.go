@@ -30,6 +30,9 @@ func (l *layer) settle(ctx context.Context, entry *correction.Entry, due func(co
 	after := l.with(list)
 	for _, c := range list.Corrections() {
 		if c.Entry == entry || c.Withdrawn == entry {
+			if after.loops(c.Channel, c.Span, nil) {
+				return nil, refuse("%v would then be computed from itself, through the formulas of that time (correct those channels together)", c.Channel)
+			}
 			direct.add(after, c)
 		}
 		if c.Kind == correction.Zero && c.Withdrawn == nil && after.inForce[c.Channel] != nil {
@@ -82,6 +85,19 @@ func (l *layer) settle(ctx context.Context, entry *correction.Entry, due func(co
 	return warnings, l.err
 }
 
+// loops reports whether the formulas of some time lead from a channel back to one that needs it.
+func (l *layer) loops(c correction.Channel, within correction.Span, needing []correction.Channel) bool {
+	if slices.Contains(needing, c) {
+		return true
+	}
+	for s := range l.plan(c).within(within) {
+		if f := cmp.Or(s.formula, s.logged); f != nil && slices.ContainsFunc(f.Inputs(), func(input correction.Channel) bool { return l.loops(input, s.Span, append(needing, c)) }) {
+			return true
+		}
+	}
+	return false
+}
+
 // add notes a correction that comes, goes or moves.
 func (e effects) add(after *layer, c correction.Correction) {
 	if c.Kind != correction.Zero {
@@ -104,9 +120,11 @@ func (l *layer) spread(direct effects) func(correction.Channel) []correction.Spa
 			return spans
 		}
 		found[c] = nil
-		eras := l.plan(c).eras
-		spans := slices.Concat(direct.values[c], l.staleWindows(c, changed))
-		for _, era := range eras {
+		spans := slices.Clone(direct.values[c])
+		for _, t := range l.statistics[c] {
+			spans = append(spans, l.staleWindows(c, t, changed)...)
+		}
+		for _, era := range l.plan(c).eras {
 			spans = append(spans, era.follow(changed)...)
 		}
 		found[c] = correction.Union(spans)

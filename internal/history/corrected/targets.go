@@ -53,7 +53,8 @@ func (l *layer) today(c correction.Channel, r Request) string {
 
 // isResult reports whether a channel comes from a trigger, fatigue count, spectrum or statistic.
 func (l *layer) isResult(c correction.Channel) bool {
-	return l.described[c].Analysed && !l.described[c].Computed
+	described, known := l.described[c]
+	return described.Analysed && !described.Computed || !known && l.statistics[c] != nil
 }
 
 // choose returns the channels that a request names. A glob passes over those that it can hardly mean.

@@ -16,6 +16,7 @@ import (
 	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history/corrected"
 	"github.com/daq/daq/internal/service"
 )
 
@@ -44,6 +45,9 @@ func (c *Config) spec(fingerprint string) service.Spec {
 			e.growth.start(e.backlog())
 			e.progress() // its predecessor may hang, and keep it from starting
 			return e, nil
+		},
+		Amend: func(corrected.Outcome) string {
+			return "the next export to " + c.Batch.Dir + " writes the affected files again, but for those of an early release or whose samples are gone (it warns of those; export their time to a new folder)"
 		},
 		Inspect: func(r *health.Report, backlog int64) { r.Services.Put(field, c.state(backlog)) },
 		Plan:    "export to " + c.Batch.Dir + " as " + string(c.Batch.Options.Format), Timing: &c.Timing, Files: "the exports",

@@ -44,12 +44,16 @@ func read(t *document.Table, c service.Config) (service.Spec, error) {
 // amend mentions deleting where values may have gone, since a point that is written again keeps the fields that it had.
 func amend(out corrected.Outcome) string {
 	const again = "InfluxDB gets the corrected points again"
-	reach := out.Entry.Reach()
-	if out.Entry.Kind != correction.Exclude {
+	but := "but keeps the old value of any that now has none, or another unit"
+	switch {
+	case out.Entry.Kind == correction.Exclude:
+		but = "with the status excluded, but keeps their old values and any window that is now empty"
+	case out.Of != correction.Correct:
 		return again
 	}
-	return fmt.Sprintf(`%s, with the status excluded, but keeps their old values and any window that is now empty (to be rid of those, delete these channels `+
-		`there with "influx delete" or DELETE, from %v to %v, and then run "daq sync --from %[2]v --to %[3]v")`, again, reach.From, reach.To)
+	reach := out.Entry.Reach() // which has no end if a zero follows
+	return fmt.Sprintf(`%s, %s (to be rid of those, delete these channels there with "influx delete" or DELETE, `+
+		`from %v to %v, and then run "daq sync --from %[3]v --to %[4]v")`, again, but, reach.From, min(reach.To, max(reach.From, out.Entry.Made)))
 }
 
 func readServer(t *document.Table, c service.Config) (*influx.Config, error) {
