@@ -1,5 +1,5 @@
-// Daq reads serial instruments, keeps every sample on disk, forwards it to
-// InfluxDB and exports it as CSV or Parquet. See "daq --help".
+// Daq logs measuring instruments, keeps and analyses every sample, and delivers
+// alarms, reports and data. See "daq --help".
 package main
 
 import (
@@ -163,9 +163,10 @@ func newLog(w io.Writer, level slog.Level) *slog.Logger {
 func (a *app) rootCommand() *cobra.Command {
 	root := &cobra.Command{
 		Use:   "daq",
-		Short: "Log serial instruments to disk, InfluxDB, CSV and Parquet",
-		Long: `daq reads serial instruments, keeps every sample on disk, forwards it to
-InfluxDB when the network allows, and exports files for analysis.
+		Short: "Log measuring instruments, and deliver alarms, reports and data",
+		Long: `daq logs measuring instruments, from strain gauges to robotic total stations.
+It keeps every sample on disk and in an archive, analyses and corrects it, and
+delivers alarms, a web page, reports, files, InfluxDB and MQTT.
 
 Exit status: 0 on success, 2 for a wrong call or config, 1 otherwise.`,
 		Example: `  daq demo                            try it without hardware
@@ -188,12 +189,13 @@ Exit status: 0 on success, 2 for a wrong call or config, 1 otherwise.`,
 		title    string
 		commands []*cobra.Command
 	}{
-		{"Logging:", []*cobra.Command{a.demoCommand(), a.checkCommand(), a.runCommand(), a.statusCommand(), a.eventsCommand()}},
-		{"Notes and alarms:", []*cobra.Command{a.noteCommand(), a.acknowledgeCommand(), a.notifyCommand()}},
-		{"Data:", []*cobra.Command{a.viewCommand(), a.exportCommand(), a.reportCommand(), a.syncCommand(), a.archiveCommand(), a.importCommand(), a.verifyCommand(), a.backupCommand()}},
-		{"Corrections:", []*cobra.Command{a.excludeCommand(), a.correctCommand(), a.zeroCommand(), a.correctionsCommand()}},
-		{"Analysis:", []*cobra.Command{a.triggersCommand(), a.rainflowCommand(), a.spectrumCommand()}},
-		{"Instruments:", []*cobra.Command{a.probeCommand(), a.measureCommand(), a.pointsCommand(), a.ctlCommand(), a.diagnoseCommand(), a.decodeCommand(), a.simCommand()}},
+		{"Set up a station:", []*cobra.Command{a.demoCommand(), a.probeCommand(), a.checkCommand(), a.diagnoseCommand(), a.pointsCommand(), a.notifyCommand()}},
+		{"Run it:", []*cobra.Command{a.runCommand(), a.statusCommand(), a.eventsCommand(), a.measureCommand(), a.noteCommand(), a.acknowledgeCommand()}},
+		{"See and deliver data:", []*cobra.Command{a.viewCommand(), a.exportCommand(), a.reportCommand(), a.syncCommand()}},
+		{"Correct data:", []*cobra.Command{a.excludeCommand(), a.correctCommand(), a.zeroCommand(), a.correctionsCommand()}},
+		{"Analyse data:", []*cobra.Command{a.triggersCommand(), a.rainflowCommand(), a.spectrumCommand()}},
+		{"Keep data safe:", []*cobra.Command{a.archiveCommand(), a.backupCommand(), a.verifyCommand()}},
+		{"Work with instruments:", []*cobra.Command{a.ctlCommand(), a.decodeCommand(), a.importCommand(), a.simCommand()}},
 	} {
 		root.AddGroup(&cobra.Group{ID: group.title, Title: group.title})
 		for _, cmd := range group.commands {
