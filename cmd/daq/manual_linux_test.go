@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"os"
+	"path/filepath"
 	"regexp"
 	"slices"
 	"strconv"
@@ -18,11 +19,12 @@ import (
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/testkit/deadline"
 	"github.com/daq/daq/internal/testkit/influxtest"
+	"github.com/daq/daq/internal/testkit/pdftest"
 )
 
 // codeBlocks returns the language and the text of each fenced block on a page of the manual.
 func codeBlocks(t *testing.T, page string) (blocks [][2]string) {
-	for _, m := range regexp.MustCompile("(?ms)^```(\\w+)\n(.*?)^```").FindAllStringSubmatch(readFile(t, "../../docs/"+page), -1) {
+	for _, m := range regexp.MustCompile("(?ms)^ *```(\\w+)\n(.*?)^ *```").FindAllStringSubmatch(readFile(t, "../../docs/"+page), -1) {
 		blocks = append(blocks, [2]string{m[1], m[2]})
 	}
 	return blocks
@@ -38,20 +40,21 @@ func readFile(t *testing.T, path string) string {
 }
 
 // A follower does what a page of the manual says, in an empty folder: it adds
-// each toml block to daq.toml, and types each line of an sh block.
+// each toml block to daq.toml, or saves it under the name in its first line, and types each line of an sh block.
 type follower struct {
 	site
 	server string // takes the place of every web address in the config
 	// special handles the lines that cannot simply be typed, by how they begin.
 	special map[string]func(line string)
 	logger  *child
+	config  string
 	printed string // by the commands so far
 }
 
 func newFollower(t *testing.T, server string) *follower {
 	f := &follower{site: newSite(t, ""), server: server}
 	f.special = map[string]func(string){"daq run": func(string) { f.restart() }}
-	for _, dir := range []string{"bin", "etc/daq"} {
+	for _, dir := range []string{"bin", "etc/daq", "mnt/archive", "mnt/client"} {
 		if err := os.MkdirAll(f.path(dir), 0o750); err != nil {
 			t.Fatal(err)
 		}
@@ -62,13 +65,36 @@ func newFollower(t *testing.T, server string) *follower {
 	return f
 }
 
+// local moves what the manual names into the test's folder and onto its server.
+func (f *follower) local(text string) string {
+	text = regexp.MustCompile(`https?://[^/"]+`).ReplaceAllString(text, f.server)
+	return strings.NewReplacer(":8090", ":0", "/etc/daq", f.path("etc/daq"), "/mnt/", f.path("mnt")+"/").Replace(text)
+}
+
+func (f *follower) save(text string) {
+	if name := regexp.MustCompile(`^# (\S+\.toml)\n`).FindStringSubmatch(text); name != nil {
+		f.write(name[1], f.local(text))
+		return
+	}
+	f.config += f.local(text)
+	f.write("daq.toml", f.config)
+}
+
+// startTutorialsStation is where several guides begin.
+func (f *follower) startTutorialsStation() {
+	for _, block := range codeBlocks(f.t, "tutorial.md") {
+		if block[0] == "toml" {
+			f.save(block[1])
+		}
+	}
+	f.restart()
+}
+
 func (f *follower) follow(page string) {
-	webAddress, config := regexp.MustCompile(`https?://[^/"]+`), ""
 	for _, block := range codeBlocks(f.t, page) {
 		switch language, text := block[0], block[1]; language {
 		case "toml":
-			config += strings.ReplaceAll(webAddress.ReplaceAllString(text, f.server), ":8090", ":0")
-			f.write("daq.toml", config)
+			f.save(text)
 		case "sh":
 			for line := range strings.Lines(text) {
 				f.enter(strings.TrimSpace(line))
@@ -85,7 +111,11 @@ func (f *follower) enter(line string) {
 			return
 		}
 	}
-	line = strings.ReplaceAll(strings.TrimPrefix(line, "sudo "), "/etc/daq", f.path("etc/daq"))
+	f.run(line)
+}
+
+func (f *follower) run(line string) {
+	line = f.local(strings.TrimPrefix(line, "sudo "))
 	if !regexp.MustCompile(`^(daq|cp|echo) `).MatchString(line) {
 		f.t.Fatalf("%s: the test does not know whether this is safe to run", line)
 	}
@@ -99,7 +129,7 @@ func (f *follower) enter(line string) {
 func (f *follower) shell(line string) *child {
 	c := f.child("-c", line)
 	c.Path, c.Args[0] = "/bin/sh", "sh"
-	c.Env = append(c.Env, "PATH="+f.path("bin")+":"+os.Getenv("PATH"), "INFLUX_TOKEN=secret")
+	c.Env = append(c.Env, "PATH="+f.path("bin")+":"+os.Getenv("PATH"), "INFLUX_TOKEN=secret", "SMTP_PASSWORD=secret", "XDG_STATE_HOME="+f.path("state"))
 	return c
 }
 
@@ -135,7 +165,7 @@ func (f *follower) startService(string) {
 		f.t.Fatal(err)
 	}
 	f.t.Cleanup(func() { _ = systemd.Close() })
-	f.logger = f.shell("exec " + strings.ReplaceAll(command, "/etc/daq", f.path("etc/daq")))
+	f.logger = f.shell("exec " + f.local(command))
 	f.logger.Dir, f.logger.Env = "/", append(f.logger.Env, "NOTIFY_SOCKET="+name)
 	f.logger.start()
 	_ = systemd.SetReadDeadline(time.Now().Add(90 * time.Second))
@@ -146,16 +176,21 @@ func (f *follower) startService(string) {
 	site{f.t, f.path("etc/daq")}.awaitMore(1)
 }
 
-func TestTheTutorial(t *testing.T) {
-	t.Parallel()
+// startPhone returns the address of an ntfy server, and the messages that it gets.
+func startPhone(t *testing.T) (string, *lockedBuffer) {
 	var phone lockedBuffer
 	ntfy := httptest.NewServer(http.HandlerFunc(func(_ http.ResponseWriter, r *http.Request) {
 		body, _ := io.ReadAll(r.Body)
 		_, _ = fmt.Fprintln(&phone, r.URL.Path, r.Header.Get("Title"), string(body))
 	}))
-	defer ntfy.Close()
+	t.Cleanup(ntfy.Close)
+	return ntfy.URL, &phone
+}
 
-	f := newFollower(t, ntfy.URL)
+func TestTheTutorial(t *testing.T) {
+	t.Parallel()
+	ntfy, phone := startPhone(t)
+	f := newFollower(t, ntfy)
 	// The test binary is daq already, and a test installs no package.
 	for _, start := range []string{"go install ./cmd/daq", "export PATH=", "sudo apt install ./dist/daq_"} {
 		f.special[start] = func(string) {}
@@ -164,7 +199,7 @@ func TestTheTutorial(t *testing.T) {
 	f.special["scripts/package"] = func(string) { // by now the page has promised a plot and an alarm
 		eventually(t, "the phone has the alarm", func() bool { return strings.Contains(phone.String(), "kg, above 5") })
 		address := regexp.MustCompile(`http://127\.0\.0\.1:\d+`).FindAllString(f.logger.stderr.String(), -1)
-		address = slices.DeleteFunc(address, func(a string) bool { return a == ntfy.URL })
+		address = slices.DeleteFunc(address, func(a string) bool { return a == ntfy })
 		if len(address) == 0 {
 			t.Fatalf("the log does not say where the page is:\n%s", f.logger.stderr.String())
 		}
@@ -190,9 +225,6 @@ func TestTheTutorial(t *testing.T) {
 	}
 	if regexp.MustCompile(`is 4\.\d+ kg, back`).MatchString(phone.String()) {
 		t.Errorf("noise clears the alarm, which floods the phone:\n%s", phone.String())
-	}
-	if !strings.Contains(f.printed, ",correct,strain.load,") {
-		t.Errorf("the correction is not listed:\n%s", f.printed)
 	}
 	table := readFile(t, f.path("load.csv"))
 	if !regexp.MustCompile(`^\x{feff}time,strain\.load \[kg\]\r\n([-\d]+ [\d:.]+,-?\d\.?\d*\r\n){2,}$`).MatchString(table) {
@@ -238,6 +270,85 @@ func TestTheInstrumentGuide(t *testing.T) {
 	f.saw("mass = ", "1,mass,100,", "CDAB")
 	if tilt := f.values("--channel tilt.x"); len(tilt) != 1 {
 		t.Errorf("stored %v, want one reading", tilt)
+	}
+}
+
+func TestTheWallGuide(t *testing.T) {
+	t.Parallel()
+	f := newFollower(t, "")
+	list := readFile(t, "../../configs/wall.csv")
+	f.write("wall.csv", list)
+	f.follow("wall.md")
+	if moved := f.values("--channel P*_dh"); len(moved) != 12 || max(slices.Max(moved), -slices.Min(moved)) > 0.001 {
+		t.Errorf("settlements %v, want twelve within a millimetre", moved)
+	}
+	if zero := readFile(t, f.path("wall.csv")); zero == list || strings.Count(zero, ",target") != 12 {
+		t.Errorf("the zero measurement is\n%s", zero)
+	}
+	f.run("daq check")
+}
+
+func TestTheCorrectionsGuide(t *testing.T) {
+	t.Parallel()
+	ntfy, _ := startPhone(t)
+	f := newFollower(t, ntfy)
+	f.startTutorialsStation()
+	f.special["daq zero"] = func(line string) { // all until now is excluded, and a person is slower than a commit
+		f.awaitMore(7500)
+		f.run(line)
+	}
+	f.special["daq corrections --withdraw ID"] = func(line string) {
+		if left := f.rows("export --channel load"); !slices.ContainsFunc(left, func(row []string) bool { return row[6] == "excluded" }) {
+			t.Error("the load does not follow the bridge's exclusion")
+		}
+		listed := f.rows("corrections")
+		exclusion := listed[slices.IndexFunc(listed, func(row []string) bool { return row[3] == "exclude" })]
+		f.run(strings.Replace(line, "ID", exclusion[0], 1))
+	}
+	f.follow("corrections.md")
+	f.saw(",exclude,strain.bridge,", ",correct,strain.load,", ",zero,strain.load,")
+	corrected, measured := f.values("--channel load"), f.values("--channel load --uncorrected")
+	if len(corrected) != len(measured) || slices.Equal(corrected, measured) {
+		t.Errorf("%d values for %d measured ones, want as many and other ones", len(corrected), len(measured))
+	}
+}
+
+func TestTheArchiveGuide(t *testing.T) {
+	t.Parallel()
+	ntfy, phone := startPhone(t)
+	f := newFollower(t, ntfy)
+	f.startTutorialsStation()
+	f.stop()
+	f.special["daq view"] = func(line string) {
+		f.stop()
+		office := f.shell("exec " + f.local(strings.Replace(line, "30m", "1s", 1)) + " --listen 127.0.0.1:0").start()
+		eventually(t, "the office tells of the dead station", func() bool { return strings.Contains(phone.String(), "test-stand silent") })
+		office.end(syscall.SIGINT, 0)
+		if err := os.RemoveAll(f.path("data")); err != nil {
+			t.Fatal(err)
+		}
+	}
+	f.follow("archive.md")
+	archived, restored := readFile(t, f.path("hour.csv")), f.expect(0, "export")
+	if strings.Count(archived, "\n") < 2500 || len(restored) <= len(archived) || !strings.HasPrefix(restored, archived) {
+		t.Errorf("the restored station has %d bytes of rows, want the archive's %d and more", len(restored), len(archived))
+	}
+	if files, _ := filepath.Glob(f.path("fleet/date=*/*.parquet")); len(files) == 0 {
+		t.Error("the fleet has no Parquet file")
+	}
+}
+
+// The logger does not run with this config, so nothing is mailed.
+func TestTheClientGuide(t *testing.T) {
+	t.Parallel()
+	ntfy, _ := startPhone(t)
+	f := newFollower(t, ntfy)
+	f.startTutorialsStation()
+	f.stop()
+	f.follow("reports.md")
+	f.saw("client", "weekly", f.path("mnt/client"))
+	if text := pdftest.Run(t, []byte(readFile(t, f.path("week.pdf"))), "-layout"); !strings.Contains(text, "Test stand") || !strings.Contains(text, "strain.load") {
+		t.Errorf("the report says\n%s", text)
 	}
 }
 
