@@ -1,5 +1,5 @@
 // Package pack compresses integers without loss: each is predicted from those before
-// it, and what that missed by is Rice-coded. docs/store-format.md has the layout.
+// it, and what that missed by is Rice-coded. format.go has the layout.
 package pack
 
 import (
