@@ -57,7 +57,7 @@ func (s *Sink) noteMeanings(at daq.Time, channels []Channel) {
 	_ = json.Unmarshal([]byte(s.pipeline.store.Note(key)), &before) // at first there is none
 	var changed []string
 	for _, c := range channels {
-		if c.Meaning == "" {
+		if c.Meaning == "" || len(now) == maxMeanings {
 			continue
 		}
 		now[sum(c.Name)] = sum(c.Meaning)
@@ -65,6 +65,9 @@ func (s *Sink) noteMeanings(at daq.Time, channels []Channel) {
 			s.change(change.Change{Channel: c.Name, At: at, Kind: change.Scale, To: c.Meaning})
 			changed = append(changed, c.Name+" is now "+c.Meaning)
 		}
+	}
+	if most := 20; len(changed) > most {
+		changed = append(changed[:most], fmt.Sprintf("and %d more", len(changed)-most))
 	}
 	if len(changed) > 0 {
 		s.recordChange(at, "the scale has changed: "+strings.Join(changed, "; "))
