@@ -62,3 +62,30 @@ func TestPoints(t *testing.T) {
 		}
 	}
 }
+
+func TestRecomputeAWallAfterCorrections(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, simulatedWall+"atmosphere = { temperature = 'meteo.t', pressure = 1000 }\n[[device]]\nname = 'meteo'\ndriver = 'gmh'\nport = 'sim'\nchannels = { t = 1 }\n")
+	s.write("wall.csv", "point,east,north,height,role\nS,2000,7000,50,fixed\nR1,1905,7062,58,reference\nP1,1950,7060,46,target\n")
+	s.expect(0, "measure wall")
+	last := func(channel, flags string) float64 {
+		rows := s.rows("export --channel ts." + channel + flags)
+		return parseNumber(t, rows[len(rows)-1][4])
+	}
+	air, north := last("atmosphere_ppm", ""), last("P1_dn", "")
+
+	s.expect(0, "correct meteo.t --from -1h --formula x+5 offset")
+	ppm, further := last("atmosphere_ppm", " --recompute")-air, last("P1_dn", " --recompute")-north
+	if ppm < 4 || ppm > 6 || math.Abs(further-ppm*60e-6) > 3e-5 {
+		t.Errorf("air that is 5 °C warmer adds %g ppm, and %g m to 60 m", ppm, further)
+	}
+
+	s.expect(0, "exclude meteo.t --from -1h --to now sun")
+	s.expect(0, "export --channel ts.atmosphere_ppm --recompute", "no-weather")
+	if got := last("P1_dn", " --recompute"); math.Abs(got) > 0.001 {
+		t.Errorf("with the scale from the reference, P1 has moved by %g m", got)
+	}
+
+	s.expect(0, "exclude ts.P1_distance --from -1h --to now crane")
+	s.expect(0, "export --channel ts.P1_dn --recompute", "missing")
+}

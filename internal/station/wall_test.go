@@ -199,8 +199,57 @@ var wallFaults = map[string]func(*wallBench){
 	},
 	"fixed pillar that has settled": func(w *wallBench) {
 		w.list("station", "fixed")
-		w.ts.Position[2] -= 0.006
+		w.ts.Position[2] -= 0.002
+		w.round()
+		w.expectWords("the fixed station has moved by")
+		w.ts.Position[0], w.ts.Orientation = w.ts.Position[0]+0.003, 0.004
+		w.round()
+		w.expectWords("on 5 references")
+	},
+	"fixed, and an index error that one face cannot tell from settling": func(w *wallBench) {
+		w.list("station", "fixed")
+		w.config, w.ts.Index = w.config+"faces = 1\n", 6e-5
 		w.round("*")
+		w.expectWords("two faces")
+	},
+	"a jump close to the station": func(w *wallBench) {
+		w.ts.Prisms["P1"].Position = [3]float64{2000, 6996, 49}
+		w.list()
+		w.move("P1", 0.6, 0, 0)
+		w.round("P1")
+		w.expectWords("jumped by 0.600 m")
+	},
+	"a rough station, and a reference close to it": func(w *wallBench) {
+		w.ts.Prisms["R1"].Position = [3]float64{2001, 7006, 51}
+		w.list()
+		w.ts.Position = [3]float64{2000.3, 6999.9, 50.05}
+		w.round()
+		w.expectSightings(34)
+		w.ts.Orientation = 5
+		w.ts.PointAt("R1")
+		w.round()
+		w.expectSightings(36)
+	},
+	"references in a regular ring": func(w *wallBench) {
+		for i := range 5 {
+			sin, cos := math.Sincos(float64(i) * 2 * math.Pi / 5)
+			w.ts.Prisms[fmt.Sprint("R", i+1)].Position = [3]float64{2000 + 130*sin, 7000 + 130*cos, 70}
+		}
+		w.list()
+		for _, name := range []string{"R3", "R5", "R2"} {
+			w.ts.Orientation++
+			w.ts.PointAt(name)
+			w.round()
+		}
+	},
+	"a neighbour with another constant": func(w *wallBench) {
+		w.beside("P1", "P13", 0.025, -0.03, 0.008) // in front of it, by the difference of their constants
+		w.list(",role\n", ",role,prism_constant\n", "target\nP2,", "target,34.4\nP2,")
+		w.ts.Prisms["P1"].Constant = 0.0344
+		w.move("P13", 0, 0, 0.008)
+		w.hide(true, "P1")
+		w.round("P1")
+		w.expectWords("its neighbour P13 answered")
 	},
 	"one face": func(w *wallBench) {
 		w.config, w.ts.Index, w.triggers[9] = w.config+"faces = 1\n", 0, func() { w.ts.Orientation += 2e-4 }
@@ -292,6 +341,8 @@ var wallFaults = map[string]func(*wallBench){
 			w.triggers = map[int]func(){n: func() { w.ts.Orientation += 1e-4 }}
 			w.round()
 			w.triggers = map[int]func(){n: func() { w.ts.Position[2] -= 0.01 }}
+			w.round()
+			w.triggers = map[int]func(){n: func() { w.ts.Position = geodesy.Vector(w.ts.Position).Add(geodesy.Vector{0.003, -0.002, -0.003}) }}
 			w.round()
 		}
 	},
@@ -476,6 +527,27 @@ func TestTeach(t *testing.T) {
 			if c.fault == "" && geodesy.Vector(at).To(w.ts.Prisms["new"].Position) > 0.001 || !strings.Contains(text(err), c.fault) {
 				t.Errorf("aimed at %q: got %v, %v", c.aim, at, err)
 			}
+		}
+	})
+}
+
+func TestAnEditedReferenceIsAChangeOfEveryResult(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		w := newWall(t)
+		w.round()
+		for want, edit := range [][]string{{"S,2000.0", "S,2000.1"}, {"R1,1905.0000", "R1,1905.0005"}} {
+			w.list(edit...)
+			from := w.results(nil, 0)["round_duration"][want].Time
+			w.reload()
+			w.round()
+			w.results(func(source history.Source) history.Source {
+				for _, channel := range []string{"P2_de", "P2_height", "S_dn"} {
+					if changes, err := source.Changes("ts", channel, from, 0); err != nil || len(changes) != want {
+						t.Errorf("after the edit %q, %s has the changes %v, %v", edit, channel, changes, err)
+					}
+				}
+				return source
+			}, 0)
 		}
 	})
 }

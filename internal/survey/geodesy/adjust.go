@@ -3,7 +3,6 @@ package geodesy
 import (
 	"cmp"
 	"math"
-	"math/bits"
 	"slices"
 )
 
@@ -16,13 +15,19 @@ const (
 	leastGain, gainRatio = 4, 30
 	// beamWidth is how many choices of ties are followed up. The best alone misleads if two have moved.
 	beamWidth = 8
+
+	// Weak is the [Model.Weakness] beyond which a geometry is called so.
+	Weak = 3
 )
 
 // Adjustment is a station, fitted to the ties that agree.
 type Adjustment struct {
 	Station
+	Model             Model   // that was used
+	Agree             bool    // if no ties do, it is the fit to all
 	SD                float64 // of their residuals, in metres
-	leftOut           uint64  // a bit for each tie
+	kept              []Tie
+	leftOut           uint64 // a bit for each tie
 	squares, variance float64
 }
 
@@ -39,43 +44,54 @@ func (m Model) Solving() int {
 }
 
 // Adjust fits a station to at least [Model.Solving] ties, and leaves out those that have moved.
-// The rest must be a majority, and still check each other. If there is none such, it returns
-// the fit to all of them and false.
+// The rest must be a majority, and still check each other.
 //
 // Wrong weather looks like references that have moved. So with enough
 // of them, the scale is set free after all if that is the simpler explanation.
-func (m Model) Adjust(listed Vector, ties []Tie) (_ Adjustment, agree bool) {
-	a, agree := m.choose(listed, ties)
-	if m.FreeScale || len(ties) < m.Solving()+2 {
-		return a, agree
+func (m Model) Adjust(listed Vector, ties []Tie) Adjustment {
+	a := m.choose(listed, ties)
+	if !m.FreeScale && len(ties) >= m.Solving()+2 {
+		if scaled := (Model{m.FreePosition, true}).choose(listed, ties); len(scaled.kept) >= m.Solving()+2 && scaled.beats(a, 1) {
+			return scaled
+		}
 	}
-	scaled, scaledAgree := Model{m.FreePosition, true}.choose(listed, ties)
-	regained := float64(bits.OnesCount64(a.leftOut) - bits.OnesCount64(scaled.leftOut))
-	switch gain := a.squares - scaled.squares; {
-	case !scaledAgree || len(ties)-bits.OnesCount64(scaled.leftOut) < m.Solving()+2:
-	case !agree,
-		regained == 0 && gain > max(leastGain, gainRatio/2*scaled.variance),
-		regained > 0 && -gain < regained*max(1, 4*a.variance):
-		return scaled, true
-	}
-	return a, agree
+	return a
 }
 
-func (m Model) choose(listed Vector, ties []Tie) (_ Adjustment, agree bool) {
-	passes := func(a Adjustment, left int) bool { return a.squares <= chiSquare99(m.redundancy(len(ties)-left)) }
-	all := m.without(0, listed, ties)
-	chosen, chosenLeft, beam := all, 0, []Adjustment{all}
-	for left := 1; len(ties)-left > max(m.Solving(), len(ties)/2); left++ {
-		if chosen.squares <= leastGain || passes(chosen, chosenLeft) && left > chosenLeft+2 {
+// AdjustOrFree is Adjust, but sets a fixed station free if the ties surely show that it has moved. Otherwise
+// its movement would be every target's. They must be means of two faces, since an index error looks like settling.
+func (m Model) AdjustOrFree(listed Vector, ties []Tie) Adjustment {
+	a := m.Adjust(listed, ties)
+	if free := (Model{true, m.FreeScale}); m != free && len(ties) > free.Solving() {
+		if moved := free.Adjust(listed, ties); moved.beats(a, 3) && moved.Model.Weakness(listed, moved.kept, nil) <= Weak {
+			return moved
+		}
+	}
+	return a
+}
+
+// beats reports whether a is worth the unknowns that it has more than b.
+func (a Adjustment) beats(b Adjustment, unknowns float64) bool {
+	gain, regained := b.squares-a.squares, float64(len(a.kept)-len(b.kept))
+	return a.Agree && (!b.Agree ||
+		regained == 0 && gain > max(leastGain, unknowns*gainRatio/2*a.variance) ||
+		regained > 0 && -gain < regained*max(1, 4*b.variance))
+}
+
+func (m Model) choose(listed Vector, ties []Tie) Adjustment {
+	chosen := m.without(0, listed, ties)
+	for beam, n := []Adjustment{chosen}, len(ties)-1; n > max(m.Solving(), len(ties)/2); n-- {
+		fewer := len(chosen.kept) - n
+		if chosen.squares <= leastGain || chosen.Agree && fewer > 2 {
 			break
 		}
 		beam = m.narrow(beam, listed, ties)
-		needed := float64(left-chosenLeft) * max(leastGain, gainRatio*beam[0].variance)
-		if passes(beam[0], left) && (!passes(chosen, chosenLeft) || chosen.squares-beam[0].squares > needed) {
-			chosen, chosenLeft = beam[0], left
+		needed := float64(fewer) * max(leastGain, gainRatio*beam[0].variance)
+		if beam[0].Agree && (!chosen.Agree || chosen.squares-beam[0].squares > needed) {
+			chosen = beam[0]
 		}
 	}
-	return chosen, passes(chosen, chosenLeft)
+	return chosen
 }
 
 // narrow returns the best fits that leave out one tie more, the very best first.
@@ -93,18 +109,18 @@ func (m Model) narrow(beam []Adjustment, listed Vector, ties []Tie) (next []Adju
 }
 
 func (m Model) without(leftOut uint64, listed Vector, ties []Tie) Adjustment {
-	a := Adjustment{leftOut: leftOut}
-	kept := make([]Tie, 0, len(ties))
+	a := Adjustment{Model: m, leftOut: leftOut, kept: make([]Tie, 0, len(ties))}
 	for i, t := range ties {
 		if !a.LeftOut(i) {
-			kept = append(kept, t)
+			a.kept = append(a.kept, t)
 		}
 	}
-	a.Station, a.squares = m.Fit(listed, kept)
-	for _, t := range kept {
+	a.Station, a.squares = m.Fit(listed, a.kept)
+	for _, t := range a.kept {
 		a.SD = math.Hypot(a.SD, a.Locate(t.Seen).To(t.Position))
 	}
-	a.SD, a.variance = a.SD/math.Sqrt(m.redundancy(len(kept))), a.squares/m.redundancy(len(kept))
+	redundancy := m.redundancy(len(a.kept))
+	a.SD, a.variance, a.Agree = a.SD/math.Sqrt(redundancy), a.squares/redundancy, a.squares <= chiSquare99(redundancy)
 	return a
 }
 

@@ -54,7 +54,7 @@ func (m Model) equations(s Station, t Tie) (slopes [3]row, misfits [3]float64) {
 	off := t.Seen.Sub(due)
 	misfits = [3]float64{off.Hz, off.V, off.Distance}
 	across, along := accuracy(length)
-	for i, sd := range [3]float64{across / length, across / length, along} {
+	for i, sd := range [3]float64{across / level, across / length, along} {
 		misfits[i] /= sd
 		for j, free := range m.free() {
 			if slopes[i][j] /= sd; !free {
@@ -138,15 +138,10 @@ func (m Model) Fit(listed Vector, ties []Tie) (s Station, squares float64) {
 	return s, math.Inf(1)
 }
 
-// Weakness says how badly the references hold a station: by what factor its own uncertainty
+// Weakness says how badly the ties' positions hold a station: by what factor its own uncertainty
 // exceeds that of a sighting, at the worst of the targets or at the station itself.
-func (m Model) Weakness(listed Vector, references, targets []Vector) float64 {
-	s := Station{Position: listed}
-	ties := make([]Tie, len(references))
-	for i, position := range references {
-		ties[i] = Tie{position, s.Sight(position)}
-	}
-	covariance, _, _ := m.normals(s, ties)
+func (m Model) Weakness(listed Vector, ties []Tie, targets []Vector) float64 {
+	covariance, _, _ := m.normals(Station{Position: listed}, ties)
 	worst := 0.0
 	for _, target := range append([]Vector{listed}, targets...) {
 		d, variance := target.Sub(listed), 0.0

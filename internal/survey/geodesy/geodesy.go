@@ -21,6 +21,11 @@ func (v Vector) Add(w Vector) Vector { return Vector{v[0] + w[0], v[1] + w[1], v
 // Sub returns v − w.
 func (v Vector) Sub(w Vector) Vector { return Vector{v[0] - w[0], v[1] - w[1], v[2] - w[2]} }
 
+// Times returns v times a factor.
+func (v Vector) Times(factor float64) Vector {
+	return Vector{v[0] * factor, v[1] * factor, v[2] * factor}
+}
+
 // To returns the distance to w.
 func (v Vector) To(w Vector) float64 {
 	d := w.Sub(v)
@@ -39,12 +44,14 @@ func Mean(vectors []Vector) Vector {
 	for _, v := range vectors {
 		sum = sum.Add(v.Sub(vectors[0]))
 	}
-	n := float64(len(vectors))
-	return vectors[0].Add(Vector{sum[0] / n, sum[1] / n, sum[2] / n})
+	return vectors[0].Add(sum.Times(1 / float64(len(vectors))))
 }
 
 // Polar is a circle reading, a zenith angle and a slope distance.
 type Polar struct{ Hz, V, Distance float64 }
+
+// Level returns the horizontal distance.
+func (p Polar) Level() float64 { return p.Distance * math.Abs(math.Sin(p.V)) }
 
 // FaceTwo reports whether the telescope was turned over.
 func (p Polar) FaceTwo() bool { return p.V > math.Pi }

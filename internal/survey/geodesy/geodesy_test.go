@@ -55,7 +55,7 @@ for line in sys.stdin:
         level = hypot(e, n)
         up = h - 0.87 * level**2 / (2 * 6371e3)
         angle = (0.0005 / s).clip(pi / 648000)
-        return [*((arctan2(e, n) - x[3] - hz + pi) % (2 * pi) - pi) / angle, *(arctan2(level, up) - v) / angle,
+        return [*((arctan2(e, n) - x[3] - hz + pi) % (2 * pi) - pi) / angle * level / hypot(level, up), *(arctan2(level, up) - v) / angle,
                 *(hypot(level, up) / (1 + x[4]) - s) / (0.001 + 1e-6 * s)]
     fit = least_squares(residuals, x[free], jac="3-point", x_scale="jac", xtol=1e-15, ftol=1e-15, gtol=1e-15)
     residuals(fit.x)
@@ -128,9 +128,26 @@ func TestAdjustLeavesOutWhatMoved(t *testing.T) {
 				by[n] *= -1.5
 				ties[i].Seen, want = truth.Sight(ring[i].Add(by)), want|1<<i
 			}
-			got, agrees := c.model.Adjust(listed, ties)
-			if agrees != c.agrees || agrees && (got.leftOut != want || got.Position.To(truth.Position) > 0.001) {
-				t.Errorf("%+v by %g m: agrees %t, leaves out %b, is at %v", c, size, agrees, got.leftOut, got.Position)
+			if got := c.model.Adjust(listed, ties); got.Agree != c.agrees || got.Agree && (got.leftOut != want || got.Position.To(truth.Position) > 0.001) {
+				t.Errorf("%+v by %g m: agrees %t, leaves out %b, is at %v", c, size, got.Agree, got.leftOut, got.Position)
+			}
+		}
+	}
+}
+
+func TestFixedStationStaysUnlessItHasMoved(t *testing.T) {
+	random, cluster := rand.New(rand.NewPCG(7, 8)), []Vector{{2000, 7200, 50}, {2004, 7203, 51}, {2009, 7199, 53}}
+	for range 20 {
+		for _, by := range []Vector{{}, {0, 0, -0.0015}, {0.003, -0.002, 0}, {0.1, 0.1, -0.03}} {
+			truth := Station{Position: pillar.Add(by), Orientation: 1}
+			for n := 3; n <= 5; n++ {
+				got := Model{}.AdjustOrFree(pillar, tie(truth, ring[:n], 0.15, random))
+				if !got.Agree || got.leftOut != 0 || got.Model.FreePosition == (by == Vector{}) || got.Position.To(truth.Position) > 0.001 {
+					t.Fatalf("moved by %v among %d references: got %+v", by, n, got)
+				}
+			}
+			if got := (Model{}).AdjustOrFree(pillar, tie(truth, cluster, 0.15, random)); got.Model.FreePosition {
+				t.Fatalf("moved by %v: references in one spot gave the position", by)
 			}
 		}
 	}
@@ -149,7 +166,7 @@ func TestSensitivity(t *testing.T) {
 			ties, sight := tie(truth, ring[:c.ties], 0.35, random), truth.Sight(target)
 			by := Station{}.Locate(Polar{7 * random.Float64(), math.Acos(2*random.Float64() - 1), c.move})
 			ties[i%c.ties].Position = ties[i%c.ties].Position.Sub(by)
-			if a, agrees := free.Adjust(pillar, ties); !agrees || a.leftOut != 0 {
+			if a := free.Adjust(pillar, ties); !a.Agree || a.leftOut != 0 {
 				noticed += 1.0 / rounds
 			} else {
 				worst = max(worst, a.Locate(sight).To(target))

@@ -18,7 +18,7 @@ const (
 // tolerance is how far two sound sightings of a prism may lie apart, across the line of sight and along it.
 // Steep ones differ more, by the error of the tilting axis.
 func tolerance(p geodesy.Polar) (across, along float64) {
-	return math.Hypot(0.002, p.Distance*geodesy.ArcSecond*(6+20*math.Abs(math.Cos(p.V)))), 0.002 + 3e-6*p.Distance
+	return max(0.002, p.Distance*geodesy.ArcSecond*(6+20*math.Abs(math.Cos(p.V)))), 0.002 + 3e-6*p.Distance
 }
 
 // agree reports whether that is all by which two readings near p differ.
@@ -75,6 +75,20 @@ func (p *Plan) observe(in *inputs, set []*sighting) (observed []observation, has
 		observed[i].average(collimation, index, twoFaces, twoFaces || p.Points[i].Role == health.Reference)
 	}
 	return observed, hasWeather
+}
+
+// shaken reports whether the two sightings disagree at a reference, or at many targets.
+// That is what a knock does, and those that still agree then hold half of it.
+func (p *Plan) shaken(observed []observation) bool {
+	seen, disagreeing := 0, 0
+	for i, o := range observed {
+		if seen += min(len(o.seen), 1); o.why == whyFaces {
+			if disagreeing++; p.Points[i].Role == health.Reference {
+				return true
+			}
+		}
+	}
+	return disagreeing > max(1, seen/10)
 }
 
 // average sets mean or why. With two faces, the second is due to differ by collimation and index.

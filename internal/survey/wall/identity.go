@@ -57,12 +57,13 @@ func (all places) distance(point int, at geodesy.Vector) float64 {
 	return least
 }
 
-// identify judges whether the prism at a position is the point's own.
-func (p *Plan) identify(expected places, point int, at geodesy.Vector) outcome {
+// identify judges whether the prism at a position is the point's own. Another's would have had its own constant.
+func (p *Plan) identify(expected places, point int, from, at geodesy.Vector) outcome {
 	const prismRadius = 0.01
 	own := expected.distance(point, at)
 	for other := 0; own > prismRadius && other < len(p.Points); other++ {
-		if expected.distance(other, at) < min(own, maxJump) {
+		further := (p.Points[other].Constant - p.Points[point].Constant) / 1000
+		if expected.distance(other, at.Add(at.Sub(from).Times(further/from.To(at)))) < min(own, maxJump) {
 			return outcome{why: "its neighbour " + p.Points[other].Name + " answered for it"}
 		}
 	}

@@ -113,7 +113,7 @@ func (j *Job) Measure(ctx context.Context) survey.Round {
 		j.keepOrientation(reduced.station.Orientation)
 	}
 	j.keepLast(last)
-	j.Sink.Event(daq.KindRound, fmt.Sprintf("job %q: %s", j.Name, r.words(last)))
+	j.Sink.Event(daq.KindRound, fmt.Sprintf("job %q: %s", j.Name, r.words(last, reduced.station)))
 	return round
 }
 
@@ -176,10 +176,13 @@ func (r *round) summarise(reduced reduction, end time.Time) health.Round {
 }
 
 // words is a round's event.
-func (r *round) words(last health.Round) string {
+func (r *round) words(last health.Round, station geodesy.Adjustment) string {
 	words := health.Wall{Points: r.Points, Last: &last}.Words(20)
 	if r.gaveUp != "" && r.gaveUp != last.Fault {
 		words += "; it ended early: " + r.gaveUp
+	}
+	if at := r.Points[r.station()]; at.Role == health.FixedStation && station.Model.FreePosition {
+		words += fmt.Sprintf("; the fixed station has moved by %.1f mm, so the references give its position (list it anew)", 1000*station.Position.To(position(at)))
 	}
 	if last.Scale != nil && r.Atmosphere != nil {
 		words += fmt.Sprintf("; the references give the scale, %+.1f ppm, since %s", *last.Scale,

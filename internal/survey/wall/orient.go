@@ -19,10 +19,10 @@ import (
 const (
 	// reach is how far a prism may be from where the listed station would see it, in metres.
 	reach = 1.0
-	// sweepWindow is the widest search, in radians to each side.
-	sweepWindow = 0.1
-	// witnesses is how many other points are asked to confirm an orientation.
-	witnesses = 5
+	// Searches, in radians to each side.
+	sweepWindow, widestSearch = 0.1, 0.3
+	// A prism is taken for so many points at most, and each time so many witnesses are asked to confirm that.
+	maxCandidates, witnesses = 8, 4
 )
 
 // fits reports whether a reading has the distance and height of an aim, which holds however the circle is turned.
@@ -40,8 +40,6 @@ func (r *round) openSet(ctx context.Context) (seen map[int]geodesy.Polar, turned
 	r.store(r.rising(time.Now()), sample{setChannel, "", daq.Sample{Value: float64(r.sets)}})
 	seen, turned = map[int]geodesy.Polar{}, true
 	var ties []geodesy.Tie
-	var turns []float64
-	before := r.pose.Orientation
 	for _, i := range r.having(health.Reference) {
 		aims := r.aims(i)
 		reading, err := r.measure(ctx, i, aims)
@@ -51,20 +49,25 @@ func (r *round) openSet(ctx context.Context) (seen map[int]geodesy.Polar, turned
 		}
 		if seen[i] = reading; fits(reading, aims[0]) {
 			ties = append(ties, geodesy.Tie{Position: r.expected[i][0], Seen: reading})
-			turns = append(turns, geodesy.Turn(before+reading.Hz, r.pose.Orientation+aims[0].Hz))
-			r.pose.Orientation = before + middle(turns)
+			turn, _ := geodesy.Model{}.Fit(r.pose.Position, ties)
+			if r.pose.Orientation = turn.Orientation; len(ties) == 1 || slackOf(reading) < r.slack {
+				r.slack = slackOf(reading)
+			}
 		}
 	}
 	if len(ties) == 0 {
 		return nil, turned
 	}
-	if model := r.model(false); len(ties) > model.Solving() {
-		if adjusted, _ := model.Adjust(r.pose.Position, ties); adjusted.SD < maxJump/2 {
-			r.pose = adjusted.Station
+	if model := r.model(false); len(ties) >= model.Solving() {
+		if adjusted := model.Adjust(r.pose.Position, ties); adjusted.SD < maxJump/2 {
+			r.pose, r.slack = adjusted.Station, 0
 		}
 	}
 	return seen, false
 }
+
+// slackOf is the error of an orientation from one prism, since the station is listed only roughly.
+func slackOf(reading geodesy.Polar) float64 { return reach / 2 / reading.Level() }
 
 // circleHolds asks a reference, if the instrument has restarted or several points in a row were not found.
 func (r *round) circleHolds(ctx context.Context, seen map[int]geodesy.Polar) bool {
@@ -107,31 +110,41 @@ func (r *round) sweep(ctx context.Context) (oriented bool) {
 	return false
 }
 
-// orientBy takes the orientation from a prism that is known by its distance and height,
-// once another point is found where that orientation puts it.
-func (r *round) orientBy(ctx context.Context, reading geodesy.Polar) bool {
-	points := slices.Concat(r.having(health.Reference), r.having(health.Target))
-	points = slices.DeleteFunc(points, func(i int) bool { return len(r.expected[i]) == 0 })
-	off := func(i int) float64 {
-		aim := r.aims(i)[0]
+// orientBy takes the orientation from a prism that is known by its distance and height, once a reference is found where
+// that puts it. Where several points would fit, a target must be found too, since references may lie in a regular ring.
+func (r *round) orientBy(ctx context.Context, reading geodesy.Polar) (oriented bool) {
+	candidates := slices.DeleteFunc(slices.Concat(r.having(health.Reference), r.having(health.Target)), func(i int) bool {
+		return len(r.expected[i]) == 0 || !fits(reading, r.aims(i)[0])
+	})
+	start := r.pose
+	off := func(i int) float64 { // the least for a point that is just where it was due
+		aim := start.Sight(r.expected[i][0])
 		aim.Hz = reading.Hz
-		return r.pose.Locate(aim).To(r.pose.Locate(reading))
+		return start.Locate(aim).To(start.Locate(reading)) + min(start.Locate(reading).To(r.expected[i][0]), reach)
 	}
-	candidates := slices.DeleteFunc(slices.Clone(points), func(i int) bool { return off(i) > reach })
-	slices.SortFunc(candidates, func(a, b int) int { return cmp.Compare(off(a), off(b)) })
-	for _, candidate := range candidates[:min(len(candidates), witnesses)] {
-		pose := r.pose
-		pose.Orientation = geodesy.OnCircle(pose.Orientation + r.aims(candidate)[0].Hz - reading.Hz)
-		confirms := func(i int) bool {
-			s, err := r.sight(ctx, aimAt(pose.Sight(r.expected[i][0])))
-			return err == nil && pose.Locate(polarOf(s)).To(r.expected[i][0]) <= 2*reach
+	slices.SortStableFunc(candidates, func(a, b int) int { return cmp.Compare(off(a), off(b)) })
+	for _, candidate := range candidates[:min(len(candidates), maxCandidates)] {
+		pose := start
+		pose.Orientation = geodesy.OnCircle(start.Orientation + start.Sight(r.expected[candidate][0]).Hz - reading.Hz)
+		confirms := func(role health.Role) bool {
+			others := slices.DeleteFunc(r.having(role), func(i int) bool { return i == candidate || len(r.expected[i]) == 0 })
+			return len(others) == 0 || slices.ContainsFunc(others[:min(len(others), witnesses)], func(i int) bool {
+				aim := pose.Sight(r.expected[i][0])
+				s, err := r.sight(ctx, aimAt(aim))
+				return err == nil && fits(polarOf(s), aim)
+			})
 		}
-		others := slices.DeleteFunc(slices.Clone(points), func(i int) bool { return i == candidate })
-		if len(others) == 0 || slices.ContainsFunc(others[:min(len(others), witnesses)], confirms) {
-			r.pose = pose
+		if r.slack = slackOf(reading); !confirms(health.Reference) {
+			continue
+		}
+		sure := len(candidates) == 1 || confirms(health.Target)
+		if sure || !oriented {
+			r.pose, oriented = pose, true
 			r.job.keepOrientation(pose.Orientation)
-			return true
+		}
+		if sure {
+			break
 		}
 	}
-	return false
+	return oriented
 }

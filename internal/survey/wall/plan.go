@@ -7,6 +7,7 @@ package wall
 import (
 	"errors"
 	"fmt"
+	"hash/crc32"
 	"math"
 	"slices"
 	"strings"
@@ -112,36 +113,45 @@ func (p *Plan) Writes(device, channel string) bool {
 		slices.Contains(slices.Concat(positionEndings[:], displacementEndings[:], []string{"_along", "_across", "_orientation", "_sd"}), name[i:])
 }
 
-// Meanings says, by channel, what each displacement counts from.
+// Meanings says, by channel, what each result depends on in the list. An edit of that puts a step into the channel.
 func (p *Plan) Meanings() map[string]string {
+	var datum []string
+	for _, point := range p.Points {
+		if point.Role == health.Reference || point.Role == health.FixedStation {
+			datum = append(datum, fmt.Sprint(position(point), point.Constant))
+		}
+	}
+	slices.Sort(datum)
+	tied := fmt.Sprintf("tied to the references %08x", crc32.ChecksumIEEE(fmt.Append(nil, datum, p.Faces)))
 	meanings := map[string]string{}
 	for _, point := range p.Points {
-		constant := ""
+		name, measured := p.Prefix+point.Name, tied
 		if point.Constant != 0 {
-			constant = fmt.Sprintf(", with a prism constant of %g mm", point.Constant)
+			measured += fmt.Sprintf(", with a prism constant of %g mm", point.Constant)
 		}
 		for i, listed := range position(point) {
-			meanings[p.Prefix+point.Name+displacementEndings[i]] = fmt.Sprintf("counted from %.4f m%s", listed, constant)
+			meanings[name+positionEndings[i]] = measured
+			meanings[name+displacementEndings[i]] = fmt.Sprintf("counted from %.4f m, %s", listed, measured)
 		}
 		if point.Axis != nil {
-			meaning := fmt.Sprintf("counted from %.4f m and %.4f m on the axis %g%s", point.East, point.North, *point.Axis, constant)
-			meanings[p.Prefix+point.Name+"_along"], meanings[p.Prefix+point.Name+"_across"] = meaning, meaning
+			meaning := fmt.Sprintf("counted from %.4f m and %.4f m on the axis %g, %s", point.East, point.North, *point.Axis, measured)
+			meanings[name+"_along"], meanings[name+"_across"] = meaning, meaning
 		}
 	}
 	return meanings
 }
 
-// weak is the [geodesy.Model.Weakness] beyond which a geometry is called so.
-const weak = 3
-
 func (p *Plan) weakness(references []int, hasWeather bool) float64 {
-	positions := func(indexes []int) (found []geodesy.Vector) {
-		for _, i := range indexes {
-			found = append(found, position(p.Points[i]))
+	var ties []geodesy.Tie
+	var targets []geodesy.Vector
+	for i, point := range p.Points {
+		if point.Role == health.Target {
+			targets = append(targets, position(point))
+		} else if slices.Contains(references, i) {
+			ties = append(ties, geodesy.Tie{Position: position(point)})
 		}
-		return found
 	}
-	return p.model(hasWeather).Weakness(position(p.Points[p.station()]), positions(references), positions(p.having(health.Target)))
+	return p.model(hasWeather).Weakness(position(p.Points[p.station()]), ties, targets)
 }
 
 // Check returns why the points can give no result, or else what makes their results doubtful.
@@ -172,7 +182,7 @@ func (p *Plan) Check() (warnings []string, err error) {
 	switch weakness := p.weakness(references, p.Atmosphere != nil); {
 	case weakness > 1000:
 		return nil, errors.New("weak geometry: the references do not determine the station (check their coordinates, and spread them around it)")
-	case weakness > weak:
+	case weakness > geodesy.Weak:
 		warnings = append(warnings, fmt.Sprintf("weak geometry: the references make results up to %.0f times less certain than a sighting "+
 			"(spread them around the station, and as far out as the targets)", weakness))
 	}

@@ -29,6 +29,9 @@ type view struct {
 
 // Recompute returns a layer over one station's history, whose results come from the stored sightings.
 func (p *Plan) Recompute(stored history.Source) history.Source {
+	if p.Atmosphere != nil {
+		stored = airView{stored, p}
+	}
 	v := &view{stored, p, map[string]string{}}
 	for _, result := range p.results(reduction{points: make([]outcome, len(p.Points))}) {
 		v.units[result.channel] = result.unit
@@ -90,7 +93,7 @@ func (v *view) Series(query store.Query) ([]store.Summary, error) {
 func (v *view) Blocks(query store.Query) iter.Seq2[*daq.Block, error] {
 	return func(yield func(*daq.Block, error) bool) {
 		r := replay{view: v, query: query, tracks: map[string]track{}}
-		ends, err := v.load(store.Query{Match: v.isEnd, From: query.From, To: query.To})
+		ends, err := load(v.Source, store.Query{Match: v.isEnd, From: query.From, To: query.To})
 		slices.SortStableFunc(ends, func(a, b stored) int { return cmp.Compare(a.Time, b.Time) })
 		// release yields the results of the rounds that end by t, and reports whether to go on.
 		release := func(t daq.Time) bool {

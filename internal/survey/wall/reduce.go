@@ -28,6 +28,7 @@ type outcome struct {
 	why      string  // it was not found
 	jump     float64 // how far it is from where it was, if that is too far
 	moved    bool    // it is a reference that was left out
+	shaken   bool    // it is from a set during which the instrument may have been knocked
 }
 
 // reduce gives the coordinates of a round. Each set has a station of its own,
@@ -75,10 +76,14 @@ func (p *Plan) reduceSet(in *inputs, set []*sighting, expected places) reduction
 		r.fault = fmt.Sprintf("too few references: %d of %d were measured, and it takes %d", len(ties), len(references), p.needed())
 		return r
 	}
-	station, agree := p.model(hasWeather).Adjust(position(p.Points[p.station()]), ties)
-	if !agree {
+	adjust := p.model(hasWeather).Adjust
+	if slices.ContainsFunc(set, func(s *sighting) bool { return s.corrected(0, 0).FaceTwo() }) {
+		adjust = p.model(hasWeather).AdjustOrFree
+	}
+	station := adjust(position(p.Points[p.station()]), ties)
+	if !station.Agree {
 		r.fault = fmt.Sprintf("the %d references that were measured disagree by %.1f mm, and too few agree to tell which have moved "+
-			"(check their coordinates and prism constants, the weather, and that a fixed station has not moved)", len(ties), station.SD*1000)
+			"(check their coordinates and prism constants, the weather, and that a fixed station has not moved; measure in two faces)", len(ties), station.SD*1000)
 		return r
 	}
 	for tie, i := range tied {
@@ -86,12 +91,13 @@ func (p *Plan) reduceSet(in *inputs, set []*sighting, expected places) reduction
 			used = append(used, i)
 		}
 	}
-	if len(used) < len(references) && p.weakness(used, hasWeather) > max(weak, 2*p.weakness(references, hasWeather)) {
+	if len(used) < len(references) && p.weakness(used, hasWeather) > max(geodesy.Weak, 2*p.weakness(references, hasWeather)) {
 		r.fault = fmt.Sprintf("weak geometry: the %d references that are left lie too close together", len(used))
 		return r
 	}
 
 	r.station, r.references = station, len(used)
+	shaken := p.shaken(observed)
 	for i, o := range observed {
 		switch at := station.Locate(o.mean); {
 		case isStation(p.Points[i]):
@@ -101,16 +107,22 @@ func (p *Plan) reduceSet(in *inputs, set []*sighting, expected places) reduction
 		case slices.Contains(used, i):
 			r.points[i] = outcome{position: at, found: true}
 		default:
-			r.points[i] = p.identify(expected, i, at)
+			r.points[i] = p.identify(expected, i, station.Position, at)
 			r.points[i].moved = slices.Contains(tied, i) && (r.points[i].found || r.points[i].jump > 0)
 		}
+		r.points[i].shaken = shaken
 	}
 	return r
 }
 
 // combine takes the mean of the sets that agree within limit, which must be most.
 // Three or more that all differ show a prism on the move, and the newest counts.
+// Shaken sets count only if there is no other.
 func combine(sets []outcome, limit float64) outcome {
+	shaken := !slices.ContainsFunc(sets, func(o outcome) bool { return o.found && !o.shaken })
+	if !shaken {
+		sets = slices.DeleteFunc(slices.Clone(sets), func(o outcome) bool { return o.shaken })
+	}
 	failure := outcome{why: whyUnseen}
 	var found, agreeing []geodesy.Vector
 	for _, o := range sets {
@@ -130,9 +142,9 @@ func combine(sets []outcome, limit float64) outcome {
 	case len(found) == 0:
 		return failure
 	case 2*len(agreeing) > len(found):
-		return outcome{position: geodesy.Mean(agreeing), found: true, moved: moved}
+		return outcome{position: geodesy.Mean(agreeing), found: true, moved: moved, shaken: shaken}
 	case len(found) > 2:
-		return outcome{position: found[len(found)-1], found: true, moved: moved}
+		return outcome{position: found[len(found)-1], found: true, moved: moved, shaken: shaken}
 	}
 	return outcome{why: "its two sets disagree", moved: moved}
 }

@@ -4,10 +4,10 @@ import (
 	"cmp"
 	"maps"
 	"slices"
+	"strings"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/acquire"
-	"github.com/daq/daq/internal/survey"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
 
@@ -25,9 +25,9 @@ type origin struct {
 }
 
 // load returns samples in the order in which they were measured, whatever the clock did. A round's end follows its results.
-func (v *view) load(query store.Query) (all []stored, _ error) {
+func load(source history.Source, query store.Query) (all []stored, _ error) {
 	origins := map[origin]*origin{}
-	for block, err := range v.Source.Blocks(query) {
+	for block, err := range source.Blocks(query) {
 		if err != nil {
 			return nil, err
 		}
@@ -39,14 +39,14 @@ func (v *view) load(query store.Query) (all []stored, _ error) {
 			all = append(all, stored{shared, block.At(i)})
 		}
 	}
-	rank := func(s stored) int {
-		return slices.Index([]string{airChannel, durationChannel}, v.own(s.Device, s.Channel))
+	isEnd := func(s stored) int {
+		if strings.HasSuffix(s.Channel, durationChannel) {
+			return 1
+		}
+		return 0
 	}
 	slices.SortFunc(all, func(a, b stored) int {
-		if order := cmp.Or(cmp.Compare(a.epoch, b.epoch), cmp.Compare(a.Time, b.Time)); order != 0 {
-			return order
-		}
-		return cmp.Compare(rank(a), rank(b))
+		return cmp.Or(cmp.Compare(a.epoch, b.epoch), cmp.Compare(a.Time, b.Time), isEnd(a)-isEnd(b))
 	})
 	return all, nil
 }
@@ -73,22 +73,16 @@ func (r *replay) results(ends []stored) (blocks []daq.Block, err error) {
 	if first.Status.HasValue() {
 		from = first.Time - daq.Time((first.Value+60)*1e6) // with some room for a step of the clock
 	}
-	samples, err := r.load(store.Query{From: from, To: ends[len(ends)-1].Time + 1, Match: func(s daq.Series) bool {
-		return r.own(s.Device, s.Channel) != "" || r.isSensor(s)
-	}})
+	samples, err := load(r.Source, store.Query{From: from, To: ends[len(ends)-1].Time + 1, Match: func(s daq.Series) bool { return r.own(s.Device, s.Channel) != "" }})
 	in, trackFields := inputs{fields: r.plan.fields(sightingEndings[:]...)}, r.plan.fields(slices.Concat(positionEndings[:], displacementEndings[:])...)
-	weather, excluded := map[survey.Source]acquire.Reading{}, map[string]daq.Time{}
+	excluded := map[string]daq.Time{}
 	for _, s := range samples {
 		own := sample{r.own(s.Device, s.Channel), s.Unit, s.Sample}
 		switch f, ofTrack := trackFields[own.channel]; {
-		case r.isSensor(s.Series):
-			weather[survey.Source{DeviceName: s.Device, Channel: s.Channel}] = acquire.Reading{Unit: s.Unit, Time: s.Time.UTC(), Value: s.Value, Status: s.Status}
 		case s.Status == daq.Excluded && r.isResult(s.Device, s.Channel):
 			excluded[own.channel] = s.Time
 		case ofTrack:
 			r.follow(f, s.Sample, true)
-		case own.channel == airChannel:
-			in.add(r.refresh(own, weather))
 		case own.channel != durationChannel:
 			in.add(own)
 		default:
@@ -113,27 +107,6 @@ func (r *replay) results(ends []stored) (blocks []daq.Block, err error) {
 		return nil, err
 	}
 	return blocks, nil
-}
-
-func (r *replay) isSensor(s daq.Series) bool {
-	return r.plan.Atmosphere != nil && slices.Contains(r.plan.Atmosphere.Sensors(), survey.Source{DeviceName: s.Device, Channel: s.Channel})
-}
-
-// refresh works out a reading of the air again, unless today's sensors were not read at that time.
-func (r *replay) refresh(air sample, weather map[survey.Source]acquire.Reading) sample {
-	if r.plan.Atmosphere == nil || air.Status == daq.Excluded {
-		return air
-	}
-	for _, sensor := range r.plan.Atmosphere.Sensors() {
-		if air.Time.UTC().Sub(weather[sensor].Time) > survey.MaxWeatherAge {
-			return air
-		}
-	}
-	ppm, problem := r.plan.Atmosphere.From(weather, air.Time.UTC())
-	if air.Value, air.Status = rounded(ppm, ppmPlaces), daq.OK; problem != "" {
-		air.Status = daq.NoWeather
-	}
-	return air
 }
 
 func (r *replay) follow(f field, s daq.Sample, current bool) {

@@ -40,6 +40,7 @@ type round struct {
 	taught   *geodesy.Polar // the reading for the last point, if that has no place yet
 
 	pose     geodesy.Station // for aiming only
+	slack    float64         // by how much its orientation may be off
 	sets     int             // that have begun
 	swept    bool
 	answered bool           // the instrument, in this round or just before; one that is dead is not waited for
@@ -106,7 +107,10 @@ func (r *round) run(ctx context.Context) reduction {
 	}
 	for before, extra := math.MaxInt, 0; extra < extraSets && !r.over(ctx); extra++ {
 		reduced := r.reduced()
-		found := func(i int) bool { return reduced.points[i].found || r.taught != nil && reduced.points[i].jump > 0 }
+		found := func(i int) bool {
+			o := reduced.points[i]
+			return !o.shaken && (o.found || r.taught != nil && o.jump > 0)
+		}
 		lost := slices.DeleteFunc(slices.Concat(r.having(health.Reference), r.targets), found)
 		if len(lost) == 0 || len(lost) >= before {
 			break
@@ -149,11 +153,8 @@ func (r *round) followWeather(ctx context.Context) (stop func()) {
 			if ctx.Err() != nil {
 				return
 			}
-			air := sample{airChannel, "ppm", daq.Sample{Value: rounded(ppm, ppmPlaces)}}
-			if problem != "" {
-				r.weatherProblem, air.Status = problem, daq.NoWeather
-			}
-			r.store(time.Now(), air)
+			r.weatherProblem = cmp.Or(problem, r.weatherProblem)
+			r.store(time.Now(), sample{airChannel, "ppm", airSample(ppm, problem)})
 		}
 	})
 	return func() {
@@ -299,11 +300,12 @@ func polarOf(s totalstation.Sighting) geodesy.Polar {
 
 // aimAt has the instrument search far enough to find a prism that has jumped.
 func aimAt(p geodesy.Polar) totalstation.Aim {
-	return totalstation.Aim{Direction: totalstation.Direction{Hz: p.Hz, V: p.V}, Search: min(max(reach/p.Distance, 0.02), sweepWindow)}
+	return totalstation.Aim{Direction: totalstation.Direction{Hz: p.Hz, V: p.V}, Search: max(reach/p.Level(), 0.02)}
 }
 
 // sight waits for an instrument that has stopped answering, and gives up the round if it does not come back.
 func (r *round) sight(ctx context.Context, aim totalstation.Aim) (totalstation.Sighting, error) {
+	aim.Search = min(aim.Search+r.slack, widestSearch)
 	for began := time.Now(); r.gaveUp == ""; {
 		s, err := r.job.Instrument.Sight(ctx, aim)
 		if _, answered := errors.AsType[totalstation.Failure](err); answered || err == nil {
