@@ -30,10 +30,11 @@ import { MINUTE, SECOND, parseTime } from "./time.js";
  * @typedef {{device: string, channel: string, gate: number, spike?: number, category: number, slope?: number}} Fatigue
  * @typedef {{bytes: number, max_bytes?: number, free_bytes: number, days_left: number | null, samples: number,
  *   oldest?: string, newest?: string, committed?: string, lost: number, fault?: string}} Store
- * @typedef {{backlog: number, sent: number, refused: number, delivered?: string, fault?: string}} Sync
- * @typedef {{dir: string, format: string, backlog: number, next?: string, fault?: string}} Export
+ * @typedef {{name?: string, url?: string, dir?: string, format?: string, backlog?: number, waiting?: number, lag_s?: number, sent?: number,
+ *   delivered?: string, refused?: number, lost?: number, next?: string, fault?: string, upload?: Service}} Service
  * @typedef {{station: string, version: string, time: string, running: boolean, started?: string, healthy: boolean, problems: string[],
- *   devices: Device[], jobs: Job[], alarms: Alarm[], store: Store, sync?: Sync, exports?: Export[],
+ *   devices: Device[], jobs: Job[], alarms: Alarm[], store: Store,
+ *   sync?: Service, archives?: Service[], mqtt?: Service, exports?: Service[], reports?: Service[],
  *   limits?: Limit[], triggers?: Trigger[], fatigue?: Fatigue[], actions?: boolean, office?: boolean}} Report
  * @typedef {{station?: string, device: string, channel: string, unit: string}} Series with a station only where several are shown
  * @typedef {ReturnType<typeof surveys>[number]} Survey

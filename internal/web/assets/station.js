@@ -1,5 +1,5 @@
 // @ts-check
-// The cards for the next runs, the disk, the sync and the exports.
+// The cards for the next runs, the disk and each service.
 
 import { byId, h, pill, render, row } from "./dom.js";
 import * as format from "./format.js";
@@ -7,6 +7,7 @@ import { DAY, SECOND, parseTime } from "./time.js";
 
 /**
  * @typedef {import("./report.js").Report} Report
+ * @typedef {import("./report.js").Service} Service
  * @typedef {import("./actions.js").Actions} Actions
  */
 
@@ -16,7 +17,7 @@ const FEW_DAYS = 7;
 export function showStation(report, actions) {
   const now = parseTime(report.time);
   render(byId("station"), report.running
-    ? [runs(report.jobs, now, actions), disk(report.store, now), sync(report.sync, now), report.exports?.map(one => batch(one, now))]
+    ? [runs(report.jobs, now, actions), disk(report.store, now), services(report, now)]
     : stored(report.store));
 }
 
@@ -64,23 +65,26 @@ function stored({ bytes, samples, oldest, newest, fault }) {
       newest && row("Until", format.moment(parseTime(newest)))));
 }
 
-/** @type {(state: Report["sync"], now: number) => HTMLElement} */
-function sync(state, now) {
-  if (!state) return card("InfluxDB", pill("", "not set up"), undefined, h("p.muted", {}, "Samples stay on this station's disk."));
-  return card("InfluxDB", state.fault ? pill("bad", "failing") : pill("good", "syncing"), state.fault,
-    backlog(state.backlog),
+/** @type {(report: Report, now: number) => import("./dom.js").Child} */
+function services({ sync, archives = [], mqtt, exports = [], reports = [] }, now) {
+  const cards = (/** @type {string} */ title, /** @type {(Service | undefined)[]} */ states) => states.map(state => state && service(title, state, now));
+  const isKeptHere = !sync && !mqtt && archives.length + exports.length === 0;
+  return [cards("InfluxDB", [sync]), cards("Archive", archives), cards("MQTT", [mqtt]),
+    exports.map(one => [cards("Export", [one]), cards("Upload", [one.upload])]), cards("Report", reports),
+    isKeptHere && card("Copies", pill("", "not set up"), undefined, h("p.muted", {}, "Samples stay on this station's disk."))];
+}
+
+/** Services give the same things the same names, so one card shows whichever of them a service has. @type {(title: string, state: Service, now: number) => HTMLElement} */
+function service(title, { name, url, dir, format: fileFormat, backlog, waiting, lag_s: lag, sent, delivered, refused, lost, next, fault }, now) {
+  const counted = (/** @type {string} */ label, /** @type {number | undefined} */ number, tone = "") =>
+    number !== undefined && row(label, h(tone && number > 0 ? `span.${tone}.toned` : "span", {}, format.count(number)));
+  const place = [name, url, dir].filter(Boolean).join(" · ");
+  return card(title, fault ? pill("bad", "failing") : !!delivered && pill("good", "sending"), fault,
+    place && h("p.origin.muted", { title: place }, place),
+    h("p.figure", {}, format.count(backlog ?? waiting ?? 0), h("small", {}, backlog === undefined ? "waiting" : "in the backlog")),
     h("div", {},
-      row("Last delivery", state.delivered ? format.ago(parseTime(state.delivered), now) : "none yet"),
-      row("Sent", format.count(state.sent)),
-      row("Refused", h(state.refused > 0 ? "span.warn.toned" : "span", {}, format.count(state.refused)))));
+      fileFormat && row("Format", fileFormat),
+      !!lag && row("Behind by", format.duration(lag * SECOND)),
+      sent === undefined ? row("Next run", due(next, now)) : row("Last delivery", delivered ? format.ago(parseTime(delivered), now) : "none yet"),
+      counted("Sent", sent), counted("Refused", refused, "warn"), !!lost && counted("Objects lost", lost, "bad")));
 }
-
-/** @type {(state: import("./report.js").Export, now: number) => HTMLElement} */
-function batch(state, now) {
-  return card("Export", state.fault && pill("bad", "failing"), state.fault,
-    backlog(state.backlog),
-    h("div", {}, row("Folder", state.dir), row("Format", state.format), row("Next run", due(state.next, now))));
-}
-
-/** @param {number} samples */
-const backlog = samples => h("p.figure", {}, format.count(samples), h("small", {}, "in the backlog"));
