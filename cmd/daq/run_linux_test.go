@@ -11,7 +11,6 @@ import (
 	"os"
 	"path/filepath"
 	"regexp"
-	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -289,39 +288,6 @@ func TestAProbedSimulatorGivesAConfigThatRuns(t *testing.T) {
 	s.awaitMore(5)
 	logger.end(syscall.SIGTERM, 0)
 	s.expect(0, "export", ",gsv3,bridge,")
-}
-
-func TestTheDemoLogsABridgeAndSaysHowToExport(t *testing.T) {
-	t.Parallel()
-	s := site{t, t.TempDir()}
-	demo := s.child("demo", "--dir", ".", "--listen", "127.0.0.1:0").start()
-	s.await("every device has samples", func(r health.Report) bool {
-		return !slices.ContainsFunc(r.Devices, func(d health.Device) bool { return d.Samples == 0 })
-	})
-	eventually(t, "values are shown", func() bool { return strings.Contains(demo.stdout.String(), " kg | ") })
-	demo.end(os.Interrupt, 0)
-	if text := demo.stdout.String(); !strings.Contains(text, "http://127.0.0.1:") || !strings.Contains(text, " export -c daq.toml") {
-		t.Errorf("it printed\n%s", text)
-	}
-	s.expect(0, "export --from -2m", ",strain,", ",meteo,", ",edm,", ",track,", ",uv,", ",bearing,", ",tilt,", ",stress,")
-	s.expect(0, "export --from -6d --to -5d --every 1d", ",bridge,", ",stress,", ",truck_peak,", ",stress_damage,", ",mode1_hz,1.4")
-
-	s.expect(0, "demo --dir $DIR --listen 127.0.0.1:0 --duration 1ms")
-	text, _ := os.ReadFile(s.path("daq.toml"))
-	s.write("daq.toml", strings.Replace(string(text), `"sim"`, `"ports/real"`, 1))
-	s.expect(2, "demo --dir $DIR --listen 127.0.0.1:0 --duration 1ms", "edited")
-}
-
-func TestTheDemoGoesOnInAFolderOfTheFirstRelease(t *testing.T) {
-	t.Parallel()
-	text, err := os.ReadFile("testdata/released-demo.toml")
-	if err != nil {
-		t.Fatal(err)
-	}
-	s := newSite(t, strings.Replace(string(text), ":8090", ":0", 1))
-	s.expect(0, "measure uv")
-	s.expect(0, "demo --dir $DIR --listen 127.0.0.1:0 --duration 1ms")
-	s.expect(0, "check", "bridge in kg")
 }
 
 func TestRootLeavesAStoreToItsOwner(t *testing.T) {

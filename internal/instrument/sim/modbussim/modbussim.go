@@ -20,6 +20,8 @@ type Instrument struct {
 	Address   int              `toml:"address"`
 	Registers []registers.Keys `toml:"registers,single"`
 
+	// Value, if set, gives what a channel measures, in its unit.
+	Value func(now time.Time, channel string) float64 `toml:"-"`
 	// MaxCount, if set, is the most that it gives at once.
 	MaxCount int
 	// Taciturn makes it ignore the requests that others answer with an exception.
@@ -128,7 +130,7 @@ func (in *Instrument) read(now time.Time, request modbus.Request) (data []byte, 
 	words := map[int]uint16{}
 	for _, r := range slices.Backward(in.Registers) { // where they overlap, the first holds
 		if address := r.Addresses()[request.Table]; address != nil {
-			for i, word := range content(r, now) {
+			for i, word := range in.content(r, now) {
 				words[*address+i] = word
 			}
 		}
@@ -148,12 +150,16 @@ func (in *Instrument) read(now time.Time, request modbus.Request) (data []byte, 
 }
 
 // content returns what a register holds at a time. A bit changes every ten seconds.
-func content(r registers.Keys, now time.Time) []uint16 {
+func (in *Instrument) content(r registers.Keys, now time.Time) []uint16 {
 	if r.Coil != nil || r.Discrete != nil {
 		return []uint16{uint16((now.Unix()/10 + int64(crc32.ChecksumIEEE([]byte(r.Name)))) % 2)}
 	}
 	kind, order, scale := r.Format()
-	raw := (sim.Value(now, r.Name, r.Unit) - r.Offset) / scale
+	value := sim.Value(now, r.Name, r.Unit)
+	if in.Value != nil {
+		value = in.Value(now, r.Name)
+	}
+	raw := (value - r.Offset) / scale
 	var bits uint64
 	switch half := math.Ldexp(1, min(16*kind.Size()-1, 52)); kind {
 	case "float64":
