@@ -183,7 +183,9 @@ func TestAZeroReachesARunningLogger(t *testing.T) {
 	s.expect(0, "measure uv")
 	s.expect(0, "zero uv.irradiance", "by the mean of 1 sample", "InfluxDB gets the corrected points again")
 	s.await("the status is zeroed", func(r health.Report) bool { _, c := r.Channel("uv", "irradiance"); return *c.Value == 0 })
-	s.expect(0, "measure uv")
+	if printed := s.expect(0, "measure uv"); !slices.Contains(strings.Fields(printed), s.rows("export")[1][4]) {
+		t.Errorf("a measurement is not zeroed: %s", printed)
+	}
 	s.expect(0, "corrections --withdraw "+s.rows("corrections")[0][0])
 	s.expect(0, "exclude uv.irradiance --from -1h --to now lamp off", "2 samples", "influx delete")
 	logger.end(syscall.SIGKILL, -1)

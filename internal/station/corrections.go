@@ -5,18 +5,26 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
+	"sync/atomic"
+	"time"
 
+	"github.com/daq/daq"
+	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/history/corrected"
 	"github.com/daq/daq/internal/history/correction"
+	"github.com/daq/daq/store"
 )
 
 // corrections are those that the logger has seen. It takes them along when it goes on with another disk.
 type corrections struct {
 	sync.Mutex
 	known correction.List
+	// latest has those of the channels' latest samples that a correction has changed. The report must not wait for a disk.
+	latest atomic.Pointer[map[resultKey]daq.Sample]
 }
 
 // Correct implements [control.Actions].
@@ -47,6 +55,7 @@ func (s *Station) Correct(ctx context.Context, request corrected.Request) (corre
 	for _, t := range out.Entry.Touched { // an alarm that watches for a change reads its past again
 		s.alarms.Changed(change.Change{Device: t.Device, Channel: t.Name})
 	}
+	s.correctLatest(nil)
 	out.Sent = s.parts.Load().config.Amendments(out)
 	// A commit wakes those who wait for news.
 	s.store.SetNote("station/correction", out.Entry.ID)
@@ -96,12 +105,73 @@ func (s *Station) takeCorrections(stored *history.Reader) error {
 	return nil
 }
 
-// followDisks calls resumeCorrections whenever the store has moved to its standby, or back.
-func (s *Station) followDisks(ctx context.Context) {
-	for {
+// correctLatest reads the latest samples again whose times were past when a correction of them was made, such as
+// a slow channel's, or the statistic of a window that was open. It takes what it can from an earlier result.
+func (s *Station) correctLatest(earlier map[resultKey]daq.Sample) {
+	if len(s.corrections.known) == 0 {
+		return
+	}
+	latest := map[resultKey]daq.Sample{}
+	for name, d := range s.parts.Load().devices {
+		var device health.Device
+		d.sink.Describe(&device)
+		for _, shown := range device.Channels {
+			c, t := correction.Channel{Device: name, Name: shown.Name}, daq.TimeOf(shown.Time)
+			key, at := resultKey{channelKey{name, shown.Name}, t}, correction.Span{From: t, To: t + 1}
+			if sample, found := earlier[key]; found {
+				latest[key] = sample
+			} else if shown.Value != nil && slices.ContainsFunc(s.corrections.known, func(e *correction.Entry) bool { return t < e.Made && e.Touches(c, at) }) {
+				latest[key] = s.readCorrected(c, t)
+			}
+		}
+	}
+	s.corrections.latest.Store(&latest)
+}
+
+// readCorrected returns a channel's sample at a time, or the zero Sample. The store reports its own faults.
+func (s *Station) readCorrected(c correction.Channel, t daq.Time) (sample daq.Sample) {
+	reader, err := s.flushedHistory()
+	if err != nil {
+		return sample
+	}
+	defer func() { _ = reader.Close() }() // it only read
+	for block, err := range reader.Blocks(store.Query{Match: c.Matches, From: t, To: t + 1}) {
+		if err == nil {
+			sample = block.At(0)
+		}
+	}
+	return sample
+}
+
+// latestSamples returns the last result of correctLatest.
+func (c *corrections) latestSamples() map[resultKey]daq.Sample {
+	if latest := c.latest.Load(); latest != nil {
+		return *latest
+	}
+	return nil
+}
+
+// describe puts the corrected samples in a device's report.
+func (c *corrections) describe(device *health.Device) {
+	for i := range device.Channels {
+		shown := &device.Channels[i]
+		if sample := c.latestSamples()[resultKey{channelKey{device.Name, shown.Name}, daq.TimeOf(shown.Time)}]; sample.Time != 0 {
+			fresh := health.ChannelOf(shown.Name, shown.Unit, sample)
+			shown.Value, shown.Status = fresh.Value, fresh.Status
+		}
+	}
+}
+
+// followCorrections takes them along whenever the store has moved to its standby or back, and keeps the report corrected.
+func (s *Station) followCorrections(ctx context.Context) {
+	for tick := time.Tick(time.Second); ; {
 		select {
 		case <-s.moved:
 			s.resumeCorrections()
+		case <-tick:
+			s.corrections.Lock()
+			s.correctLatest(s.corrections.latestSamples())
+			s.corrections.Unlock()
 		case <-ctx.Done():
 			return
 		}

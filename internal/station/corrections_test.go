@@ -455,3 +455,63 @@ gate = 15
 		})
 	})
 }
+
+func TestTheReportFollowsCorrections(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newBench(t)
+		b.start(listenedText + "[[statistic]]\nchannel = 'x.t'\nevery = '1min'\ntake = 'mean'\n")
+		b.send(20, 30)
+		from := daq.TimeOf(time.Now())
+		b.send(1000, 2)
+		time.Sleep(time.Second / 2)
+		_, err := b.Correct(t.Context(), corrected.Request{Kind: correction.Exclude, Channels: []string{"x.t"}, From: from + 1, To: daq.TimeOf(time.Now()), Reason: "spike"})
+		if b.must(err); b.channel("x", "t").Status != "excluded" {
+			t.Errorf("the latest sample is %+v", b.channel("x", "t"))
+		}
+		b.send(20, 45)
+		if got := []float64{*b.channel("x", "t").Value, *b.channel("x", "t_mean").Value}; got[0] != 20 || got[1] != 20 {
+			t.Errorf("the value and the mean are %v", got)
+		}
+	})
+}
+
+func TestAStatisticThatOutlastsItsCorrectedSamplesIsMissing(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newBench(t)
+		b.start(strainStream + "[[channel]]\nname = 'load'\ninput = 'strain.bridge'\nformula = '10 * x'\n" +
+			"[[statistic]]\nchannel = 'strain.load'\nevery = '10s'\ntake = 'mean'\n[store]\nmax_size = '256KiB'\n")
+		from := daq.TimeOf(time.Now())
+		time.Sleep(15 * time.Second)
+		_, err := b.Correct(t.Context(), corrected.Request{Kind: correction.Correct, Channels: []string{"bridge"}, From: from, To: from + 10e6, Formula: "2 * x", Reason: "why"})
+		b.must(err)
+		for i := 0; i < 60 && b.samples("strain", "load")[0].Time < from+10e6; i++ {
+			time.Sleep(time.Minute)
+		}
+		b.stop()
+		means := export.Options{Channels: []string{"load_mean"}}
+		with, without := rowsOf(b.export(corrected.Of, "data", means))[0], rowsOf(b.export(corrected.Without, "data", means))[0]
+		if !strings.HasSuffix(with, ",missing\n") || !strings.HasSuffix(without, ",ok\n") {
+			t.Errorf("got %s, and uncorrected %s", with, without)
+		}
+	})
+}
+
+func TestMoreZerosThanANoteHoldsCanBeUndone(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		b := newBench(t)
+		b.start(listenedText + "[[channel]]\nname = 'twice'\ninput = 'x.t'\nformula = '2 * x'\n")
+		b.send(20, 2)
+		_, err := b.Correct(t.Context(), corrected.Request{Kind: correction.Zero, Channels: []string{"x.t"}})
+		b.must(err)
+		b.send(20, 2)
+		for i := range 350 {
+			time.Sleep(time.Millisecond)
+			b.pipeline.Sink("x").Zero("t", correction.Offset{Value: float64(i)})
+		}
+		b.send(20, 2)
+		b.stop()
+		if text := b.export(corrected.Without, "data", export.Options{Channels: []string{"twice"}}); strings.Count(text, ",40,") != 6 {
+			t.Errorf("got %.300s", text)
+		}
+	})
+}

@@ -55,6 +55,11 @@ func (s *Station) Measure(ctx context.Context, name string) (control.Measurement
 	}
 	s.pipeline.Drain(ctx)
 	result.Rows = append(result.Rows, results.await(ctx, computedFrom(p.config.Computed, result.Rows))...)
+	for _, row := range result.Rows {
+		if value := row.Channel.Value; value != nil {
+			*value = s.pipeline.Sink(row.Device).Offset(row.Channel.Name).Subtract(*value)
+		}
+	}
 	return result, cmp.Or(ctx.Err(), s.store.Flush())
 }
 

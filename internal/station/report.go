@@ -34,6 +34,7 @@ func (s *Station) describe() health.Report {
 		d := p.devices[r.Devices[i].Name]
 		d.describe(&r.Devices[i], r.Running && p.needs(d), p.streams(d))
 		p.describeChannels(d, &r.Devices[i], r.Time)
+		s.corrections.describe(&r.Devices[i])
 		s.describeInstrument(d, &r.Devices[i], r.Time)
 	}
 	for i, j := range p.jobs {

@@ -120,7 +120,7 @@ func (s *Station) Start() error {
 		startTask(s.upkeep),
 		startTask(s.followUpStart),
 		startTask(s.restoreLatest),
-		startTask(s.followDisks),
+		startTask(s.followCorrections),
 		startTask(func(ctx context.Context) { s.alarms.Run(ctx, s.Report) }))
 	return nil
 }

@@ -134,6 +134,9 @@ func (l *layer) inputs(c correction.Channel, p *plan) (all []correction.Channel)
 // paintStale has a derived channel computed again where its inputs differ.
 func (l *layer) paintStale(c correction.Channel, p *plan) {
 	differs := func(input correction.Channel) []correction.Span { return l.plan(input).differs }
+	if len(p.eras) > 0 { // its statistics may outlast its samples
+		p.differs = era{correction.Span{From: allTime.From, To: p.eras[0].From}, p.eras[0].formula}.follow(differs)
+	}
 	for _, era := range p.eras {
 		p.paint(era.Span, func(s *stretch) { s.logged = era.formula })
 		for _, span := range era.follow(differs) {

@@ -75,7 +75,7 @@ func (l *layer) settle(ctx context.Context, entry *correction.Entry, due func(co
 	}
 
 	touched = after.spread(direct)
-	channels := slices.Concat(slices.Collect(maps.Keys(l.stored)), after.computedChannels(), slices.Collect(maps.Keys(direct.values)))
+	channels := slices.Concat(slices.Collect(maps.Keys(l.stored)), after.computedChannels(), slices.Collect(maps.Keys(l.statistics)), slices.Collect(maps.Keys(direct.values)))
 	slices.SortFunc(channels, correction.Channel.Compare)
 	for _, c := range slices.Compact(channels) {
 		for _, span := range correction.Union(slices.Concat(touched(c), direct.offsets[c])) {

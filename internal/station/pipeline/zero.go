@@ -38,6 +38,13 @@ func (s *Sink) resumeZeros(channels []Channel) {
 	}
 }
 
+// Offset returns a channel's latest zero.
+func (s *Sink) Offset(channel string) correction.Offset {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.zeros[channel].Last()
+}
+
 // zeroed returns a sample of the report less its channel's latest zero.
 func (s *Sink) zeroed(channel string, sample daq.Sample) daq.Sample {
 	if sample.Time != 0 && sample.Status.HasValue() {
