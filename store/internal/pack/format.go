@@ -1,14 +1,14 @@
 package pack
 
-// This is the layout of packs and columns. docs/store-format.md defines the fields "int" and "bytes".
+// In this layout, docs/store-format.md defines the fields "int" and "bytes".
 //
 // Packs and columns both store misses in groups of 256, or fewer at the end, and all their arithmetic wraps.
 //
 //	| header | low parts: w bits each | high parts in unary, if the header's top bit is set |
 //
 // The header's other seven bits are w, from 0 to 32. Bits fill each byte from its lowest, and both parts are
-// padded to whole bytes. A high part h is h zeros and a one. With z = high << w | low, a miss is the int32 z >>
-// 1 ^ −(z & 1).
+// padded to whole bytes. A high part h is h zeros and a one. With z = high << w | low, a miss is the int32
+// z >> 1 ^ −(z & 1).
 //
 // A pack whose first int is not negative has a tracker: four int (alpha, beta, level, slope) with 16 fractional
 // bits, and then groups. In int64:
