@@ -26,6 +26,8 @@ type Message struct {
 
 // Subscriber keeps all messages of a broker.
 type Subscriber struct {
+	client *paho.Client
+
 	mu  sync.Mutex
 	got []Message
 }
@@ -45,12 +47,12 @@ func (m *MQTT) Subscribe(t testing.TB) *Subscriber {
 		s.got = append(s.got, message)
 		return true, nil
 	}
-	client := paho.NewClient(paho.ClientConfig{
+	s.client = paho.NewClient(paho.ClientConfig{
 		Conn: packets.NewThreadSafeConn(conn), OnPublishReceived: []func(paho.PublishReceived) (bool, error){keep}, PacketTimeout: deadline.Limit,
 	})
-	_, err = client.Connect(t.Context(), &paho.Connect{CleanStart: true})
+	_, err = s.client.Connect(t.Context(), &paho.Connect{CleanStart: true})
 	check(t, err)
-	_, err = client.Subscribe(t.Context(), &paho.Subscribe{Subscriptions: []paho.SubscribeOptions{{Topic: "#", QoS: 1, RetainAsPublished: true}}})
+	_, err = s.client.Subscribe(t.Context(), &paho.Subscribe{Subscriptions: []paho.SubscribeOptions{{Topic: "#", QoS: 1, RetainAsPublished: true}}})
 	check(t, err)
 	return s
 }
@@ -60,4 +62,11 @@ func (s *Subscriber) At(topics ...string) []Message {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	return slices.DeleteFunc(slices.Clone(s.got), func(m Message) bool { return !slices.Contains(topics, m.Topic) })
+}
+
+// Publish sends a message as some other client of the broker might.
+func (s *Subscriber) Publish(t testing.TB, topic, payload string) {
+	t.Helper()
+	_, err := s.client.Publish(deadline.Context(t), &paho.Publish{Topic: topic, Payload: []byte(payload), QoS: 1})
+	check(t, err)
 }
