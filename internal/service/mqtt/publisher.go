@@ -41,9 +41,9 @@ type publisher struct {
 	turn      chan struct{} // guards the rest, between Run and Finish
 	working   bool          // no fault since the last connection was made
 	station   string
-	slack     time.Duration // how long after its end a window waits for its last samples
-	topics    map[daq.Series]*topic
-	storeID   string // whose windows these are
+	slack     time.Duration         // how long after its end a window waits for its last samples
+	topics    map[daq.Series]*topic // outlast a connection, since the latest sample may be on another disk by then
+	storeID   string                // whose windows these are
 	windows   backlog.Queue
 	chunkSize uint64
 	sent      int64 // messages that the tracker has yet to count
@@ -51,7 +51,7 @@ type publisher struct {
 
 func newPublisher(c *config, host service.Host) *publisher {
 	return &publisher{
-		config: c, host: host, turn: make(chan struct{}, 1), chunkSize: backlog.MinChunk,
+		config: c, host: host, turn: make(chan struct{}, 1), chunkSize: backlog.MinChunk, topics: map[daq.Series]*topic{},
 		tracker: service.Tracker{Host: host, Subject: "publishing to " + c.url, Kind: daq.KindMQTT},
 	}
 }
@@ -87,7 +87,10 @@ func (p *publisher) serve(ctx context.Context, succeeded func()) error {
 		return err
 	}
 	defer c.close()
-	p.topics = map[daq.Series]*topic{}
+	if len(p.topics) == 0 {
+		p.awaitStandby(c.open)
+	}
+	p.forgetPayloads()
 	var found int64
 	err = cmp.Or(c.publish(state, []byte("online"), true), p.read(c, func(r reading) error {
 		found = service.Backlog(r.view.Pending(consumer))
@@ -121,6 +124,20 @@ func (p *publisher) serve(ctx context.Context, succeeded func()) error {
 	}
 }
 
+// awaitStandby waits while the store takes in what was logged without its disk. An earlier run has published some of that.
+func (p *publisher) awaitStandby(ctx context.Context) {
+	for s := p.host.Store.Stats(); s.Copying && s.Away.IsZero() && wait.Sleep(ctx, 100*time.Millisecond); {
+		s = p.host.Store.Stats()
+	}
+}
+
+// forgetPayloads has each topic's latest message sent again, as it may not have arrived.
+func (p *publisher) forgetPayloads() {
+	for _, t := range p.topics {
+		t.payload = nil
+	}
+}
+
 // clientID stays the same, so that the broker drops an earlier connection, with its will and its late messages, first.
 func (p *publisher) clientID() string { return "daq-" + topicOf(p.station)[len("daq/"):] }
 
@@ -141,9 +158,7 @@ func (p *publisher) Finish(ctx context.Context) {
 		return
 	}
 	defer c.close()
-	for _, t := range p.topics {
-		t.payload = nil // it may not have arrived
-	}
+	p.forgetPayloads()
 	p.host.Store.SetNote(stopNote, time.Now().UTC().Format(time.RFC3339Nano))
 	more, err := p.round(c, true, false)
 	for more && err == nil {
@@ -172,7 +187,12 @@ func (p *publisher) sendChunk(c *client, choose backlog.Choice, size uint64, hol
 	err := p.read(c, func(r reading) error {
 		cursor, began := p.host.Store.Cursor(r.view), time.Now()
 		if p.storeID != r.view.ID() { // the first chunk, or the logger has moved to another disk
-			p.storeID, p.windows = r.view.ID(), backlog.OpenQueue(cursor, heldNote, p.slack)
+			moved := p.storeID != ""
+			if p.storeID, p.windows = r.view.ID(), backlog.OpenQueue(cursor, heldNote, p.slack); moved {
+				if err := r.latest(); err != nil {
+					return err
+				}
+			}
 		}
 		chunk := choose(r.view, consumer, size)
 		touched, err := r.samples(store.Query{Match: p.selects, Positions: []store.Range{chunk}})
