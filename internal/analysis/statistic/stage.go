@@ -35,6 +35,8 @@ type stage struct {
 	resumed bool
 	from    daq.Time // results before this time are not its to give
 	stored  map[resultKey]daq.Time
+	// given counts the stored results of each window. Their epochs need not be their samples': those from a standby get new ones.
+	given map[windowKey]int
 
 	now, noted, notedAt daq.Time
 }
@@ -50,8 +52,14 @@ type resultKey struct {
 	epoch           uint32
 }
 
+type windowKey struct {
+	device, channel string
+	start           daq.Time
+}
+
 func (all Rules) start(host pipeline.StageHost) pipeline.Stage {
 	s := &stage{host: host, byInput: map[correction.Channel][]*member{}, zeros: map[correction.Channel]correction.Steps{}, from: math.MinInt64, stored: map[resultKey]daq.Time{}}
+	s.given = map[windowKey]int{}
 	for _, r := range all {
 		m := &member{engine: s.newEngine(r)}
 		s.members = append(s.members, m)
@@ -73,7 +81,10 @@ func (s *stage) note() string { return "statistic/" + s.members[0].Outputs[0].St
 
 // emit stores a result, unless an earlier run has.
 func (s *stage) emit(result *daq.Block) {
-	if t := result.Time(0); t >= s.from && t > s.stored[resultKey{result.Device, result.Channel, result.Epoch}] {
+	t := result.Time(0)
+	if key := (windowKey{result.Device, result.Channel, t}); s.given[key] > 0 {
+		s.given[key]--
+	} else if t >= s.from && t > s.stored[resultKey{result.Device, result.Channel, result.Epoch}] {
 		s.host.Append(result)
 	}
 }
@@ -116,6 +127,9 @@ func (s *stage) replay(reader *store.Reader, now daq.Time) error {
 		}
 		key := resultKey{block.Device, block.Channel, block.Epoch}
 		s.stored[key] = max(s.stored[key], block.Time(block.Len()-1))
+		for i := range block.Len() {
+			s.given[windowKey{block.Device, block.Channel, block.Time(i)}]++
+		}
 	}
 	past := history.Of(reader)
 	for _, m := range s.members {

@@ -462,3 +462,19 @@ func TestConfigErrors(t *testing.T) {
 		}
 	}
 }
+
+// Samples and results that come from a standby get an epoch of their own.
+func TestARestartRepeatsNoResultThatIsStoredUnderAnotherEpoch(t *testing.T) {
+	s := newStation(t, "[[statistic]]\nchannel = 'wind.speed'\nevery = '2s'\ntake = ['mean']\n", midnight)
+	s.read("speed", midnight, 1)
+	s.read("speed", midnight+second, 3)
+	s.Writer.Append(&daq.Block{
+		Series: daq.Series{Station: "mast", Device: "wind", Channel: "speed_mean", Unit: "m/s"},
+		Epoch:  s.NewEpoch(), Samples: []daq.Sample{{Time: midnight, Value: 2}},
+	})
+	s.commit(0)
+	s.start(midnight + 10*second)
+	if got := s.end()["speed_mean"]; len(got) != 1 {
+		t.Errorf("got %v", got)
+	}
+}
