@@ -129,6 +129,7 @@ func (r *Reader) Dir() string {
 // Stats describes the view.
 func (r *Reader) Stats() Stats {
 	stats := statsOf(r.segments)
+	stats.Standby = r.vol != nil && r.vol.standIn
 	if r.archived == nil {
 		stats.FreeBytes, _, _ = r.dir.Space()
 	}

@@ -117,6 +117,8 @@ type Stats struct {
 	Bytes, FreeBytes int64
 	Samples          int64
 	Oldest, Newest   daq.Time // of the samples; 0 if there are none
+	// Standby means that a Writer's view is of the standby, which lacks all that was logged before.
+	Standby bool
 
 	Committed   time.Time // the last time that all before it was known to be committed
 	Attempted   time.Time // the last round that ended at all, well or not

@@ -75,6 +75,7 @@ func (s *Sync) inTurn(ctx context.Context, work func() (outcome, error)) (outcom
 	case s.turn <- struct{}{}:
 	}
 	defer func() { <-s.turn }()
+	backlog.AwaitCopy(ctx, s.store.Stats)
 	view, err := s.store.Reader()
 	if err != nil {
 		return outcome{}, err

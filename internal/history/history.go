@@ -178,6 +178,7 @@ func (r *Reader) Stats() (all store.Stats) {
 		one := s.Stats()
 		all.Bytes, all.Samples, all.FreeBytes = all.Bytes+one.Bytes, all.Samples+one.Samples, one.FreeBytes
 		all.Oldest, all.Newest = min(cmp.Or(all.Oldest, one.Oldest), cmp.Or(one.Oldest, all.Oldest)), max(all.Newest, one.Newest)
+		all.Standby = one.Standby
 	}
 	return all
 }

@@ -113,7 +113,10 @@ func (l *layer) plan(c correction.Channel) *plan {
 			t = until
 		}
 	}
-	p.differs = correction.Union(p.differs)
+	// A standby lacks the earlier inputs, so there the logger's results stand. They go again once it is copied to the store.
+	if p.differs = correction.Union(p.differs); len(p.differs) > 0 && l.below.Stats().Standby {
+		p.differs = nil
+	}
 	return p
 }
 

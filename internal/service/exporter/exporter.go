@@ -16,6 +16,7 @@ import (
 	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history/backlog"
 	"github.com/daq/daq/internal/history/corrected"
 	"github.com/daq/daq/internal/service"
 )
@@ -115,6 +116,7 @@ func (e *exporter) export(ctx context.Context) bool {
 	if e.upload != nil {
 		defer e.upload.wake.Send()
 	}
+	backlog.AwaitCopy(ctx, e.host.Store.Stats)
 	reader, err := e.host.Store.Reader()
 	if err == nil {
 		var result export.Result

@@ -87,9 +87,6 @@ func (p *publisher) serve(ctx context.Context, succeeded func()) error {
 		return err
 	}
 	defer c.close()
-	if len(p.topics) == 0 {
-		p.awaitStandby(c.open)
-	}
 	p.forgetPayloads()
 	var found int64
 	err = cmp.Or(c.publish(state, []byte("online"), true), p.read(c, func(r reading) error {
@@ -121,13 +118,6 @@ func (p *publisher) serve(ctx context.Context, succeeded func()) error {
 		case <-committed:
 		case <-due:
 		}
-	}
-}
-
-// awaitStandby waits while the store takes in what was logged without its disk. An earlier run has published some of that.
-func (p *publisher) awaitStandby(ctx context.Context) {
-	for s := p.host.Store.Stats(); s.Copying && s.Away.IsZero() && wait.Sleep(ctx, 100*time.Millisecond); {
-		s = p.host.Store.Stats()
 	}
 }
 
@@ -224,6 +214,7 @@ func (p *publisher) sendChunk(c *client, choose backlog.Choice, size uint64, hol
 
 // read lends work a view of all that is committed now.
 func (p *publisher) read(c *client, work func(reading) error) error {
+	backlog.AwaitCopy(c.open, p.host.Store.Stats)
 	view, err := p.host.Store.Reader()
 	if err != nil {
 		return err
