@@ -97,8 +97,7 @@ func (b *bench) auditUpload(r *record) error {
 			return err
 		}
 	}
-	// Where a computed stream has no values, it depends on the reading which of its times get a row.
-	return b.agree(r, got, func(want, got row) bool { return same(want, got) })
+	return b.agree(r, got, same)
 }
 
 // auditInflux allows for what InfluxDB cannot forget: a point that has lost its value keeps it beside the status.

@@ -5,8 +5,8 @@ package soak
 import (
 	"errors"
 	"math/rand/v2"
+	"regexp"
 	"slices"
-	"strings"
 	"sync"
 	"syscall"
 	"time"
@@ -68,10 +68,17 @@ var faults = []fault{
 	}},
 	{"disk failed", func(b *bench, _ *instrument) func() {
 		b.check(b.disk.Fail())
-		return func() { // once the logger has let go of it
+		return func() { // once the logger has let go of it, which a stalled request delays
+			for _, link := range b.links() {
+				link.Mend()
+			}
 			b.check(errors.Join(patiently(func() error { return syscall.Unmount(b.disk.Dir, 0) }), b.disk.Mount()))
 		}
 	}},
+}
+
+func (b *bench) links() []*servertest.Link {
+	return []*servertest.Link{b.influxLink, b.s3.Link, b.sftp.Link, b.mqtt.Link}
 }
 
 // step is a fault. With it a link goes bad, and at some moment a person corrects the data.
@@ -87,10 +94,10 @@ type step struct {
 // plan deals the faults like cards, so that each comes equally often. The last third of a long run has no kill, so that a leak can show.
 func (b *bench) plan(random *rand.Rand) (steps []step) {
 	upTo := func(most time.Duration) time.Duration { return time.Duration(random.Int64N(int64(most))) }
-	links, longest := []*servertest.Link{b.influxLink, b.s3.Link, b.sftp.Link, b.mqtt.Link}, min(*length/10, 6*time.Second)
-	deck := slices.DeleteFunc(slices.Clone(faults), func(f fault) bool { return !strings.Contains(f.name, *only) })
+	links, longest := b.links(), min(*length/10, 6*time.Second)
+	deck := slices.DeleteFunc(slices.Clone(faults), func(f fault) bool { return !regexp.MustCompile(*only).MatchString(f.name) })
 	if len(deck) == 0 {
-		b.Fatalf("no fault has %q in its name", *only)
+		b.Fatalf("no fault matches %q", *only)
 	}
 	for total := time.Duration(0); total < *length; {
 		for _, i := range random.Perm(len(deck)) {

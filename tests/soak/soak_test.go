@@ -20,7 +20,7 @@ import (
 var (
 	length   = flag.Duration("length", 15*time.Second, "for how long to make faults; each kind comes at least once")
 	seed     = flag.Uint64("seed", 1, "of the faults and corrections")
-	only     = flag.String("faults", "", "make only the faults with this word in their name, such as disk")
+	only     = flag.String("faults", "", "make only the faults whose names match this, such as disk|killed")
 	patience = flag.Duration("patience", deadline.Limit, "how long to wait for anything")
 )
 
