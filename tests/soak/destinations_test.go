@@ -115,7 +115,9 @@ func (b *bench) auditInflux(r *record) error {
 		}
 	}
 	return b.agree(r, got, func(want, got row) bool {
-		if !want.hasValue() {
+		if want.time == 0 { // a stream without values has a row a second, but one for each sample while it follows a correction
+			return !got.hasValue()
+		} else if !want.hasValue() {
 			got.value = want.value
 		}
 		return same(want, got)
