@@ -5,11 +5,13 @@ import (
 	"context"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/summing"
 	"github.com/daq/daq/store/internal/record"
 )
 
-// Sum adds up the selected values, and counts them. Of sealed streams it reads little more than the indexes.
-func (r *Reader) Sum(ctx context.Context, query Query) (sum float64, count int64, _ error) {
+func init() { summing.Link = summing.Func[Reader, Query](sumValues) }
+
+func sumValues(ctx context.Context, r *Reader, query Query) (sum float64, count int64, _ error) {
 	q := newSelection(query)
 	var c recordReader
 	for _, s := range r.segments {

@@ -26,7 +26,7 @@ func TestSumIsThatOfTheSamples(t *testing.T) {
 					want, size, values = want+sample.Value, size+math.Abs(sample.Value), values+1
 				}
 			}
-			if sum, n, err := r.Sum(t.Context(), query); err != nil || n != values || math.Abs(sum-want) > size*1e-12 {
+			if sum, n, err := sumValues(t.Context(), r, query); err != nil || n != values || math.Abs(sum-want) > size*1e-12 {
 				t.Errorf("%v: %d values add up to %v (%v), want %d and %v", times, n, sum, err, values, want)
 			}
 		}

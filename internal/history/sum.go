@@ -4,6 +4,7 @@ import (
 	"context"
 	"strings"
 
+	"github.com/daq/daq/internal/base/summing"
 	"github.com/daq/daq/store"
 )
 
@@ -18,7 +19,7 @@ func (r *Reader) StoredSum(ctx context.Context, query store.Query) (sum float64,
 		return sum, count, err
 	}
 	for _, s := range r.stores {
-		more, n, err := s.Sum(ctx, query)
+		more, n, err := summing.Link.(summing.Func[store.Reader, store.Query])(ctx, s, query)
 		if err != nil {
 			return 0, 0, err
 		}
