@@ -19,6 +19,8 @@ import (
 // A clock that was once years ahead would otherwise freeze a topic.
 const horizon = 24 * time.Hour
 
+const gridNote = "mqtt/grids"
+
 // topic is a channel's, and its latest message.
 type topic struct {
 	name    string
@@ -110,6 +112,7 @@ func (r reading) latest() error {
 	if err != nil {
 		return err
 	}
+	grids := r.grids()
 	slices.SortFunc(all, func(a, b store.Summary) int { return cmp.Compare(b.Last, a.Last) })
 	for _, s := range all {
 		t := r.topicFor(s.Series)
@@ -117,6 +120,9 @@ func (r reading) latest() error {
 		if !foreseen || s.Station != r.station { // a former channel's topic may have been cleared
 			t.latest = max(t.latest, s.Last)
 			continue
+		}
+		if since := grids[t.name].Since; since != 0 { // a longer window begins before the last of the shorter ones
+			t.latest = max(t.latest, min(since, s.Last))
 		}
 		series, end := backlog.Windowed{Series: s.Series, Width: width}, min(s.Last, r.horizon)+1
 		if width > 0 && r.isFilling(series, end-1) {
@@ -135,6 +141,31 @@ func (r reading) latest() error {
 		}
 	}
 	return nil
+}
+
+// grid is the length of a topic's windows, and when that was changed, if it ever was.
+type grid struct {
+	Width time.Duration
+	Since daq.Time `json:",omitempty"`
+}
+
+// grids returns those of the topics that have windows, and keeps them in the store.
+func (r reading) grids() map[string]grid {
+	var before map[string]grid
+	_ = json.Unmarshal([]byte(r.host.Store.Note(gridNote)), &before) // the first start has none
+	grids := map[string]grid{}
+	for c, width := range r.widths {
+		switch name := topicOf(r.station, c.device, c.name); {
+		case width == 0:
+		case before == nil || before[name].Width == width:
+			grids[name] = grid{width, before[name].Since}
+		default:
+			grids[name] = grid{width, daq.TimeOf(time.Now())}
+		}
+	}
+	note, _ := json.Marshal(grids) // it has only numbers and texts
+	r.host.Store.SetNote(gridNote, string(note))
+	return grids
 }
 
 // isFilling reports whether the window of a time is still open, and no stop has sent a part of it.
