@@ -1,9 +1,12 @@
 package service
 
 import (
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/daq/daq/internal/alarm/notify"
+	"github.com/daq/daq/internal/base/glob"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
@@ -39,6 +42,28 @@ type Config struct {
 	Triggers  []string
 	Contacts  notify.Contacts
 	Earlier   []Spec // of the tables before this one
+}
+
+// WarnOfUnmatched warns of each of a table's channels that selects nothing of the given devices, or of all.
+// That is no error, since the store may hold channels that the config does not foresee.
+func (c Config) WarnOfUnmatched(t *document.Table, devices, channels []string, verb string) {
+	for _, pattern := range channels {
+		var names []string
+		matches := false
+		for ch := range c.Channels.All() {
+			name := ch.Name
+			if strings.Contains(pattern, ".") {
+				name = ch.String()
+			}
+			if glob.Selects(devices, ch.Device) {
+				names, matches = append(names, name), matches || glob.SelectsChannel([]string{pattern}, ch.Device, ch.Name)
+			}
+		}
+		if !matches {
+			slices.Sort(names)
+			t.Warn("channels", "%q matches no channel, so it %s nothing (%s)", pattern, verb, document.Suggest(pattern, slices.Compact(names)))
+		}
+	}
 }
 
 // Spec is a service as the config describes it.

@@ -64,9 +64,10 @@ func readConfig(t *document.Table, c service.Config) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	if err := checkSelection(t, c, keys.Devices, keys.Channels); err != nil {
-		return nil, err
+	if pattern, found := glob.Unmatched(keys.Devices, c.Devices); found {
+		return nil, t.Fail("devices", "no device %q (%s)", pattern, document.Suggest(pattern, c.Devices))
 	}
+	c.WarnOfUnmatched(t, keys.Devices, keys.Channels, "exports")
 	batch := export.Batch{
 		Dir: t.Path(keys.Dir),
 		Options: export.Options{
@@ -135,29 +136,6 @@ func checkTable(t *document.Table, triggers []string, o export.Options) error {
 		if !slices.Contains(triggers, name) {
 			return t.Fail("trigger", "no [[trigger]] is named %q (%s)", name, document.Suggest(name, triggers))
 		}
-	}
-	return nil
-}
-
-func checkSelection(t *document.Table, c service.Config, deviceGlobs, channelGlobs []string) error {
-	var channels []string
-	unmatched := slices.Clone(channelGlobs)
-	for _, device := range c.Devices {
-		if len(channelGlobs) > 0 && glob.Selects(deviceGlobs, device) {
-			for _, name := range c.Channels.Names(device) {
-				channels = append(channels, name)
-				unmatched = slices.DeleteFunc(unmatched, func(pattern string) bool { return glob.SelectsChannel([]string{pattern}, device, name) })
-			}
-		}
-	}
-	if pattern, found := glob.Unmatched(deviceGlobs, c.Devices); found {
-		return t.Fail("devices", "no device %q (%s)", pattern, document.Suggest(pattern, c.Devices))
-	}
-	slices.Sort(channels)
-	channels = slices.Compact(channels)
-	// No error: the store may hold channels that the config does not foresee.
-	for _, pattern := range unmatched {
-		t.Warn("channels", "%q matches no channel, so it exports nothing (%s)", pattern, document.Suggest(pattern, channels))
 	}
 	return nil
 }

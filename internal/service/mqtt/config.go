@@ -81,7 +81,8 @@ func readConfig(t *document.Table, station service.Config) (c *config, err error
 	if t.Has("ca_file") && c.url != "" && !c.secure {
 		return nil, t.Fail("ca_file", "is for TLS, which mqtt:// does not use (begin the url with mqtts://)")
 	}
-	c.choose(t, station, keys.Every)
+	station.WarnOfUnmatched(t, nil, c.channels, "publishes")
+	c.choose(station, keys.Every)
 	return c, nil
 }
 
@@ -100,28 +101,18 @@ func (b *broker) locate(text string) bool {
 }
 
 // choose fills in the widths. Without every, only the streams of counts go as windows: they would flood any broker.
-func (c *config) choose(t *document.Table, station service.Config, every time.Duration) {
-	var names []string
-	unmatched := slices.Clone(c.channels)
-	for _, device := range station.Devices {
-		for _, ch := range station.Channels.Of(device) {
-			names = append(names, ch.String())
-			unmatched = slices.DeleteFunc(unmatched, func(pattern string) bool { return glob.SelectsChannel([]string{pattern}, device, ch.Name) })
-			if !glob.SelectsChannel(c.channels, device, ch.Name) {
-				continue
-			}
-			var width time.Duration
-			if isStream(station.Channels, ch) {
-				if width = every; every == 0 && slices.Contains(station.Counting, device) {
-					width = time.Second
-				}
-			}
-			c.widths[channel{device, ch.Name}] = width
+func (c *config) choose(station service.Config, every time.Duration) {
+	for ch := range station.Channels.All() {
+		if !glob.SelectsChannel(c.channels, ch.Device, ch.Name) {
+			continue
 		}
-	}
-	// No error: the store may hold channels that the config does not foresee.
-	for _, pattern := range unmatched {
-		t.Warn("channels", "%q matches no channel, so it publishes nothing (%s)", pattern, document.Suggest(pattern, names))
+		var width time.Duration
+		if isStream(station.Channels, ch) {
+			if width = every; every == 0 && slices.Contains(station.Counting, ch.Device) {
+				width = time.Second
+			}
+		}
+		c.widths[channel{ch.Device, ch.Name}] = width
 	}
 }
 

@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/daq/daq/internal/alarm/notify"
-	"github.com/daq/daq/internal/base/glob"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
@@ -60,7 +59,7 @@ func read(t *document.Table, c service.Config) (service.Spec, error) {
 		Inspect: func(report *health.Report, _ int64) { report.Services.Put(field, State{Name: r.Name}) },
 		Plan:    "report " + r.Name + " to " + strings.Join(places, ", "), Timing: &r.Timing,
 	}
-	warnOfUnmatched(t, c, keys.Channels)
+	c.WarnOfUnmatched(t, nil, keys.Channels, "reports")
 	switch {
 	case keys.Name == "":
 		err = t.Fail("name", `is empty (write a name such as "weekly")`)
@@ -74,20 +73,4 @@ func read(t *document.Table, c service.Config) (service.Spec, error) {
 		err = t.Fail("name", "another report has this name, or one that gives the same file names (choose another)")
 	}
 	return spec, err
-}
-
-// warnOfUnmatched gives no error, since the store may hold channels that the config does not foresee.
-func warnOfUnmatched(t *document.Table, c service.Config, patterns []string) {
-	for _, pattern := range patterns {
-		var names []string
-		matches := false
-		for _, device := range c.Devices {
-			for _, name := range c.Channels.Names(device) {
-				names, matches = append(names, device+"."+name), matches || glob.SelectsChannel([]string{pattern}, device, name)
-			}
-		}
-		if !matches {
-			t.Warn("channels", "%q matches no channel (%s)", pattern, document.Suggest(pattern, names))
-		}
-	}
 }
