@@ -48,8 +48,6 @@ func (r *report) writeCorrections() {
 		}
 		t.add(black, c.Device+"."+c.Name, r.clock(c.From), to, what, strings.TrimSpace(fmt.Sprintf("%s (%s, %.10s)", c.Reason, c.By, r.clock(c.Made))))
 	}
-	if more := len(r.corrections) - maxNotes; more > 0 {
-		t.add(grey, "", "", "", "", fmt.Sprintf("… and %d others", more))
-	}
+	t.addRest(len(r.corrections)-maxNotes, "others")
 	r.table(t)
 }

@@ -58,13 +58,14 @@ type log struct {
 	alarms           map[group]*episodes
 	raised, standing map[level]int // in the period, and at its end
 	pruned           bool          // retention has removed data
+	otherDevices     bool          // that are not in the report have had alarms
 	gaps             episodes
 	lost             int64
 	notes            []daq.Event
 	moreNotes        int
 }
 
-// readEvents begins before the period, since an alarm or an outage may last into it.
+// readEvents begins before the period, since an alarm or an outage may last into it, and goes on after it, since a crash is noticed late.
 func (r *report) readEvents(ctx context.Context) error {
 	r.log = log{alarms: map[group]*episodes{}, raised: map[level]int{}, standing: map[level]int{}}
 	for _, g := range groups {
@@ -75,6 +76,7 @@ func (r *report) readEvents(ctx context.Context) error {
 		devices[c.Device] = true
 	}
 	open := map[string]*episode{}
+	var crashes []daq.Time
 	end := func(subject string, at daq.Time) {
 		if e := open[subject]; e != nil {
 			if delete(open, subject); at >= r.From {
@@ -88,21 +90,30 @@ func (r *report) readEvents(ctx context.Context) error {
 			open[e.subject] = e
 		}
 	}
-	for event, err := range r.station.Events(0, r.To) {
+	for event, err := range r.station.Events(0, 0) {
 		if err = cmp.Or(err, ctx.Err()); err != nil {
 			return err
 		}
+		if event.Kind == daq.KindUncleanStop && event.Time > r.From {
+			crashes = append(crashes, event.Time)
+		}
+		if event.Time >= r.To {
+			continue
+		}
 		if len(r.Channels) > 0 && !devices[event.Device] {
+			r.otherDevices = r.otherDevices || event.Kind == daq.KindAlarm
 			continue
 		}
 		switch event.Kind {
 		case daq.KindAlarm:
 			state, text, _ := strings.Cut(event.Detail, ": ")
-			name, _, _ := strings.Cut(text, ": ")
-			if subject := "alarm " + event.Device + " " + name; state == "cleared" {
-				end(subject, event.Time)
+			if prefix := "alarm " + event.Device + " "; state == "cleared" {
+				for open[prefix+text] == nil && strings.Contains(text, ": ") {
+					text = text[:strings.LastIndex(text, ": ")]
+				}
+				end(prefix+text, event.Time)
 			} else if state == "raised" {
-				e := &episode{Event: event, subject: subject, level: alarm}
+				e := &episode{Event: event, subject: prefix + alarmName(event.Device, text), level: alarm}
 				var isWarning bool
 				if e.Detail, isWarning = strings.CutSuffix(text, " (warning)"); isWarning {
 					e.level = warning
@@ -119,7 +130,7 @@ func (r *report) readEvents(ctx context.Context) error {
 			begin(&episode{Event: event, subject: "device " + event.Device})
 		case daq.KindConnected:
 			end("device "+event.Device, event.Time)
-		case daq.KindGap, daq.KindMissedRun, daq.KindUncleanStop, daq.KindDamage:
+		case daq.KindGap, daq.KindMissedRun, daq.KindDamage:
 			if event.Time >= r.From {
 				r.keep(&episode{Event: event, subject: string(event.Kind) + " " + event.Device})
 			}
@@ -138,6 +149,37 @@ func (r *report) readEvents(ctx context.Context) error {
 		if e := open[subject]; e.Kind != daq.KindDisconnected || e.Time >= r.From || devices[e.Device] {
 			r.keep(e)
 		}
+	}
+	return r.readCrashes(ctx, crashes)
+}
+
+// alarmName returns the NAME of "NAME: FINDING". A rule's name may hold a colon, and so may the finding of a built-in alarm.
+func alarmName(device, text string) string {
+	if i := strings.LastIndex(text, ": "); i >= 0 {
+		if channel, ok := strings.CutPrefix(text[i+2:], device+"."); ok && (strings.Contains(channel, " is ") || strings.Contains(channel, " has ")) {
+			return text[:i]
+		}
+	}
+	name, _, _ := strings.Cut(text, ": ")
+	return name
+}
+
+// readCrashes takes the starts that found a crash. The logger is known to have run only up to its last sample before each.
+func (r *report) readCrashes(ctx context.Context, starts []daq.Time) error {
+	slices.Sort(starts)
+	for _, start := range starts {
+		e := &episode{Event: daq.Event{Time: start, Detail: "daq was killed, or the power failed, some time after this reading"}, subject: "crash", lasts: true}
+		last, err := r.station.Stored().Before(ctx, nil, start, 1)
+		for _, sample := range last {
+			e.Time = sample.Time
+		}
+		if err != nil || e.Time >= r.To {
+			return err
+		}
+		if r.keep(e); start >= r.To {
+			break
+		}
+		e.until = start
 	}
 	return nil
 }
@@ -174,6 +216,9 @@ func (r *report) alarmSummary() string {
 	if standing := list(r.standing); standing != "" {
 		text += " Not cleared at its end: " + standing + "."
 	}
+	if r.otherDevices {
+		text += " Devices without a channel in this report are not counted."
+	}
 	return text
 }
 
@@ -187,13 +232,9 @@ func (r *report) addEpisodes(t *table, l *episodes, unended string) {
 			until = unended
 		}
 		t.add(e.level.ink(), r.clock(e.Time), until, cmp.Or(string(e.level), e.Device), text)
-		if e.repeats > 0 {
-			t.add(grey, "", "", "", fmt.Sprintf("… and %d more of the same", e.repeats))
-		}
+		t.addRest(e.repeats, "more of the same")
 	}
-	if l.leftOut > 0 {
-		t.add(grey, "", "", "", fmt.Sprintf("… and %d others", l.leftOut))
-	}
+	t.addRest(l.leftOut, "others")
 }
 
 func (r *report) writeAlarms() {
@@ -210,9 +251,7 @@ func (r *report) writeLog() {
 	for _, note := range r.notes {
 		notes.add(black, r.clock(note.Time), note.Device, note.Detail)
 	}
-	if r.moreNotes > 0 {
-		notes.add(grey, "", "", fmt.Sprintf("… and %d others", r.moreNotes))
-	}
+	notes.addRest(r.moreNotes, "others")
 	r.table(notes)
 
 	gaps := table{title: "Gaps", columns: []column{{"Time", left}, {"Until", left}, {"Device", left}, {"Cause", left}}}

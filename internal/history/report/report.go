@@ -145,13 +145,20 @@ func (r *report) summary() []string {
 		add("Channels with values: %d of %d.", n, len(r.channels))
 	}
 	var lowest *channel
+	beyond := 0 // also without an alarm: values may be imported or corrected, and a limit new
 	for _, c := range r.channels {
+		if c.levelPassed() != noLevel {
+			beyond++
+		}
 		if c.count > 0 && !math.IsNaN(c.available) && (lowest == nil || c.available < lowest.available) {
 			lowest = c
 		}
 	}
 	if lowest != nil && percent(lowest.available) != percent(1) {
 		add("Lowest availability among them: %s (%s).", percent(lowest.available), lowest.name())
+	}
+	if beyond > 0 {
+		add("Channels with a value beyond a limit: %d.", beyond)
 	}
 	if r.Uncorrected {
 		add("The values are as they were stored, without any correction.")

@@ -45,7 +45,7 @@ func TestOneChannel(t *testing.T) {
 	pdf := s.pdf(o)
 	text := pdftest.Expect(t, pdf, "North pier Station pier 2026-03-02 00:00:00 to 2026-03-09 00:00:00, Europe/Berlin (UTC+01:00)",
 		"Summary Raised in this period: 1 warning. Not cleared at its end: 1 alarm.",
-		"2026-03-01 23:00:00 not cleared alarm disk filling: 9 days are left",
+		"Channels with a value beyond a limit: 1.", "2026-03-01 23:00:00 not cleared alarm disk filling: 9 days are left",
 		"2026-03-04 07:00:00 2026-03-04 07:01:00 warning lean: tilt.x is 2.75 mm/m, above 2 ",
 		"tilt.x mm/m -1 2.75 ", " 92.9 % warning",
 		"Minimum -1 at 2026-03-02 17:53:00 · Maximum 2.75 at 2026-03-04 07:00:00", "alarm below -300 (off the plot) warning below -2 warning above 2 alarm above 3",
@@ -62,6 +62,44 @@ func TestAnEmptyPeriodSaysSo(t *testing.T) {
 	pdftest.Expect(t, s.pdf(week), "There are no values in this period.")
 	s.put(s.series("tilt.y", history.Channel{}), day, 1)
 	pdftest.Expect(t, s.pdf(week), "Channels with values: 1 of 2.", "tilt.x – – – 0.0 %", "tilt.y 1 1 1 –")
+}
+
+func TestAlarmsAreToldApartWhateverTheirNames(t *testing.T) {
+	s := newSite(t)
+	s.put(s.series("ts.P1", history.Channel{}), hour, 1)
+	s.put(s.series("tilt.x", history.Channel{}), hour, 1)
+	for i, detail := range []string{
+		"raised: wall: low ts.P1: ts.P1 is 1, below 2", "raised: wall: low ts.P2: ts.P2 is 1, below 2", "raised: wall: ts.P3 has had no value for 1h",
+		"raised: ts lost: dial: ts.example.org refuses", "cleared: ts lost: it is back",
+		"cleared: wall: low ts.P2: it is no longer in the config", "cleared: wall: ts.P3 has values again",
+	} {
+		s.event(daq.Time(i)*hour, "ts", daq.KindAlarm, detail)
+	}
+	pdftest.Expect(t, s.pdf(week), "Raised in this period: 4 alarms. Not cleared at its end: 1 alarm. Channels", "not cleared alarm wall: low ts.P1")
+	o := week
+	o.Channels = []string{"tilt.*"}
+	pdftest.Expect(t, s.pdf(o), "No alarm or warning was raised in this period. Devices without a channel in this report are not counted.")
+}
+
+func TestAPowerCutIsListedFromItsBeginningInEachPeriodThatItTouches(t *testing.T) {
+	s := newSite(t)
+	x := s.series("tilt.x", history.Channel{Polled: true})
+	for _, cut := range [][2]daq.Time{{-day, day}, {5 * day, 9 * day}, {10 * day, 11 * day}} {
+		s.put(x, cut[0], 1)
+		s.event(cut[1], "", daq.KindUncleanStop, "killed")
+	}
+	text := pdftest.Expect(t, s.pdf(week), "2026-03-01 00:00:00 2026-03-03 00:00:00 daq was killed", "2026-03-07 00:00:00 the period's end daq was killed")
+	if n := strings.Count(text, "killed"); n != 2 {
+		t.Errorf("it lists %d cuts", n)
+	}
+}
+
+func TestALoneValueKeepsOnlyDigitsThatCanMatter(t *testing.T) {
+	for x, want := range map[float64]string{0.0000197858694732: "0.00001978587", 5000000.1234: "5000000.1234", 52.21906512: "52.21906512", 0.1 + 0.2: "0.3"} {
+		if got := number(x, 5, 0); got != want {
+			t.Errorf("%v is written %s, want %s", x, got, want)
+		}
+	}
 }
 
 func TestTextStaysText(t *testing.T) {

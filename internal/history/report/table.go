@@ -2,6 +2,7 @@ package report
 
 import (
 	"cmp"
+	"fmt"
 	"slices"
 )
 
@@ -27,6 +28,13 @@ type row struct {
 
 func (t *table) add(i ink, cells ...string) {
 	t.rows = append(t.rows, row{style{8.5, false, i}, cells})
+}
+
+// addRest counts what is not listed, if anything.
+func (t *table) addRest(n int, what string) {
+	if n > 0 {
+		t.add(grey, append(make([]string, len(t.columns)-1), fmt.Sprintf("… and %d %s", n, what))...)
+	}
 }
 
 func (s *sheet) table(t table) {

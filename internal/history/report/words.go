@@ -46,9 +46,10 @@ func number(x float64, n int, spread float64) string {
 		return strconv.FormatFloat(x, 'g', n, 64)
 	case spread > 0:
 		n = max(n, exponent(size)+1, exponent(size)-exponent(spread)+4)
-		return strconv.FormatFloat(digits.Round(x, min(n, 15)), 'f', -1, 64)
+	default: // nothing says which digits matter
+		n = min(max(7, exponent(size)+9), digits.Significant)
 	}
-	return digits.Format(x)
+	return strconv.FormatFloat(digits.Round(x, min(n, 15)), 'f', -1, 64)
 }
 
 func exponent(x float64) int { return int(math.Floor(math.Log10(min(x, math.MaxFloat64)))) }
