@@ -43,6 +43,7 @@ func (a *app) run(ctx context.Context) error {
 	}
 	c.ReleaseTables()
 	relaxTimers()
+	releaseProgram() // also before the store is opened, or the peak would have the pages of both
 	if os.Getenv("GOGC") == "" {
 		debug.SetGCPercent(50) // a logger's heap is small, so this saves megabytes and costs next to no time
 	}
@@ -53,6 +54,7 @@ func (a *app) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	releaseProgram()
 	notifySystemd(daemon.SdNotifyReady)
 
 	var heartbeat <-chan time.Time
