@@ -66,12 +66,19 @@ func (d *driver) runInfo(ctx context.Context, _ *acquire.Port, _ []float64) (str
 		return "", err
 	}
 	s, err := d.readSettings(ctx)
+	if err != nil {
+		return "", err
+	}
 	text := fmt.Sprintf("%s\nppm: %.2f\nprism constant: %.1f mm\ntarget recognition: %t\nchecksums: %t",
 		identity, s.ppm, s.constant*1000, s.atr, d.checked)
-	if s.wavelength > 0 {
-		text += fmt.Sprintf("\nwavelength: %.0f nm", s.wavelength*1e9)
+	got, err := d.ask(ctx, getAtmosphere)
+	if isFault(err) {
+		return "", err
 	}
-	return text, err
+	if metres := got.numbers[0]; metres > 400e-9 && metres < 1600e-9 {
+		text += fmt.Sprintf("\nwavelength: %.0f nm", metres*1e9)
+	}
+	return text, nil
 }
 
 func (d *driver) runAngles(ctx context.Context, _ *acquire.Port, _ []float64) (string, error) {

@@ -47,7 +47,7 @@ func (b bench) sight(name string, face int) error {
 	b.t.Helper()
 	hz, v, distance := b.ts.Sight(name, face)
 	got, err := b.Sight(b.t.Context(), totalstation.Aim{Direction: totalstation.Direction{Hz: hz + 0.003, V: v - 0.002}})
-	if err == nil && (math.Abs(got.Hz-hz) > 2.5e-5 || math.Abs(got.V-v) > 2.5e-5 || math.Abs(got.Uncorrected()-distance) > 0.002 || got.Wavelength != 658e-9) {
+	if err == nil && (math.Abs(got.Hz-hz) > 2.5e-5 || math.Abs(got.V-v) > 2.5e-5 || math.Abs(got.Uncorrected()-distance) > 0.002) {
 		b.t.Errorf("%s is at %v, %v, %v; got %+v", name, hz, v, distance, got)
 	}
 	return err

@@ -74,7 +74,7 @@ func (d *driver) sight(ctx context.Context, port *acquire.Port, aim totalstation
 	case !after.matches(before), !after.atr && !port.Diagnosing():
 		return s, errUnsettled
 	}
-	s.PPM, s.Constant, s.Wavelength = before.ppm, before.constant, before.wavelength
+	s.PPM, s.Constant = before.ppm, before.constant
 	return s, err
 }
 
@@ -97,15 +97,13 @@ func (d *driver) setUp(ctx context.Context) error {
 
 // settings are those that bear on a sighting's values.
 type settings struct {
-	ppm, constant, wavelength float64
-	atr                       bool
+	ppm, constant float64
+	atr           bool
 }
 
 // matches allows for a ppm that follows a weather sensor.
 func (s settings) matches(other settings) bool {
-	drift := math.Abs(s.ppm - other.ppm)
-	s.ppm = other.ppm
-	return s == other && drift < 0.2
+	return s.atr == other.atr && s.constant == other.constant && math.Abs(s.ppm-other.ppm) < 0.2
 }
 
 func (d *driver) readSettings(ctx context.Context) (s settings, err error) {
@@ -114,13 +112,6 @@ func (d *driver) readSettings(ctx context.Context) (s settings, err error) {
 		return s, fmt.Errorf("reading its ppm and prism constant: %w", err)
 	}
 	s.ppm, s.constant = got.numbers[0], got.numbers[1]
-
-	if got, err = d.ask(ctx, getAtmosphere); err != nil && !lacks(err) {
-		return s, err
-	}
-	if metres := got.numbers[0]; metres > 400e-9 && metres < 1600e-9 {
-		s.wavelength = metres
-	}
 	if s.atr, err = d.atrIsOn(ctx); lacks(err) {
 		s.atr, err = true, nil // only centring will tell
 	}

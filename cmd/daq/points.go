@@ -119,7 +119,7 @@ func printWall(out table, j health.Job, formatTime func(time.Time) string) {
 		return
 	}
 	if p := j.Wall.Progress; p != nil {
-		out.row("job", fmt.Sprintf("%s is measuring: %d of %d sightings, now at %s", j.Name, p.Done, p.Total, p.Point))
+		out.row("job", strings.TrimSuffix(fmt.Sprintf("%s is measuring: %d of %d sightings, now at %s", j.Name, p.Done, p.Total, p.Point), ", now at "))
 	}
 	if last := j.Wall.Last; last != nil {
 		out.row("job", fmt.Sprintf("%s had its last round at %s: %s", j.Name, formatTime(last.Time), j.Wall.Words(3)))

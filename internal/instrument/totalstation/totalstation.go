@@ -30,7 +30,6 @@ type Sighting struct {
 	Status   daq.Status // OK, or TimeDoubtful after a pause of the process
 
 	PPM, Constant float64 // the instrument's own settings for this distance
-	Wavelength    float64 // of its distance meter; 0 if it does not tell
 }
 
 // Uncorrected returns the distance without the instrument's own ppm and prism constant.

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/instrument/totalstation"
 	"github.com/daq/daq/internal/survey"
 	"github.com/daq/daq/internal/survey/geodesy"
 )
@@ -89,7 +90,7 @@ func (s *sighting) whole() bool { return s.point >= 0 && s.count == len(s.values
 
 // corrected has the air's ppm and the prism's constant, in mm, in place of the instrument's own.
 func (s *sighting) corrected(airPPM, prismConstant float64) geodesy.Polar {
-	bare := (s.values[2] - s.values[4]) / (1 + s.values[3]/1e6)
+	bare := totalstation.Sighting{Distance: s.values[2], PPM: s.values[3], Constant: s.values[4]}.Uncorrected()
 	return geodesy.Polar{Hz: s.values[0], V: s.values[1], Distance: bare*(1+airPPM/1e6) + prismConstant/1000}
 }
 
