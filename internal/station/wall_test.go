@@ -346,6 +346,11 @@ var wallFaults = map[string]func(*wallBench){
 			w.round()
 		}
 	},
+	"not answering at first": func(w *wallBench) {
+		w.wires["ts"].SetFaults(sim.Faults{Unplugged: true})
+		time.AfterFunc(10*time.Second, func() { w.wires["ts"].SetFaults(sim.Faults{}) })
+		w.round()
+	},
 	"cable out": func(w *wallBench) {
 		out := func(length time.Duration) func() {
 			return func() {

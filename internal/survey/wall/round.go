@@ -24,6 +24,8 @@ const (
 	maxMisses = 3
 	// A round waits faultPatience for an instrument that has stopped answering, which outlasts its restart.
 	faultPatience, faultPause = 3 * time.Minute, time.Second
+	// One that was not answering when the round began may only be waking up.
+	firstPatience = 15 * time.Second
 	// A stop waits no longer for the telescope to park.
 	parkPatience = time.Second
 )
@@ -43,7 +45,7 @@ type round struct {
 	slack    float64         // by how much its orientation may be off
 	sets     int             // that have begun
 	swept    bool
-	answered bool           // the instrument, in this round or just before; one that is dead is not waited for
+	patience time.Duration  // with an instrument that does not answer
 	doubts   int            // misses in a row; a fault counts as maxMisses
 	failures map[int]string // by point: the last
 	gaveUp   string         // why the round ended early
@@ -59,8 +61,12 @@ type round struct {
 
 func (j *Job) newRound(plan *Plan, sink acquire.Sink) *round {
 	time.Sleep(time.Millisecond) // even on a coarse clock, it begins after the last has ended
+	patience := firstPatience
+	if j.Connected() {
+		patience = faultPatience
+	}
 	return &round{
-		Plan: plan, job: j, answered: j.Connected(), sink: sink, targets: plan.having(health.Target), expected: plan.places(j.tracks()),
+		Plan: plan, job: j, patience: patience, sink: sink, targets: plan.having(health.Target), expected: plan.places(j.tracks()),
 		pose:     geodesy.Station{Position: position(plan.Points[plan.station()]), Orientation: j.orientation()},
 		failures: map[int]string{}, began: time.Now(), sighted: wait.NewSignal(), inputs: inputs{fields: plan.fields(sightingEndings[:]...)},
 	}
@@ -309,10 +315,10 @@ func (r *round) sight(ctx context.Context, aim totalstation.Aim) (totalstation.S
 	for began := time.Now(); r.gaveUp == ""; {
 		s, err := r.job.Instrument.Sight(ctx, aim)
 		if _, answered := errors.AsType[totalstation.Failure](err); answered || err == nil {
-			r.answered = true
+			r.patience = faultPatience
 			return s, err
 		}
-		if r.doubts = maxMisses; !r.answered || time.Since(began) > faultPatience || !wait.Sleep(ctx, faultPause) {
+		if r.doubts = maxMisses; time.Since(began) > r.patience || !wait.Sleep(ctx, faultPause) {
 			r.gaveUp = err.Error()
 		}
 	}
