@@ -100,6 +100,7 @@ func TestAWrongCorrectionChangesNothing(t *testing.T) {
 	for args, cause := range map[string]string{
 		"exclude strain.brigde" + day + "why":                       `did you mean "strain.bridge"`,
 		"exclude bridge,tilt*" + day + "why":                        `"tilt*" matches no channel`,
+		"exclude strain.bridge strain.load" + day + "why":           "join the names by commas",
 		"exclude bridge" + day:                                      "the reason is empty",
 		"exclude bridge --from 2026-03-01 why":                      `"to" not set`,
 		"exclude bridge --from 2026-03-02 --to 2026-03-01 why":      "swap them",

@@ -84,6 +84,10 @@ func (l *layer) choose(r Request) (chosen []correction.Channel, _ error) {
 			return nil, refuse("%q matches no channel to %s (%s)", pattern, r.Kind, document.Suggest(pattern, names))
 		}
 	}
+	first, _, _ := strings.Cut(strings.TrimSpace(r.Reason), " ")
+	if i := slices.IndexFunc(known, func(c correction.Channel) bool { return c.String() == first }); i >= 0 && !slices.Contains(chosen, known[i]) {
+		return nil, refuse("the reason begins with the channel %s (to %s that too, join the names by commas; or else begin with another word)", first, r.Kind)
+	}
 	if len(chosen) == 0 {
 		return nil, refuse("no channel is named (name one, such as strain.bridge)")
 	}
