@@ -30,8 +30,8 @@ type Backend interface {
 	Close() error
 }
 
-// ToEnd is the length with which Get reads all the rest.
-const ToEnd = -1
+// AtOnce is how many calls are worth making together, where each is mostly a round trip.
+const AtOnce = 32
 
 // Entry is an object or a folder in a listing.
 type Entry struct {
@@ -78,18 +78,4 @@ func CheckName(name string) error {
 		return fail(ErrName, `%.200q cannot be the name of an object (use a relative path without "..", ":" or "\")`, name)
 	}
 	return nil
-}
-
-// ReadAll returns a whole object, or an error if it has more than limit bytes.
-func ReadAll(ctx context.Context, b Backend, name string, limit int64) ([]byte, error) {
-	body, err := b.Get(ctx, name, 0, ToEnd)
-	if err != nil {
-		return nil, err
-	}
-	defer func() { _ = body.Close() }() // it was only read
-	data, err := io.ReadAll(io.LimitReader(body, limit+1))
-	if int64(len(data)) > limit {
-		return nil, fmt.Errorf("%s has more than %d bytes (is it daq's?)", name, limit)
-	}
-	return data, err
 }

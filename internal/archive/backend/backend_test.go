@@ -64,7 +64,18 @@ func (p place) put(name string, data []byte) {
 	must(p.t, p.try(name, data))
 }
 
-func (p place) read(name string) ([]byte, error) { return ReadAll(p.ctx, p, name, 1<<30) }
+const toEnd = 1 << 30
+
+func (p place) read(name string) ([]byte, error) { return readAll(p.ctx, p, name) }
+
+func readAll(ctx context.Context, b Backend, name string) ([]byte, error) {
+	body, err := b.Get(ctx, name, 0, toEnd)
+	if err != nil {
+		return nil, err
+	}
+	defer func() { _ = body.Close() }()
+	return io.ReadAll(body)
+}
 
 func (p place) holds(name string, want []byte) {
 	p.t.Helper()
@@ -169,8 +180,8 @@ func testRanges(t *testing.T, p place) {
 	data := noise(1, size)
 	p.put("x", data)
 	for _, c := range [][4]int64{
-		{0, ToEnd, 0, size}, {7, ToEnd, 7, size}, {0, 1, 0, 1}, {100_001, 700_000, 100_001, 800_001}, {5, 0, 0, 0},
-		{size - 3, 10, size - 3, size}, {size, 10, 0, 0}, {size + 5, ToEnd, 0, 0},
+		{0, toEnd, 0, size}, {7, toEnd, 7, size}, {0, 1, 0, 1}, {100_001, 700_000, 100_001, 800_001}, {5, 0, 0, 0},
+		{size - 3, 10, size - 3, size}, {size, 10, 0, 0}, {size + 5, toEnd, 0, 0},
 	} {
 		body, err := p.Get(p.ctx, "x", c[0], c[1])
 		must(t, err)

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"io"
 	"io/fs"
-	"math"
 	"path"
 	"sync/atomic"
 	"syscall"
@@ -78,9 +77,6 @@ func (f *folder) Get(_ context.Context, name string, offset, length int64) (io.R
 	file, err := root.Open(name)
 	if err != nil {
 		return nil, f.explain(err)
-	}
-	if length == ToEnd {
-		length = math.MaxInt64 - offset
 	}
 	return body{io.NewSectionReader(file, offset, length), file, f.explain}, nil
 }

@@ -121,7 +121,7 @@ func (g *guard) Get(ctx context.Context, name string, offset, length int64) (io.
 	if err := cmp.Or(ctx.Err(), CheckName(name)); err != nil {
 		return nil, err
 	}
-	if offset < 0 || length < ToEnd {
+	if offset < 0 || length < 0 {
 		return nil, fmt.Errorf("%s has no %d bytes at %d (is the index that says so damaged?)", name, length, offset)
 	}
 	return g.Backend.Get(ctx, name, offset, length)

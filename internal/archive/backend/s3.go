@@ -9,7 +9,6 @@ import (
 	"encoding/xml"
 	"fmt"
 	"io"
-	"math"
 	"net/http"
 	"net/url"
 	"path"
@@ -44,7 +43,7 @@ type signing struct {
 func newS3(d Destination) *s3 {
 	return &s3{Destination: d, learned: signing{region: cmp.Or(d.region, "us-east-1")}, transport: &http.Transport{
 		Proxy: http.ProxyFromEnvironment, DialContext: link.Dialer{Patience: d.Patience}.DialContext, TLSClientConfig: link.TLS(d.authorities),
-		DisableCompression: true, MaxIdleConnsPerHost: 16, ExpectContinueTimeout: 2 * time.Second, MaxResponseHeaderBytes: maxAnswer,
+		DisableCompression: true, MaxIdleConnsPerHost: AtOnce, ExpectContinueTimeout: 2 * time.Second, MaxResponseHeaderBytes: maxAnswer,
 	}}
 }
 
@@ -77,12 +76,7 @@ func (s *s3) Put(ctx context.Context, name string, content io.ReaderAt, size int
 }
 
 func (s *s3) Get(ctx context.Context, name string, offset, length int64) (io.ReadCloser, error) {
-	header := http.Header{}
-	if length != ToEnd && length < math.MaxInt64-offset {
-		header.Set("Range", fmt.Sprintf("bytes=%d-%d", offset, offset+max(length, 1)-1))
-	} else if length = math.MaxInt64; offset > 0 {
-		header.Set("Range", fmt.Sprintf("bytes=%d-", offset))
-	}
+	header := http.Header{"Range": {fmt.Sprintf("bytes=%d-%d", offset, offset+max(length, 1)-1)}}
 	status, answer, err := s.do(ctx, request{method: http.MethodGet, key: s.key(name), header: header})
 	if err != nil {
 		return nil, err

@@ -194,9 +194,7 @@ func (s *sftpServer) Get(ctx context.Context, name string, offset, length int64)
 		if err != nil {
 			return cmp.Or(err, file.Close())
 		}
-		if rest := max(info.Size()-offset, 0); length == ToEnd || length > rest {
-			length = rest
-		}
+		length = min(length, max(info.Size()-offset, 0))
 		remote := remoteFile{file, func(work func() error) error { return s.on(ctx, c, work) }}
 		ahead := bufio.NewReaderSize(io.NewSectionReader(remote, offset, length), int(min(length, inFlight<<15)))
 		result = body{ahead, remote, func(err error) error { return s.explain(ctx, c, "read", name, err) }}
