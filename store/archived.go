@@ -68,10 +68,13 @@ func readArchived(ctx context.Context, m *manifest.Manifest, objects ...*manifes
 // note keeps these apart from the store's own notes, which a restored store gets.
 func (a *archived) note(key string) string {
 	switch {
-	case a != nil && key == archiving.ContactNote:
+	case a == nil:
+	case key == archiving.ContactNote:
 		return a.Contact
-	case a != nil && key == archiving.CompleteNote:
+	case key == archiving.CompleteNote:
 		return strconv.FormatUint(a.Complete, 10)
+	case key == archiving.RebuiltNote && a.Rebuilt != nil:
+		return a.Rebuilt.String()
 	}
 	return ""
 }

@@ -69,7 +69,7 @@ func (s *shipper) withView(ctx context.Context, step func(*Reader) error) error 
 			return err
 		}
 		s.manifest, s.unsaved, s.examined, s.empty = m, false, nil, map[segment.Class][]ranges.Range{}
-		s.chores = chores{auditDue: s.auditDue, credit: s.credit, before: m.Serial}
+		s.chores = chores{auditDue: s.auditDue, before: m.Serial}
 	}
 	return step(r)
 }
@@ -229,7 +229,7 @@ func (s *shipper) upload(ctx context.Context, o *segment.Object, level int) (*ma
 	if fits > s.limit || sent.Size > s.limit/4 {
 		s.limit = max(fits, minObject)
 	}
-	s.unsaved, s.credit = true, s.credit+sent.Size/readBackShare
+	s.unsaved = true
 	return sent, nil
 }
 

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,8 +20,6 @@ import (
 const (
 	// An audit lists so many of the newest days' folders, and as many others in turn.
 	auditDays = 3
-	// readBackShare is how many bytes are sent for each that is read back to find damage.
-	readBackShare = 32
 	// deleteAfter is how long merged objects stay for the readers who have begun with them.
 	deleteAfter   = 2 * time.Hour
 	deletesAtOnce = 32
@@ -28,13 +27,28 @@ const (
 
 // chores is the work on an archive that can wait until all has been sent.
 type chores struct {
-	auditDue  bool
-	credit    int64              // bytes that may be read back
-	before    uint64             // the serial from which on objects are too new for that
-	days      []string           // folders to list
-	unchecked []*manifest.Object // to read back
-	broken    []broken           // to send again
-	garbage   []string           // to delete
+	auditDue  int       // how many objects the next audit is to read back; 0 if none is due
+	reads     int       // how many the one under way may still read back
+	before    uint64    // the serial from which on objects are too new for that
+	days      []string  // folders to list
+	unchecked []suspect // to choose them from
+	broken    []broken  // to send again
+	garbage   []string  // to delete
+}
+
+// suspect is an object of the right size, whose bytes may be damaged all the same.
+type suspect struct {
+	*manifest.Object
+	modified time.Time // by the archive's clock
+	lot      int64
+}
+
+// suspicions take turns in choosing what is read back. A program that has overwritten an object shows
+// in its time, which may be exact only to the second. A disk that has changed it leaves no trace.
+var suspicions = [...]func(suspect) int64{
+	func(s suspect) int64 { return s.lot },
+	func(s suspect) int64 { return s.modified.UnixMilli() - s.Made.UnixMilli() },
+	func(s suspect) int64 { return s.modified.UnixMilli() },
 }
 
 type broken struct {
@@ -42,50 +56,53 @@ type broken struct {
 	missing bool
 }
 
-func (s *shipper) Audit(bytes int64) {
-	s.auditDue, s.credit = true, min(s.credit+bytes, archiving.Everything)
+func (s *shipper) Audit(objects int) {
+	s.auditDue = max(s.auditDue, objects)
 	if s.manifest != nil {
 		s.before = s.manifest.Serial
 	}
 }
 
-func (s *shipper) Tidy(ctx context.Context) (more bool, _ error) {
-	if s.nextChore() == nil {
+func (s *shipper) Tidy(ctx context.Context) (more bool, err error) {
+	switch {
+	case s.manifest == nil:
+		return false, nil
+	case len(s.broken) > 0:
+		err = s.change(ctx, s.repair)
+	case len(s.days) > 0:
+		err = s.listDay(ctx)
+	case len(s.unchecked) > 0:
+		err = s.readBack(ctx)
+	case s.auditDue > 0:
+		err = s.planAudit(ctx)
+	case s.unsaved:
+		err = s.change(ctx, func(context.Context, *Reader) error { return nil })
+	case len(s.garbage) > 0:
+		err = s.change(ctx, s.deleteGarbage)
+	case s.mergeable() != nil:
+		err = s.change(ctx, s.merge)
+	default:
 		return false, nil
 	}
-	err := s.withView(ctx, func(r *Reader) error {
-		if chore := s.nextChore(); chore != nil {
-			if err := chore(ctx, r); err != nil || !s.unsaved {
-				return err
-			}
-			return s.save(ctx, r)
-		}
-		return nil
-	})
 	return err == nil, err
 }
 
-func (s *shipper) nextChore() func(context.Context, *Reader) error {
-	switch {
-	case len(s.broken) > 0:
-		return s.repair
-	case len(s.days) > 0:
-		return s.listDay
-	case len(s.unchecked) > 0:
-		return s.readBack
-	case s.auditDue:
-		return s.planAudit
-	case len(s.garbage) > 0:
-		return s.deleteGarbage
-	case s.manifest != nil && s.mergeable() != nil:
-		return s.merge
-	}
-	return nil
+// change does a chore that writes to the archive, unless it turns out to be meant for another manifest.
+func (s *shipper) change(ctx context.Context, chore func(context.Context, *Reader) error) error {
+	meant := s.manifest
+	return s.withView(ctx, func(r *Reader) error {
+		if s.manifest != meant {
+			return nil
+		}
+		if err := chore(ctx, r); err != nil || !s.unsaved {
+			return err
+		}
+		return s.save(ctx, r)
+	})
 }
 
-// planAudit reads back only what the store could send again, unless it is to check everything.
-func (s *shipper) planAudit(ctx context.Context, r *Reader) error {
-	m, everything := s.manifest, s.credit >= archiving.Everything
+func (s *shipper) planAudit(ctx context.Context) error {
+	m := s.manifest
 	days, _, err := m.Folder.List(ctx)
 	if err != nil {
 		return err
@@ -95,26 +112,23 @@ func (s *shipper) planAudit(ctx context.Context, r *Reader) error {
 	}
 	slices.Sort(days)
 	days = slices.Compact(days)
-	turn := rand.New(rand.NewPCG(m.Store, m.Serial))
-	if older := days[:max(len(days)-auditDays, 0)]; !everything && len(older) > auditDays {
-		turn.Shuffle(len(older), func(i, j int) { older[i], older[j] = older[j], older[i] })
+	if older := days[:max(len(days)-auditDays, 0)]; s.auditDue < archiving.Everything && len(older) > auditDays {
+		rand.New(rand.NewPCG(m.Store, m.Serial)).Shuffle(len(older), func(i, j int) { older[i], older[j] = older[j], older[i] })
 		days = days[len(older)-auditDays:]
 	}
-	s.days, s.auditDue = days, false
-	extent := spans(r)
-	for _, i := range turn.Perm(len(m.Objects)) {
-		if o := m.Objects[i]; everything || o.Size <= s.credit && o.Serial < s.before && len(ranges.Touching(extent, o.Range)) > 0 {
-			s.unchecked, s.credit = append(s.unchecked, o), s.credit-o.Size
-		}
-	}
-	s.credit = min(s.credit, maxObject+maxObject/2)
+	s.days, s.reads, s.auditDue = days, s.auditDue, 0
 	return nil
 }
 
-// listDay compares a folder with the manifest.
-func (s *shipper) listDay(ctx context.Context, _ *Reader) error {
-	m, day := s.manifest, s.days[0]
-	_, sizes, err := m.Folder.Sub(day).List(ctx)
+// listDay compares a folder with the manifest. Unless all is to be checked, it suspects only what the store could send again.
+func (s *shipper) listDay(ctx context.Context) error {
+	r, err := s.writer.Reader()
+	if err != nil {
+		return err
+	}
+	m, day, extent := s.manifest, s.days[0], spans(r)
+	r.closeFiles()
+	_, listing, err := m.Folder.Sub(day).List(ctx)
 	if err != nil {
 		return err
 	}
@@ -123,22 +137,28 @@ func (s *shipper) listDay(ctx context.Context, _ *Reader) error {
 		return err
 	}
 	s.days, s.unsaved = s.days[1:], s.unsaved || stale
-	settled := map[segment.Class][]ranges.Range{}
+	settled, lots := map[segment.Class][]ranges.Range{}, rand.New(rand.NewPCG(m.Serial, uint64(len(s.days))))
 	for _, o := range m.Objects {
-		name, here := strings.CutPrefix(o.Path, day+"/")
-		size, found := sizes[name]
-		if delete(sizes, name); here && size != o.Size {
-			s.broken = append(s.broken, broken{o, !found})
-		} else if !o.Lost && time.Since(o.Made) > deleteAfter {
+		if name, here := strings.CutPrefix(o.Path, day+"/"); here {
+			listed, found := listing[name]
+			if delete(listing, name); listed.Size != o.Size {
+				s.broken = append(s.broken, broken{o, !found})
+				continue
+			}
+			if s.reads == archiving.Everything || !o.Lost && o.Serial < s.before && len(ranges.Touching(extent, o.Range)) > 0 {
+				s.unchecked = append(s.unchecked, suspect{o, listed.Modified, lots.Int64()})
+			}
+		}
+		if !o.Lost && time.Since(o.Made) > deleteAfter {
 			settled[o.Class] = append(settled[o.Class], o.Range)
 		}
 	}
 	for class := range settled {
 		settled[class] = ranges.Union(settled[class])
 	}
-	for name, size := range sizes {
+	for name, listed := range listing {
 		// What the manifest does not cover may be the only copy of something.
-		old, path := segment.ParseObject(day, name, size), day+"/"+name
+		old, path := segment.ParseObject(day, name, listed.Size), day+"/"+name
 		if old != nil && ranges.Contains(settled[old.Class], old.Range) || m.IsOldList(path) && !s.unsaved {
 			s.garbage = append(s.garbage, path)
 		}
@@ -146,17 +166,34 @@ func (s *shipper) listDay(ctx context.Context, _ *Reader) error {
 	return nil
 }
 
-func (s *shipper) readBack(ctx context.Context, _ *Reader) error {
-	if o := s.unchecked[0]; slices.Contains(s.manifest.Objects, o) {
-		data, err := s.manifest.Folder.Get(ctx, o.Path, o.Size+1)
-		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+func (s *shipper) readBack(ctx context.Context) error {
+	i := len(s.unchecked) - 1
+	if s.reads <= i {
+		suspicion := suspicions[s.reads%len(suspicions)]
+		i = slices.Index(s.unchecked, slices.MaxFunc(s.unchecked, func(a, b suspect) int { return cmp.Compare(suspicion(a), suspicion(b)) }))
+	}
+	o := s.unchecked[i].Object
+	data, err := s.manifest.Folder.Get(ctx, o.Path, o.Size+1)
+	switch {
+	case err != nil && !errors.Is(err, fs.ErrNotExist):
+		return err
+	case !o.Matches(data):
+		s.broken = append(s.broken, broken{o, err != nil})
+		s.reads += len(suspicions) + 1 // damage seldom comes alone
+	case o.Lost: // it has been put back, unless it is the part that the station still had
+		c, err := s.manifest.Open(ctx, o.Segment, false)
+		if err != nil {
 			return err
 		}
-		if !o.Matches(data) {
-			s.broken = append(s.broken, broken{o, err != nil})
+		if c.Flaw == nil {
+			o.Lost, s.unsaved = false, true
+			s.manifest.Add(o)
 		}
 	}
-	s.unchecked = s.unchecked[1:]
+	s.unchecked = slices.Delete(s.unchecked, i, i+1)
+	if s.reads--; s.reads == 0 {
+		s.unchecked = nil
+	}
 	return nil
 }
 
@@ -183,7 +220,7 @@ func (s *shipper) repair(ctx context.Context, r *Reader) error {
 		s.totals.Repaired++
 		s.Tell(news + ", and has been sent again")
 	} else if s.garbage = nil; !old.Lost { // the objects that it was merged from may be all that is left
-		s.Tell(fmt.Sprintf("%s, and the store has only %d of its %d samples %v (copy it from another archive)", news, o.Samples.N, old.Samples.N, old.Samples))
+		s.Tell(fmt.Sprintf("%s, and the store has only %d of its %d samples %v (put it back from a backup, or read a second archive with this one)", news, o.Samples.N, old.Samples.N, old.Samples))
 	}
 	replacement.Lost = !whole
 	s.manifest.Add(replacement)

@@ -66,7 +66,7 @@ func TestAStationIsArchivedReadAndRestoredOnRealServers(t *testing.T) {
 			}
 
 			must(t, os.RemoveAll(s.path("data")))
-			office(0, "backup", "data")
+			office(0, "backup", "data", "--station", "north pier/1")
 			s.expect(0, "archive", "sent 0 samples")
 			again := s.child("run").start()
 			archived("the restored store goes on", func(a archiver.State) bool { return a.Sent > 0 })
@@ -92,6 +92,28 @@ func TestAStationIsArchivedReadAndRestoredOnRealServers(t *testing.T) {
 				t.Errorf("exit %d: %s", code, said)
 			}
 		})
+	}
+}
+
+func TestALostManifestOrCorrectionIsReportedAndMended(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, simulatedStrain+"[[archive]]\nurl = 'archive'\n")
+	s.expect(0, "note first")
+	must(t, (&correction.Entry{ID: "a"}).Save(correction.OfStore(s.path("data"))))
+	s.expect(0, "archive")
+
+	must(t, os.Remove(s.path("archive/pier/corrections/a.correction")))
+	s.expect(1, "corrections --store $DIR/archive", "a.correction is missing")
+	s.expect(1, "verify --store $DIR/archive", "a.correction is missing")
+	s.expect(0, "archive")
+	s.expect(0, "verify --store $DIR/archive")
+
+	manifests, _ := filepath.Glob(s.path("archive/pier/*/manifest"))
+	must(t, os.Remove(manifests[0]))
+	s.expect(0, "events --store $DIR/archive", "first", "warning: in ", "manifest is missing")
+	s.expect(0, "archive")
+	if got, want := s.expect(0, "events --store $DIR/archive"), s.expect(0, "events"); got != want || !strings.Contains(got, "manifest is missing") {
+		t.Errorf("the archive has the events\n%s\nwant\n%s", got, want)
 	}
 }
 

@@ -6,12 +6,14 @@ import (
 	"fmt"
 	"io/fs"
 	"os"
+	"slices"
 	"strings"
 	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/daq/daq/internal/archive"
 	"github.com/daq/daq/internal/config"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/corrected"
@@ -40,7 +42,11 @@ func (a *app) addStoreFlags(cmd *cobra.Command) *cobra.Command {
 // openHistory opens the stores of --store, or else the config's.
 func (a *app) openHistory() (*history.Reader, error) {
 	if len(a.storePaths) > 0 {
-		return history.Open(a.storePaths...)
+		paths := slices.Clone(a.storePaths)
+		for i := 0; i < len(paths) && a.stationName != ""; i++ {
+			paths[i] = archive.Narrow(paths[i], a.stationName) // the others would take two requests each
+		}
+		return history.Open(paths...)
 	}
 	c, err := config.Load(a.configPath)
 	if err != nil {
@@ -90,6 +96,11 @@ func (a *app) withHistory(read func(*history.Reader) error) error {
 	return a.withChosen(func(chosen *history.Reader) error {
 		for _, clash := range chosen.Clashes() {
 			a.tell("warning: %s", printable(clash))
+		}
+		for _, s := range chosen.Stores() {
+			if lost := archive.Rebuilt(s); lost != "" {
+				a.tell("warning: in %s, %s (the station mends that; until then its description may be lacking, so name its config with -c)", s.Dir(), printable(lost))
+			}
 		}
 		err := read(chosen)
 		damage := chosen.Damage()

@@ -10,6 +10,7 @@ import (
 
 	"github.com/daq/daq/internal/archive"
 	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/store"
 )
 
@@ -28,6 +29,15 @@ func (a *app) verifyCommand() *cobra.Command {
 func (a *app) verify(ctx context.Context, chosen *history.Reader) (verdict error) {
 	for _, problem := range chosen.Unread() {
 		_, verdict = a.printf("%s\n", printable(problem)), errReported // the exit status matters more
+	}
+	for _, station := range chosen.Stations() {
+		_, damage, err := correction.Load(station.CorrectionFolders()...)
+		if err != nil {
+			damage = append(damage, err.Error())
+		}
+		for _, problem := range damage {
+			_, verdict = a.printf("%s: %s\n", printable(station.Name()), printable(problem)), errReported // as above
+		}
 	}
 	for _, s := range chosen.Stores() {
 		lines, err := s.Verify(ctx)

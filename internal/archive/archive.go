@@ -8,11 +8,13 @@ package archive
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
 	"io/fs"
 	"maps"
+	"path"
 	"path/filepath"
 	"slices"
 	"strconv"
@@ -20,6 +22,7 @@ import (
 	"time"
 	"unicode"
 
+	"github.com/daq/daq/internal/archive/backend"
 	"github.com/daq/daq/internal/base/archiving"
 	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/internal/history/correction"
@@ -70,6 +73,9 @@ func IsStore(dir string, entries []fs.DirEntry) bool {
 // IsArchived reports whether a view is of a store in an archive.
 func IsArchived(s *store.Reader) bool { return s.Note(archiving.CompleteNote) != "" }
 
+// Rebuilt says what an archived store has lost of its manifest, or is "".
+func Rebuilt(s *store.Reader) string { return s.Note(archiving.RebuiltNote) }
+
 // Lineage is a store's ID. In an archive, copies that have gone separate ways each have their own, and no sample in common.
 func Lineage(s *store.Reader) string {
 	if IsArchived(s) {
@@ -87,12 +93,18 @@ func Complete(s *store.Reader) (position uint64, isArchived bool) {
 // Streams returns a view of an archived store's streams alone, and their positions.
 func Streams(s *store.Reader) (*store.Reader, []ranges.Range) { return link().Streams(s) }
 
+// Expected is the part of a station's contact by which a reader misses files that no manifest lists.
+type Expected struct {
+	Corrections []string `json:"corrections,omitempty"`
+}
+
 // Corrections is a station's [correction.Folder] in an archive.
 type Corrections struct {
-	ctx    context.Context
-	folder Folder
-	sizes  map[string]int64
-	fault  error
+	ctx     context.Context
+	folder  Folder
+	contact string // of one of its stores, or ""
+	listing map[string]archiving.Listed
+	fault   error
 }
 
 // Corrections returns those of a station's folder.
@@ -100,18 +112,29 @@ func (f Folder) Corrections(ctx context.Context) *Corrections {
 	return &Corrections{ctx: ctx, folder: f.sub(correction.FolderName)}
 }
 
-// List implements [correction.Folder].
+// List implements [correction.Folder]. A file that has gone missing is listed as empty, and so counts as damaged.
 func (c *Corrections) List() (_ []string, err error) {
 	if err = c.fault; err == nil {
-		_, c.sizes, err = c.folder.List(c.ctx)
+		_, c.listing, err = c.folder.List(c.ctx)
 	}
-	return slices.Sorted(maps.Keys(c.sizes)), err
+	if err != nil {
+		return nil, err
+	}
+	var expected Expected
+	_ = json.Unmarshal([]byte(c.contact), &expected) // a lost manifest is reported itself
+	for _, name := range expected.Corrections {
+		if _, found := c.listing[name]; !found && backend.CheckName(name) == nil && path.Base(name) == name {
+			c.listing[name] = archiving.Listed{}
+		}
+	}
+	return slices.Sorted(maps.Keys(c.listing)), nil
 }
 
 // Read implements [correction.Folder] for a file that List has named.
 func (c *Corrections) Read(name string) ([]byte, error) {
-	data := make([]byte, min(c.sizes[name], 2*correction.MaxBytes))
-	n, err := c.folder.ReadAt(c.ctx, name, c.sizes[name], data, 0)
+	size := c.listing[name].Size
+	data := make([]byte, min(max(size, 0), 2*correction.MaxBytes))
+	n, err := c.folder.ReadAt(c.ctx, name, size, data, 0)
 	if errors.Is(err, io.EOF) {
 		err = nil // its checksum tells
 	}

@@ -149,21 +149,21 @@ func (f Folder) Put(ctx context.Context, name string, data []byte) error {
 }
 
 // List implements [archiving.Folder].
-func (f Folder) List(ctx context.Context) (folders []string, sizes map[string]int64, err error) {
+func (f Folder) List(ctx context.Context) (folders []string, objects map[string]archiving.Listed, err error) {
 	var entries []backend.Entry
 	err = f.request(ctx, func() (err error) {
 		entries, err = f.backend.List(ctx, f.name)
 		return err
 	})
-	sizes = map[string]int64{}
+	objects = map[string]archiving.Listed{}
 	for _, e := range entries {
 		if e.IsFolder {
 			folders = append(folders, e.Name)
 		} else {
-			sizes[e.Name] = e.Size
+			objects[e.Name] = archiving.Listed{Size: e.Size, Modified: e.Modified}
 		}
 	}
-	return folders, sizes, err
+	return folders, objects, err
 }
 
 // Delete implements [archiving.Folder].

@@ -95,8 +95,21 @@ func CorrectionsOf(s *store.Reader) *Corrections {
 	f, err := at(s.Dir())
 	f.name = strings.TrimSuffix(path.Dir(f.name), ".")
 	c := f.Corrections(shared().ctx)
-	c.fault = err
+	c.contact, c.fault = s.Note(archiving.ContactNote), err
 	return c
+}
+
+// Narrow returns the URL of a station's folder, if the archive at a URL has one with a store. Or else it returns the place as it is.
+func Narrow(place, station string) string {
+	if !backend.IsURL(place) {
+		return place
+	}
+	if top, err := at(place); err == nil { // the search that follows tells of any fault
+		if names, _, _ := top.Station(station).List(shared().ctx); slices.ContainsFunc(names, IsStoreName) {
+			return top.Station(station).String()
+		}
+	}
+	return place
 }
 
 // Find returns the URLs of the stores at a URL, or up to depth folders further down. It looks at no more than most folders.
@@ -136,7 +149,7 @@ func Find(address string, depth, most int) (stores []string, _ error) {
 func listEach(folders []Folder) ([][]string, error) {
 	ctx, cancel := context.WithCancelCause(shared().ctx)
 	defer cancel(nil)
-	inside, turns := make([][]string, len(folders)), make(chan struct{}, 16)
+	inside, turns := make([][]string, len(folders)), make(chan struct{}, backend.AtOnce)
 	var all sync.WaitGroup
 	for i, f := range folders {
 		turns <- struct{}{}

@@ -21,6 +21,7 @@ type LastContact struct {
 	Serial uint64        `json:"serial"`
 	Every  time.Duration `json:"every"`
 	Report health.Report `json:"report"`
+	archive.Expected
 
 	Description *Description `json:"-"`
 }

@@ -4,6 +4,7 @@ package archiving
 
 import (
 	"context"
+	"time"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/ranges"
@@ -32,6 +33,8 @@ const (
 	ContactNote = "archive/contact"
 	// CompleteNote is the position, in decimal, before which nothing was waiting to be sent.
 	CompleteNote = "archive/complete"
+	// RebuiltNote says which of its manifest and lists was lost, if any.
+	RebuiltNote = "archive/rebuilt"
 )
 
 // Folder is a folder of an archive. An object that is not there is [io/fs.ErrNotExist]. Every
@@ -46,9 +49,15 @@ type Folder interface {
 	// ReadAt is [io.ReaderAt] for an object that never changes, and should have the given size. It may use a cache.
 	ReadAt(ctx context.Context, name string, size int64, p []byte, offset int64) (int, error)
 	Put(ctx context.Context, name string, data []byte) error
-	// List returns the folders that lie directly in this one, in order, and the size of each object.
-	List(ctx context.Context) (folders []string, sizes map[string]int64, err error)
+	// List returns the folders that lie directly in this one, in order, and its objects by name.
+	List(ctx context.Context) (folders []string, objects map[string]Listed, err error)
 	Delete(ctx context.Context, name string) error
+}
+
+// Listed is what a listing says of an object.
+type Listed struct {
+	Size     int64
+	Modified time.Time // by the archive's clock
 }
 
 // Options configure a [Shipper].
@@ -71,9 +80,9 @@ type Shipper interface {
 	Send(ctx context.Context, end uint64) (more bool, err error)
 	// Want adds the streams of some time to what waits; 0 is unbounded.
 	Want(ctx context.Context, from, to daq.Time) error
-	// Audit has Tidy look for missing objects, and read back up to so many bytes to find damaged ones.
+	// Audit has Tidy look for missing objects, and read back so many to find damaged ones.
 	// With [Everything] it checks the whole archive.
-	Audit(bytes int64)
+	Audit(objects int)
 	// Tidy does one chore: it checks, sends again, merges or deletes.
 	Tidy(ctx context.Context) (more bool, err error)
 	Totals() Totals
@@ -86,5 +95,5 @@ type Totals struct {
 	Lost     int64 // such objects that the store no longer has
 }
 
-// Everything is more bytes than any archive has.
-const Everything = 1 << 60
+// Everything is more objects than any archive has.
+const Everything = 1 << 30

@@ -56,7 +56,7 @@ func Load(folders ...Folder) (list List, damage []string, _ error) {
 		if e != nil {
 			list = append(list, e)
 		} else {
-			damage = append(damage, fmt.Sprintf("%s/%s is damaged, and that correction is not applied (take the file from a backup, or delete it and correct again)", FolderName, name))
+			damage = append(damage, fmt.Sprintf("%s/%s is missing or damaged, and that correction is not applied (take the file from a backup, or delete it and correct again)", FolderName, name))
 		}
 	}
 	slices.SortFunc(list, func(a, b *Entry) int {

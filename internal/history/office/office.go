@@ -29,7 +29,7 @@ const (
 	// shownChannels is how many latest values a station has in the overview.
 	shownChannels = 12
 	// lookers is how many stores are looked at together, since each in an archive takes a round trip.
-	lookers = 16
+	lookers = 32
 )
 
 // Office is the stations whose stores lie in some folders. They may come, grow and go. It is safe for concurrent use.

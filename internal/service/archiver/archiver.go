@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 	"sync/atomic"
@@ -30,6 +31,8 @@ const (
 	day = 24 * time.Hour
 	// A server may ban a client whose keys it refuses too often.
 	deniedPause = 5 * time.Minute
+	// laterReadBack is [config.readBack] for a logger that keeps running.
+	laterReadBack = 3
 )
 
 type archiver struct {
@@ -65,7 +68,7 @@ func (a *archiver) Run(ctx context.Context) {
 		var err error
 		if !time.Now().Before(audit) { // a new archive shows its faults early, and an old one is left in peace
 			err = a.audit(ctx, readBack)
-			audit, sinceAudit, readBack = time.Now().Add(min(sinceAudit, day)), min(8*sinceAudit, day), 0
+			audit, sinceAudit, readBack = time.Now().Add(min(sinceAudit, day)), min(8*sinceAudit, day), laterReadBack
 		}
 		if err == nil {
 			err = a.round(ctx, next)
@@ -97,6 +100,9 @@ func (a *archiver) Send(ctx context.Context, request control.Sync) (int64, error
 	}
 	if err == nil {
 		err = a.round(ctx, time.Time{})
+	}
+	if err == nil && a.host.Store.Flush() == nil && a.backlog() > 0 { // the round has events of its own, such as a repair's
+		_, err = a.send(ctx, time.Time{})
 	}
 	if stats := a.host.Store.Stats(); err == nil && !stats.Away.IsZero() {
 		err = errors.New("the store's disk is away, and the samples go once it is back")
@@ -176,7 +182,7 @@ func (a *archiver) step(ctx context.Context, work func() (bool, error)) (bool, e
 	return work()
 }
 
-func (a *archiver) audit(ctx context.Context, readBack int64) error {
+func (a *archiver) audit(ctx context.Context, readBack int) error {
 	_, err := a.step(ctx, func() (bool, error) {
 		a.shipper.Audit(readBack)
 		a.corrections = nil
@@ -202,7 +208,11 @@ func (a *archiver) contact(serial uint64) string {
 	} else if a.stopped.Load() {
 		r.Running, r.Healthy, r.Problems = false, false, append(r.Problems, health.NotRunning)
 	}
-	text, _ := json.Marshal(history.LastContact{Time: r.Time, Serial: serial, Every: a.every, Report: r}) // as for "daq status"
+	const named = 200 // some 1 kB in each upload
+	corrections := slices.Sorted(maps.Keys(a.corrections))
+	text, _ := json.Marshal(history.LastContact{
+		Time: r.Time, Serial: serial, Every: a.every, Report: r, Expected: archive.Expected{Corrections: corrections[:min(len(corrections), named)]},
+	}) // as for "daq status"
 	return string(text)
 }
 
@@ -231,8 +241,9 @@ func (a *archiver) sendCorrections(ctx context.Context, local correction.Folder)
 	here, _, err := correction.Load(local)
 	for i := 0; i < len(here) && err == nil; i++ {
 		if name := here[i].ID + correction.Ending; !a.corrections[name] {
-			err = correction.Copy(archived, local, name)
-			a.corrections[name] = err == nil
+			if err = correction.Copy(archived, local, name); err == nil {
+				a.corrections[name] = true
+			}
 		}
 	}
 	return err

@@ -515,3 +515,48 @@ func TestCorrectionsGoAndNoNameLeadsOutside(t *testing.T) {
 		}
 	}
 }
+
+func TestOverwrittenObjectsAreFoundAmongManyInAFewRequests(t *testing.T) {
+	t.Parallel()
+	l := newLogger(t, t.TempDir())
+	for range 25 {
+		l.log(1, 1)
+		check(l.tick())
+	}
+	objects := objectsIn(l.archive, "stream-*")
+	for i, path := range []string{objects[3], objects[11], objects[24]} {
+		data, later := must(os.ReadFile(path)), time.Now().Add(time.Duration(i+1)*time.Hour)
+		data[30] ^= 1
+		check(errors.Join(os.WriteFile(path, data, 0o600), os.Chtimes(path, later, later)))
+	}
+	audit := func() (requests int64) {
+		before := l.root.Traffic.Requests.Load()
+		check(errors.Join(l.audit(t.Context(), laterReadBack), l.tick()))
+		return l.root.Traffic.Requests.Load() - before
+	}
+	audit()
+	wantSame(t, l.archive, l.dir)
+	if requests := audit(); requests > 7 || l.state().Repaired != 3 {
+		t.Errorf("%d objects were sent again, and a sound archive takes %d requests", l.state().Repaired, requests)
+	}
+}
+
+func TestALostObjectThatIsPutBackIsLostNoMore(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		l := newLogger(t, t.TempDir(), func(l *logger) { l.options.Keep = time.Hour })
+		l.log(3, 1)
+		l.ship()
+		check(l.store.Seal())
+		time.Sleep(3 * time.Hour)
+		check(l.store.Seal())
+		path := objectsIn(l.archive, "stream-*")[0]
+		check(os.Rename(path, path+".away"))
+		if l.ship(); l.state().Lost != 1 {
+			t.Fatalf("%d objects are lost", l.state().Lost)
+		}
+		check(os.Rename(path+".away", path))
+		if must(l.Send(t.Context(), control.Sync{Verify: true})); l.state().Lost != 0 {
+			t.Errorf("%d objects are still lost", l.state().Lost)
+		}
+	})
+}

@@ -96,13 +96,13 @@ func (c *config) traffic(load service.Load) (bytes float64) {
 	return bytes + c.uploadsPerDay()*float64(uploadBytes+channelBytes*len(load.Channels))
 }
 
-// readBack is how many bytes a start or a command may fetch to find damaged objects.
-func (c *config) readBack() int64 {
+// readBack is how many objects a start or a command fetches to find damaged ones.
+func (c *config) readBack() int {
 	switch {
 	case c.Folder() != "":
-		return 64 << 20
+		return 120
 	case c.streams:
-		return 4 << 20
+		return 6
 	}
-	return 256 << 10
+	return 3
 }

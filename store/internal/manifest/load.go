@@ -122,12 +122,12 @@ func (m *Manifest) listAll(ctx context.Context) (found []*Object, _ error) {
 		if err != nil {
 			continue
 		}
-		_, sizes, err := m.Folder.Sub(day).List(ctx)
+		_, objects, err := m.Folder.Sub(day).List(ctx)
 		if err != nil {
 			return nil, err
 		}
-		for name, size := range sizes {
-			if s := segment.ParseObject(day, name, size); s != nil {
+		for name, listed := range objects {
+			if s := segment.ParseObject(day, name, listed.Size); s != nil {
 				found = append(found, &Object{Segment: s, Made: made, Level: 1})
 			}
 		}
