@@ -79,6 +79,13 @@ func TestAStationIsArchivedReadAndRestoredOnRealServers(t *testing.T) {
 				t.Errorf("the log and the events are\n%s", told)
 			}
 
+			south := newSite(t, strings.Replace(config, "pier", "south", 1))
+			south.expect(0, "note elsewhere")
+			south.expect(0, "archive")
+			if !strings.Contains(office(0, "events", "--station", "south"), "elsewhere") || office(2, "events", "--station", "west") != "" {
+				t.Error("--station does not choose")
+			}
+
 			// Wrong keys, and a server that is not the known one.
 			if name == "s3" {
 				s.write("daq.toml", strings.Replace(config, "station-secret", "wrong-secret", 1))

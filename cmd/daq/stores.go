@@ -44,7 +44,10 @@ func (a *app) openHistory() (*history.Reader, error) {
 	if len(a.storePaths) > 0 {
 		paths := slices.Clone(a.storePaths)
 		for i := 0; i < len(paths) && a.stationName != ""; i++ {
-			paths[i] = archive.Narrow(paths[i], a.stationName) // the others would take two requests each
+			var err error
+			if paths[i], err = archive.Narrow(paths[i], a.stationName); err != nil { // the others would take two requests each
+				return nil, fmt.Errorf("open store: %w", err)
+			}
 		}
 		return history.Open(paths...)
 	}

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"time"
 
 	"github.com/daq/daq/internal/archive/backend"
 	"github.com/daq/daq/internal/base/archiving"
@@ -72,6 +73,7 @@ func at(place string) (Folder, error) {
 		above, below = next, path.Join(last, below)
 	}
 	const tries = 4
+	top.Patience = 20 * time.Second // a person is waiting, and no large upload lies unseen in some proxy
 	r.roots[top.Fingerprint()] = &root{backend: top.Open(), path: top.String(), cache: &r.cache, tries: tries, Traffic: &r.traffic}
 	return Folder{r.roots[top.Fingerprint()], name}, nil
 }
@@ -100,16 +102,19 @@ func CorrectionsOf(s *store.Reader) *Corrections {
 }
 
 // Narrow returns the URL of a station's folder, if the archive at a URL has one with a store. Or else it returns the place as it is.
-func Narrow(place, station string) string {
+func Narrow(place, station string) (string, error) {
 	if !backend.IsURL(place) {
-		return place
+		return place, nil
 	}
-	if top, err := at(place); err == nil { // the search that follows tells of any fault
-		if names, _, _ := top.Station(station).List(shared().ctx); slices.ContainsFunc(names, IsStoreName) {
-			return top.Station(station).String()
-		}
+	top, err := at(place)
+	if err != nil {
+		return "", err
 	}
-	return place
+	names, _, err := top.Station(station).List(shared().ctx)
+	if slices.ContainsFunc(names, IsStoreName) {
+		place = top.Station(station).String()
+	}
+	return place, err
 }
 
 // Find returns the URLs of the stores at a URL, or up to depth folders further down. It looks at no more than most folders.

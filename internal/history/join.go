@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/archive"
 	"github.com/daq/daq/internal/base/blocks"
 	"github.com/daq/daq/store"
 )
@@ -64,7 +65,8 @@ func (all joined) Note(key string) string {
 	return ""
 }
 
-// Series counts once what a store and its backups share. Of clones it counts only the longer one.
+// Series counts once what a store and its backups share. Of clones it counts only the longer one,
+// unless all are in archives, which keep apart what each has added.
 func (all joined) Series(query store.Query) ([]store.Summary, error) {
 	type origin struct {
 		id     string
@@ -72,7 +74,11 @@ func (all joined) Series(query store.Query) ([]store.Summary, error) {
 	}
 	var found []store.Summary
 	counted := map[origin]store.Summary{}
+	archived := !slices.ContainsFunc(all, func(m member) bool { return len(m.stores) != 1 || !archive.IsArchived(m.stores[0]) })
 	for _, m := range slices.Backward(all) {
+		if archived {
+			m.id = archive.Lineage(m.stores[0])
+		}
 		series, err := m.Series(query)
 		for i := 0; i < len(series) && m.copied && err == nil; i++ {
 			s, key := &series[i], origin{m.id, series[i].Series}

@@ -151,7 +151,19 @@ func (s *Station) uploadedReport(found sighting) (_ health.Report, err error) {
 	for i := range r.Jobs {
 		r.Jobs[i].Next = time.Time{}
 	}
+	for _, other := range s.stores {
+		if other.upload != nil && runTogether(found.upload, other.upload) {
+			problem := fmt.Sprintf("two loggers send to %s and %s under this name, and count as one (give each a name of its own)", found.dir, other.dir)
+			r.Healthy, r.Problems = false, append(slices.Clip(r.Problems), problem)
+		}
+	}
 	return r, nil
+}
+
+// runTogether reports whether another logger was still sending after the latest had started, and about as recently.
+func runTogether(latest, other *history.LastContact) bool {
+	a, b := &latest.Report, &other.Report
+	return a.Running && b.Running && !a.Started.Equal(b.Started) && other.Time.After(a.Started) && latest.Time.Sub(other.Time) < 3*other.Every
 }
 
 func (s *Station) report() (health.Report, error) {

@@ -21,6 +21,7 @@ import (
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/correction"
+	"github.com/daq/daq/internal/history/office"
 	"github.com/daq/daq/internal/station/control"
 	"github.com/daq/daq/store"
 )
@@ -428,6 +429,17 @@ func TestTwoLoggersUnderOneNameKeepTheirSamplesApart(t *testing.T) {
 		wantSame(t, a.archive, a.dir, b.dir)
 		if r := must(history.Open(a.archive)); len(r.Stores()) != 2 || len(r.Clashes()) != 1 {
 			t.Errorf("%s: %d stores, and the warnings %q", name, len(r.Stores()), r.Clashes())
+		}
+		problems := func() []string {
+			o := office.Office{Paths: []string{a.archive}, BlankReport: func() health.Report { return health.Report{} }}
+			return o.Station("pier").Report().Problems
+		}
+		if got := problems(); len(got) != 1 {
+			t.Errorf("%s: the office has the problems %q", name, got)
+		}
+		a.started = time.Now() // as with a card that replaces the other
+		if check(a.tick()); len(problems()) > 0 {
+			t.Errorf("%s: after the other has ended, the office has the problems %q", name, problems())
 		}
 	}
 }

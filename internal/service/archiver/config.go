@@ -58,7 +58,7 @@ func read(t *document.Table, rest service.Config) (service.Spec, error) {
 		Plan:    c.plan(), Traffic: c.traffic,
 	}
 	if c.Folder() != "" {
-		spec.Files = "the archive"
+		spec.Files = "the archive's own disk"
 	}
 	if inside, err := filepath.Rel(rest.StorePath, c.Folder()); err == nil && c.Folder() != "" && filepath.IsLocal(inside) {
 		return spec, t.Fail("url", "is in the store's own folder (choose another, best on another disk)")

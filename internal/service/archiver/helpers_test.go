@@ -117,6 +117,7 @@ type logger struct {
 	options store.Options
 	thin    bool
 	station string
+	started time.Time
 
 	clock  time.Duration // how far the system clock is off
 	late   int64         // nanoseconds, since no two loggers have the very same times
@@ -127,7 +128,7 @@ type logger struct {
 }
 
 func newLogger(tb testing.TB, archive string, setups ...func(*logger)) *logger {
-	l := &logger{tb: tb, dir: filepath.Join(tb.TempDir(), "data"), archive: archive, station: "pier", noise: rand.New(rand.NewPCG(1, 2))}
+	l := &logger{tb: tb, dir: filepath.Join(tb.TempDir(), "data"), archive: archive, station: "pier", started: time.Now(), noise: rand.New(rand.NewPCG(1, 2))}
 	for _, setup := range setups {
 		setup(l)
 	}
@@ -160,7 +161,7 @@ func (l *logger) restart() {
 }
 
 func (l *logger) Report() health.Report {
-	r := health.Report{Station: l.station, Time: l.host.Now(), Running: true, Healthy: true}
+	r := health.Report{Station: l.station, Time: l.host.Now(), Started: l.started, Running: true, Healthy: true}
 	for i := range 12 { // the report goes with every upload, so its size counts
 		channel := health.ChannelOf(fmt.Sprint("channel", i), "mV/V", daq.Sample{Time: at(l.second) + daq.Time(i*i*7919), Value: math.Sqrt(float64(l.second + i))})
 		r.Devices = append(r.Devices, health.Device{Name: fmt.Sprint("device", i), Samples: int64(l.second * i), Channels: []health.Channel{channel}})
@@ -264,14 +265,12 @@ func wantSame(tb testing.TB, archive string, stores ...string) {
 	}
 	r := must(history.Open(archive))
 	defer func() { check(r.Close()) }()
-	if len(r.Stores()) == 1 {
-		var listed int64
-		for _, s := range must(r.Series(store.Query{})) {
-			listed += s.Samples
-		}
-		if listed != want.samples || r.Stats().Samples != want.samples {
-			tb.Fatalf("the archive lists %d samples and counts %d, want %d", listed, r.Stats().Samples, want.samples)
-		}
+	var listed int64
+	for _, s := range must(r.Series(store.Query{})) {
+		listed += s.Samples
+	}
+	if listed != want.samples || r.Stats().Samples != want.samples {
+		tb.Fatalf("the archive lists %d samples and counts %d, want %d", listed, r.Stats().Samples, want.samples)
 	}
 }
 
