@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"math"
+	"math/cmplx"
 	"slices"
 
 	"github.com/daq/daq"
@@ -46,6 +47,7 @@ type slice struct {
 	low, high float64
 	at        daq.Time // of its first value; 0 if it has none
 	inGap     bool
+	heading   complex128 // the sum of a direction's unit vectors
 }
 
 func (c *channel) name() string { return c.Device + "." + c.Channel }
@@ -189,6 +191,9 @@ func (r *report) addSample(c *channel, s daq.Sample) {
 		*in = slice{low: s.Value, high: s.Value, at: s.Time}
 	}
 	in.low, in.high = min(in.low, s.Value), max(in.high, s.Value)
+	if turn := c.sums.Circle(); turn > 0 {
+		in.heading += cmplx.Rect(1, 2*math.Pi*s.Value/turn)
+	}
 }
 
 // reach accounts for the time from the last value until t.

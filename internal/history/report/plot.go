@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"iter"
 	"math"
+	"math/cmplx"
 	"slices"
 	"strconv"
 	"time"
@@ -64,7 +65,7 @@ func (r *report) writePlots() {
 		return
 	}
 	r.heading("Channels", plotBlock+12)
-	r.paragraph(small, "Dense values are drawn from minimum to maximum, so no peak is lost. Gaps are grey. The limits are the station's latest.")
+	r.paragraph(small, "Dense values are drawn from minimum to maximum, and directions that go round as means. Gaps are grey. The limits are the station's latest.")
 	for _, c := range r.channels {
 		if c.count > 0 {
 			r.writePlot(c)
@@ -88,6 +89,9 @@ func (r *report) writePlot(c *channel) {
 		low, r.clock(c.low.Time), high, r.clock(c.high.Time), mean, percent(c.available)))
 
 	f := frame{y: r.y + 1.5, from: r.From, to: r.To, low: c.low.Value, high: c.high.Value}
+	if c.goesRound() {
+		f.low, f.high = 0, c.sums.Circle()
+	}
 	for _, m := range marks {
 		if spread := c.high.Value - c.low.Value; spread == 0 || max(m.value-c.high.Value, c.low.Value-m.value) <= limitReach*spread {
 			f.low, f.high = min(f.low, m.value), max(f.high, m.value)
@@ -139,12 +143,20 @@ func (r *report) drawAxes(f *frame, c *channel) {
 	r.pdf.Rect(f.x, f.y, f.width, plotHeight, "D")
 }
 
+// goesRound reports whether it is a direction that may pass north, where a line would cross the whole plot.
+func (c *channel) goesRound() bool {
+	return c.sums.Circle() > 0 && c.high.Value-c.low.Value > c.sums.Circle()/2
+}
+
 // drawValues draws each stretch between gaps as a band: along its maxima, and back along its minima.
+// A direction that goes round gets a dot for each slice's mean.
 func (r *report) drawValues(f frame, c *channel) {
 	var upper, lower, dots []fpdf.PointType
 	r.pen(blue, 0.22)
 	for i, s := range c.slices {
-		if s.at != 0 {
+		if s.at != 0 && c.goesRound() {
+			dots = append(dots, f.at(s.at, math.Mod(cmplx.Phase(s.heading)/(2*math.Pi)+1, 1)*c.sums.Circle()))
+		} else if s.at != 0 {
 			upper, lower = append(upper, f.at(s.at, s.high)), append(lower, f.at(s.at, s.low))
 		}
 		if len(upper) == 0 || !s.inGap && i < plotSlices-1 {

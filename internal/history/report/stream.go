@@ -104,7 +104,11 @@ func (r *report) readEnvelope(ctx context.Context, c *channel) error {
 				}
 			}
 		}
-		c.available = min(c.available+float64(span.Count)*period.Seconds()*1e6/float64(r.end-r.From), 1)
+		covered := float64(span.Count) * period.Seconds() * 1e6
+		if length := float64(end - start); covered > 2*length { // the rate has risen within the slice
+			covered, period = length, 0
+		}
+		c.available = min(c.available+covered/float64(r.end-r.From), 1)
 	}
 	return err
 }
