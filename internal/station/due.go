@@ -74,6 +74,9 @@ func (p *parts) describeChannels(d *device, out *health.Device, now time.Time) {
 		}
 		kept = append(kept, c)
 	}
+	// The order of arrival would differ from start to start, and could put a result before what is measured.
+	place := p.config.Channels.Place
+	slices.SortFunc(kept, func(a, b health.Channel) int { return place(out.Name, a.Name) - place(out.Name, b.Name) })
 	out.Channels = kept
 	for i, c := range kept {
 		kept[i].Late = c.Late || late[p.sources[channelKey{out.Name, c.Name}].origin]

@@ -124,6 +124,9 @@ func (c *Channels) Lookup(device, name string) (Channel, bool) {
 	return c.Of(device)[i], true
 }
 
+// Place returns where a listed channel stands in [Channels.Of].
+func (c *Channels) Place(device, name string) int { return c.index[channelKey{device, name}] }
+
 // Find resolves "device.channel". Both names may hold dots.
 func (c *Channels) Find(reference string) (Channel, error) {
 	var failure error
