@@ -123,8 +123,8 @@ func (p *past) bridge(c *config.Config, ago time.Duration) {
 	p.add("strain", "bridge", "mV/V", daq.Block{StartNanos: t.UnixNano(), Period: period, Scale: daq.NewScale(32768, countGain, 0, 65535), Counts: counts})
 	p.read("wind", "speed", "m/s", ago, windPeriod)
 	p.read("wind", "from", "deg", ago, windPeriod)
-	if ago%time.Hour == 0 || ago == stride {
-		p.round(c.Walls[0], t)
+	if (ago-stride)%time.Hour == 0 { // the last ends just before the start, so that no result is late
+		p.round(c.Walls[0], t.Add(stride-12*time.Second))
 	}
 	notes := map[time.Duration]string{
 		cableMended:          "Found the strain gauge's cable cut, and spliced it.",

@@ -40,7 +40,7 @@ func (*pastRound) Event(daq.Kind, string)     {}
 func (*pastRound) Park(context.Context) error { return nil }
 
 func (r *pastRound) Sight(_ context.Context, aim totalstation.Aim) (totalstation.Sighting, error) {
-	r.sighted = r.sighted.Add(4 * time.Second)
+	r.sighted = r.sighted.Add(500 * time.Millisecond)
 	for name := range r.scene.Prisms {
 		hz, v, distance := r.scene.Sight(name, 1+int(aim.V/math.Pi))
 		if !aim.Here && math.Hypot(math.Remainder(hz-aim.Hz, 2*math.Pi), v-aim.V) < 0.005 {
