@@ -7,11 +7,13 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
+	"math"
 	"slices"
 	"time"
 
 	"github.com/spf13/cobra"
 
+	"github.com/daq/daq/internal/base/digits"
 	"github.com/daq/daq/internal/config"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
@@ -165,6 +167,14 @@ func printReport(w io.Writer, r health.Report, formatTime func(time.Time) string
 	return out.Flush()
 }
 
+// latestValue cuts the endless digits of a computation to four, or to three decimals, as the page does.
+func latestValue(c health.Channel) string {
+	if c.Value == nil || !c.Derived || digits.Round(*c.Value, 9) == digits.Round(*c.Value, digits.Significant) {
+		return readableValue(c.Value)
+	}
+	return digits.Format(digits.Round(*c.Value, 4+max(int(math.Log10(math.Abs(*c.Value))), 0)))
+}
+
 func printDevices(out table, devices []health.Device, formatTime func(time.Time) string) {
 	out.row()
 	out.row("DEVICE", "STATE", "RATE", "SAMPLES", "ERRORS", "LOST", "INSTRUMENT")
@@ -194,7 +204,7 @@ func printDevices(out table, devices []health.Device, formatTime func(time.Time)
 			} else if channel.Late {
 				when += " (late)"
 			}
-			out.row(d.Name+"."+channel.Name, readableValue(channel.Value), channel.Unit, channel.Status, when)
+			out.row(d.Name+"."+channel.Name, latestValue(channel), channel.Unit, channel.Status, when)
 		}
 	}
 }

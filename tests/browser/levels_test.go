@@ -61,6 +61,6 @@ func TestTheOfficeShowsItsOwnAlarms(t *testing.T) {
 	p.until(`fetch("api/stations").then(r => r.json()).then(r => globalThis.alarms = r.alarms) && globalThis.alarms?.length`)
 	check(t, p.reload())
 	p.shows("#notices", "unreachable", "nothing is known of its stations")
-	p.shows("#stations .card", "north Unhealthy", "Alarm: north has been silent")
+	p.shows("#stations .card", "north Silent", "Alarm: north has been silent")
 	p.photograph("office-alarms")
 }

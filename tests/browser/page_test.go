@@ -10,10 +10,29 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/service"
+	"github.com/daq/daq/internal/service/archiver"
 	"github.com/daq/daq/internal/service/exporter"
 	"github.com/daq/daq/internal/service/influxsync"
+	"github.com/daq/daq/internal/service/mqtt"
+	"github.com/daq/daq/internal/service/reporter"
 	"github.com/daq/daq/internal/web"
 )
+
+func TestEachServiceHasACard(t *testing.T) {
+	t.Parallel()
+	s := newPier(t)
+	s.change(func(r *health.Report) {
+		r.Services.Put("archives", archiver.State{URL: "s3://monitoring/daq", Backlog: 1200, Lag: 42, Lost: 2})
+		r.Services.Put("mqtt", mqtt.State{URL: "mqtt://broker", Delivery: service.Delivery{Sent: 77, Fault: "connection refused"}})
+		r.Services.Put("exports", exporter.State{Dir: "outbox", Upload: &exporter.Upload{URL: "sftp://client/inbox", Waiting: 3}})
+		r.Services.Put("reports", reporter.State{Name: "weekly", Waiting: 1, Next: now.Add(72 * time.Hour)})
+	})
+	p := open(t, s.address, desktop)
+	p.shows("#station", "s3://monitoring/daq 1 200in the backlog Behind by 42 s", "Objects lost 2", "MQTT failing connection refused mqtt://broker", "Sent 77",
+		"Upload sftp://client/inbox 3waiting", "Report weekly 1waiting Next run in 3 days")
+	p.photograph("services")
+}
 
 func TestThePageShowsTheWholeStation(t *testing.T) {
 	t.Parallel()

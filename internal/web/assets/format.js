@@ -15,9 +15,15 @@ export function value(number) {
 /** The most decimals that each channel has had. @type {Map<string, number>} */
 const placesSeen = new Map();
 
-/** A channel's value, padded so that it does not jump when it ends in a zero. @type {(device: string, channel: string, number: number) => string} */
-export function latest(device, channel, number) {
-  const key = `${device}\n${channel}`, text = value(number);
+/** A result at a glance: a computation's endless digits are cut to four, or to three decimals. @param {number} number */
+export function result(number) {
+  const clean = Number(number.toPrecision(13));
+  return value(clean === Number(clean.toPrecision(9)) ? clean : Number(Math.abs(clean) < 1 ? clean.toPrecision(4) : clean.toFixed(3)));
+}
+
+/** A channel's value, padded so that it does not jump when it ends in a zero. @type {(device: string, channel: string, number: number, write?: typeof value) => string} */
+export function latest(device, channel, number, write = value) {
+  const key = `${device}\n${channel}`, text = write(number);
   if (text.includes("e")) return text;
   const places = Math.max(text.split(".")[1]?.length ?? 0, placesSeen.get(key) ?? 0);
   placesSeen.set(key, places);

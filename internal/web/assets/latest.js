@@ -13,7 +13,11 @@ import { MINUTE, parseTime } from "./time.js";
 
 /** @type {(device: string, channel: Channel, shown?: {factor: number, unit: string}) => Notation} */
 export const notationOf = (device, channel, { factor, unit } = { factor: 1, unit: channel.unit }) =>
-  ({ text: value => format.latest(device, `${channel.name} ${unit}`, value * factor), unit });
+  ({ text: value => format.latest(device, `${channel.name} ${unit}`, value * factor, writerOf(channel)), unit });
+
+/** What was measured keeps all its digits. A trigger's duration is stored to the microsecond. @type {(channel: Channel) => (value: number) => string} */
+const writerOf = ({ derived, name, unit }) =>
+  (!derived ? format.value : unit === "s" && name.endsWith("_duration") ? value => format.value(Number(value.toFixed(3))) : format.result);
 
 /** The value with its unit, or why there is none. @type {(channel: Channel, notation: Notation) => import("./dom.js").Child} */
 export function latestValue({ value, status, late }, { text, unit }) {

@@ -11,7 +11,7 @@ import { parseTime } from "./time.js";
 
 /** @type {(report: Pick<Report, "healthy" | "running" | "alarms">) => {tone: string, verdict: string}} */
 export function verdictOf({ healthy, running, alarms }) {
-  if (!healthy) return { tone: "bad", verdict: "Unhealthy" };
+  if (!healthy) return { tone: "bad", verdict: alarms.some(alarm => alarm.kind === "station") ? "Silent" : "Unhealthy" };
   const warnings = alarms.filter(isWarning).length, graver = alarms.length - warnings;
   const counts = [graver && format.counted(graver, "alarm"), warnings && format.counted(warnings, "warning")];
   if (alarms.length > 0) return { tone: "warn", verdict: counts.filter(Boolean).join(", ") };
