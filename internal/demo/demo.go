@@ -34,7 +34,7 @@ var (
 
 const (
 	usualAddress = "127.0.0.1:8090"
-	// WeekView, after the page's address, plots the story.
+	// WeekView follows the page's address, and plots the story.
 	WeekView = "#device=strain&channel=stress&device=wind&channel=speed_gust&device=ts&channel=pier3_dh&seconds=604800"
 )
 

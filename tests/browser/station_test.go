@@ -64,7 +64,7 @@ func newStation(t *testing.T, name string) *station {
 	daysLeft := 212.0
 	return &station{Writer: writer, t: t, address: "127.0.0.1:0", report: health.Report{
 		Station: name, Version: "1.0.0", Time: now, Running: true, Started: now.Add(-30 * day), Healthy: true,
-		Problems: []string{}, Devices: []health.Device{}, Jobs: []health.Job{}, Alarms: []health.Alarm{}, Services: health.States{"exports": []byte("[]")},
+		Problems: []string{}, Devices: []health.Device{}, Jobs: []health.Job{}, Alarms: []health.Alarm{}, Services: health.States{"exports": []byte("[]"), "archives": []byte("[]"), "reports": []byte("[]")},
 		Store: health.Store{Bytes: 1700 << 20, FreeBytes: 11 << 30, DaysLeft: &daysLeft, Samples: 3164e6, Oldest: now.Add(-30 * day)},
 	}}
 }
