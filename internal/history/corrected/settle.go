@@ -157,7 +157,7 @@ func (l *layer) mean(ctx context.Context, z correction.Correction) (correction.O
 	var sums window.Statistics
 	var unit string
 	decimals, allCounts := 0, true
-	for block, err := range unzeroed.Blocks(store.Query{Match: z.Channel.Matches, From: z.From, To: z.To}) {
+	for block, err := range unzeroed.Blocks(store.Query{Match: z.Matches, From: z.From, To: z.To}) {
 		switch err = cmp.Or(err, ctx.Err()); {
 		case err != nil:
 			return correction.Offset{}, err

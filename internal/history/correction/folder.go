@@ -24,8 +24,10 @@ const (
 	// Ending is that of an entry's file, whose name is its ID.
 	Ending = ".correction"
 
-	// MaxEntries and MaxBytes bound a station's entries, and the file of each.
-	MaxEntries, MaxBytes = 10_000, 4 << 20
+	// MaxEntries bounds those of a station.
+	MaxEntries = 10_000
+	// MaxBytes bounds the file of one.
+	MaxBytes = 4 << 20
 )
 
 // Folder holds the files of entries, on a disk or in an archive.
