@@ -10,10 +10,15 @@ func TestAURLInPlaceOfAPathIsPointedOut(t *testing.T) {
 		"[[export]]\nschedule = '@hourly'\ndir = 's3://bucket/daq'\n")
 	s.expect(0, "check", "capture: ftp://... is taken for a path", "path: sftp://... is taken", `daq.toml:14: export 1: dir: s3://... is taken`)
 	t.Chdir(s.dir)
-	for _, args := range []string{"export --dir s3://b", "export -o s3://b/x.csv", "backup s3://b", "events --store s3://b", "triggers -o s3://b/x.csv"} {
+	for _, args := range []string{"export --dir s3://b", "export -o s3://b/x.csv", "backup s3://b", "triggers -o s3://b/x.csv"} {
 		if _, _, log := s.call(strings.Fields(args)...); !strings.Contains(log, "warning: s3://... is taken for a path") {
 			t.Errorf("%s: %s", args, log)
 		}
+	}
+	// After --store, a URL names an archive.
+	t.Setenv("AWS_ACCESS_KEY_ID", "")
+	if _, _, log := s.call("events", "--store", "s3://b"); !strings.Contains(log, "s3://b needs keys") || strings.Contains(log, "taken for a path") {
+		t.Errorf("events: %s", log)
 	}
 }
 
