@@ -11,6 +11,7 @@ import { MOST_SERIES } from "./view.js";
 /** @typedef {import("./report.js").Series} Series */
 
 const RETRY_MS = 60000;
+const MANY = 500; // series
 
 export class Picker {
   #select = select("series");
@@ -77,9 +78,11 @@ export class Picker {
     const [chosen] = plotted;
     this.#compare.hidden = this.#known.size < 2 || plotted.length >= MOST_SERIES;
     // An open list closes when it is touched, so leave it alone unless it has changed.
-    if (this.#listed !== this.#known.size) {
-      this.#listed = this.#known.size;
-      const all = [...this.#known.values()];
+    // Thousands of options take long to lay out, so those wait until the plot has loaded.
+    const hasFailed = this.#askAgainAt > 0 && this.#askAgainAt < Infinity, isShort = this.#known.size > MANY && !this.#stored && !hasFailed;
+    const all = isShort ? plotted.filter(series => this.#known.has(keyOf(series))) : [...this.#known.values()];
+    if (this.#listed !== all.length) {
+      this.#listed = all.length;
       const groups = () => [...new Set(all.map(series => series.device))].map(device =>
         h("optgroup", { label: device }, all.filter(series => series.device === device).map(option)));
       render(this.#select, h("option", { value: "", hidden: "" }, "Choose a channel"), groups());

@@ -81,6 +81,12 @@ class WallCard {
     const latest = latestRound(report, job), { points } = latest, { span, onlyTargets } = this.#choices;
     const byMovement = sortedBy(points, "total"), targets = byMovement.filter(point => point.role === "target");
     const chosen = points.find(point => point.name === this.#choices.chosen) ?? targets[0] ?? points[0];
+    // The logger reads the course while the rest is drawn.
+    const series = courseOf(job, chosen), plotted = JSON.stringify([series, span, latest.stored, latest.isLate]);
+    if (plotted !== this.#plotted) {
+      this.#plotted = plotted;
+      this.#load(report, latest, series);
+    }
     render(this.#head, summary(report, job, latest));
 
     const drawn = JSON.stringify([points, this.#choices]);
@@ -92,15 +98,10 @@ class WallCard {
       render(this.#table, latest.time > 0 && movementTable(points, { ...this.#choices, chosen: chosen.name }, choices => this.#change(choices)));
     }
 
-    const series = courseOf(job, chosen), plotted = JSON.stringify([series, span, latest.stored, latest.isLate]);
     render(this.#courseHead, h("h2", {}, chosen.name),
       h("p.muted", {}, series.map(nameTag), button("link", {}, () => this.#explore(series), "Show in the plot")),
       h("div.segments", { role: "group", "aria-label": "Range of the course" },
         [...SPANS].map(([label, one]) => button("", { "aria-pressed": one === span }, () => this.#change({ span: one }), label))));
-    if (plotted !== this.#plotted) {
-      this.#plotted = plotted;
-      this.#load(report, latest, series);
-    }
   }
 
   /** @param {Series[]} series */
