@@ -20,6 +20,7 @@ import (
 	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
+	"github.com/daq/daq/internal/history/corrected"
 	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/internal/history/office"
 	"github.com/daq/daq/internal/service"
@@ -201,7 +202,7 @@ func (a *archiver) insideTriggers(view *store.Reader, from, to uint64) ([]store.
 func (a *archiver) contact(serial uint64) string {
 	r := a.host.Station.Report()
 	if !r.Running { // the station is open for a command, and has measured nothing
-		if stored, err := history.Now(a.host.Store); err == nil {
+		if stored, err := corrected.Now(a.host.Store); err == nil {
 			_ = office.AddStored(context.Background(), &r, stored, stored.Description()) // the samples must go all the same
 			_ = stored.Close()
 		}
