@@ -10,6 +10,8 @@ import (
 const (
 	// A message for a person waits until no other has come for gatherQuiet, or for gatherLongest.
 	gatherQuiet, gatherLongest = 2 * time.Second, 10 * time.Second
+	// fewAlarms of different rules still get a message each, with their own names in its title.
+	fewAlarms = 3
 	// maxChat is in bytes, and so within Discord's 2000 UTF-16 units.
 	maxChat = 1950
 )
@@ -37,8 +39,14 @@ func (q queue) company(e *entry) (others []*entry) {
 		}
 		seen[other.Subject] = true
 	}
+	if len(others) < fewAlarms {
+		return slices.DeleteFunc(others, func(other *entry) bool { return other.rule() != e.rule() })
+	}
 	return others
 }
+
+// rule is what the alarms of one glob have in common: the name without the channel.
+func (s Subject) rule() string { return strings.Replace(s.Name, s.Device+"."+s.Channel, "", 1) }
 
 // digest returns one message for msg and others. The gravest comes first, and gives the title.
 func digest(msg Message, others []*entry) Message {

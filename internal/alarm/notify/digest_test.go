@@ -72,19 +72,32 @@ func TestAPersonGetsOneMessageForAHundredAlarms(t *testing.T) {
 	})
 }
 
+func TestAFewAlarmsOfDifferentRulesGetAMessageEach(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		var p person
+		r := newRig(t, p.route(func(Message) error { return nil })).run()
+		r.Post(prism(1))
+		r.announce("gale", Raised)
+		r.Post(prism(2))
+		p.expect(t, "alarm raised: settlement ts.P1_dh and 1 more", "alarm raised: gale")
+	})
+}
+
 func TestDigestsKeepEachAlarmsOrderAndRemindersDoNotPileUp(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var p person
 		config := p.route(func(Message) error { return nil })
 		r := newRig(t, config)
 		r.announce("a", Raised, Cleared, Raised)
-		r.announce("b", Raised, Cleared)
+		for _, name := range []string{"b", "x", "y"} {
+			r.announce(name, Raised, Cleared)
+		}
 		for range 3 {
 			r.Post(limitMessage("a", Raised).As(Alarm, true))
 			r.Post(limitMessage("c", Raised).As(Warning, true))
 		}
 		r.restart(config).run()
-		p.expect(t, "alarm raised: a and 1 more", "alarm cleared: a and 1 more", "alarm raised: a", "warning still raised: c")
+		p.expect(t, "alarm raised: a and 3 more", "alarm cleared: a and 3 more", "alarm raised: a", "warning still raised: c")
 	})
 }
 
@@ -100,7 +113,7 @@ func TestARefusedMessageTakesNoOtherWithIt(t *testing.T) {
 		for _, name := range []string{"a", "b", "spam", "c", "d", "e"} {
 			r.announce(name, Raised)
 		}
-		p.expect(t, "alarm raised: b", "alarm raised: a", "alarm raised: c", "alarm raised: d and 1 more")
+		p.expect(t, "alarm raised: b", "alarm raised: a", "alarm raised: c", "alarm raised: d", "alarm raised: e")
 		if events := r.Events(); len(events) != 1 || !strings.HasPrefix(events[0].Detail, "undelivered: spam") {
 			t.Errorf("got %v", events)
 		}
