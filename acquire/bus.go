@@ -5,13 +5,14 @@ import (
 	"time"
 
 	"github.com/daq/daq/internal/base/telnet"
+	"github.com/daq/daq/internal/base/wait"
 )
 
 // Bus is one port and the devices that take turns on it. The port opens when
 // a device first needs it.
 type Bus struct {
 	dial func(context.Context) (Conn, error)
-	turn chan struct{} // its holder owns the fields below; waiters are served in order
+	turn wait.Turn // its holder owns the fields below
 
 	conn *watchedConn
 	// answering holds the devices that have connected since conn was opened and not failed since.
@@ -24,38 +25,24 @@ type Bus struct {
 
 // NewBus returns a bus that opens its port with dial.
 func NewBus(dial func(context.Context) (Conn, error)) *Bus {
-	return &Bus{dial: dial, turn: make(chan struct{}, 1), answering: map[*Device]bool{}}
+	return &Bus{dial: dial, turn: wait.NewTurn(), answering: map[*Device]bool{}}
 }
 
 // Open opens the port ahead of its first use, to learn whether it is free.
 func (b *Bus) Open(ctx context.Context) error {
-	if err := b.take(ctx); err != nil {
+	if err := b.turn.Take(ctx); err != nil {
 		return err
 	}
-	defer b.give()
+	defer b.turn.Give()
 	return b.open(ctx)
 }
 
 // Close closes the port once it is free. A later use opens it again.
 func (b *Bus) Close() {
-	b.turn <- struct{}{}
-	defer b.give()
+	b.turn.Lock()
+	defer b.turn.Give()
 	b.hangUp()
 }
-
-func (b *Bus) take(ctx context.Context) error {
-	if err := ctx.Err(); err != nil {
-		return err
-	}
-	select {
-	case b.turn <- struct{}{}:
-		return nil
-	case <-ctx.Done():
-		return ctx.Err()
-	}
-}
-
-func (b *Bus) give() { <-b.turn }
 
 func (b *Bus) open(ctx context.Context) error {
 	if b.conn != nil {

@@ -31,7 +31,7 @@ func (d *Device) Command(ctx context.Context, name string, args []string) (strin
 	if err := d.takeFromStream(ctx); err != nil {
 		return "", err
 	}
-	defer d.Bus.give()
+	defer d.Bus.turn.Give()
 	if err := d.awaitGateway(ctx); err != nil {
 		return "", err
 	}
@@ -74,7 +74,7 @@ func (d *Device) awaitGateway(ctx context.Context) error {
 func (d *Device) takeFromStream(ctx context.Context) error {
 	d.wantTurn(+1)
 	defer d.wantTurn(-1)
-	return d.Bus.take(ctx)
+	return d.Bus.turn.Take(ctx)
 }
 
 func (d *Device) wantTurn(change int) {

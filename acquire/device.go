@@ -98,10 +98,10 @@ func (d *Device) Prepare(ctx context.Context) {
 		_, connected, fault := d.State()
 		return connected || fault != nil
 	}
-	if tried() || d.Bus.take(ctx) != nil {
+	if tried() || d.Bus.turn.Take(ctx) != nil {
 		return
 	}
-	defer d.Bus.give()
+	defer d.Bus.turn.Give()
 	if !tried() {
 		d.tryConnect(ctx)
 	}
@@ -119,7 +119,7 @@ func (d *Device) Watch(ctx context.Context) {
 			}
 			continue
 		}
-		if d.Bus.take(ctx) != nil {
+		if d.Bus.turn.Take(ctx) != nil {
 			return
 		}
 		began := time.Now()
@@ -128,7 +128,7 @@ func (d *Device) Watch(ctx context.Context) {
 			// A dead address gets no more than a fifth of a line that others use.
 			pause += 4 * time.Since(began)
 		}
-		d.Bus.give()
+		d.Bus.turn.Give()
 	}
 }
 
@@ -144,8 +144,8 @@ func (d *Device) whileConnected() <-chan struct{} {
 
 // Close lets go of the instrument. The bus stays open.
 func (d *Device) Close() {
-	d.Bus.turn <- struct{}{}
-	defer d.Bus.give()
+	d.Bus.turn.Lock()
+	defer d.Bus.turn.Give()
 	if releaser, ok := d.Driver.(Releaser); ok && d.Bus.conn != nil && d.identified() && !d.refused {
 		ctx, cancel := context.WithTimeout(context.Background(), releaseTimeout)
 		defer cancel()
@@ -166,10 +166,10 @@ func (d *Device) port() *Port { return &Port{Conn: d.Bus.conn, Capture: d.Captur
 // Use runs work on the connected instrument, for what a driver can do besides polls and commands.
 // An error of work is a fault of the device. If the port had died while it was idle, work runs again on a new one.
 func (d *Device) Use(ctx context.Context, work func(*Port) error) error {
-	if err := d.Bus.take(ctx); err != nil {
+	if err := d.Bus.turn.Take(ctx); err != nil {
 		return err
 	}
-	defer d.Bus.give()
+	defer d.Bus.turn.Give()
 	return d.useWithRedial(ctx, work)
 }
 

@@ -13,7 +13,7 @@ func (d *Device) Lend(ctx context.Context, work func(Conn)) error {
 	if err := d.takeFromStream(ctx); err != nil {
 		return err
 	}
-	defer d.Bus.give()
+	defer d.Bus.turn.Give()
 	d.tracker.interrupt(byLending) // unlike a command, work keeps what the instrument sends
 	d.stopInterrupted(ctx)
 	if err := d.Bus.open(ctx); err != nil {

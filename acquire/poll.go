@@ -15,10 +15,10 @@ import (
 // A sink with the method BeginPoll() func(Reading) time.Time learns which readings belong together. That
 // function takes them in place of the sink, and gives each the time with which Poll returns it.
 func (d *Device) Poll(ctx context.Context) []Reading {
-	if d.Bus.take(ctx) != nil {
+	if d.Bus.turn.Take(ctx) != nil {
 		return nil
 	}
-	defer d.Bus.give()
+	defer d.Bus.turn.Give()
 	d.polling = true
 	defer func() { d.polling = false }()
 

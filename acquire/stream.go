@@ -26,7 +26,7 @@ func (d *Device) Stream(parent context.Context, length time.Duration) {
 		sink.onFirstRun = func(at time.Time) { limit.Reset(time.Until(at.Add(length))) }
 	}
 
-	for d.Bus.take(ctx) == nil {
+	for d.Bus.turn.Take(ctx) == nil {
 		turn, endTurn := d.interruptible(ctx)
 		if turn.Err() == nil {
 			_ = d.use(turn, func(port *Port) error { // use has recorded the fault
@@ -36,7 +36,7 @@ func (d *Device) Stream(parent context.Context, length time.Duration) {
 		}
 		forCommand := turn.Err() != nil
 		endTurn()
-		d.Bus.give()
+		d.Bus.turn.Give()
 
 		if ctx.Err() != nil {
 			break

@@ -11,6 +11,7 @@ import (
 	"github.com/daq/daq/export/internal/folder"
 	"github.com/daq/daq/internal/archive"
 	"github.com/daq/daq/internal/base/disk"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/corrected"
 	"github.com/daq/daq/store"
@@ -129,10 +130,10 @@ func (b *batchRun) export(ctx context.Context) (err error) {
 	if err := b.resume(); err != nil {
 		return err
 	}
-	if err := b.amend(ctx); err != nil {
+	if err := b.rewrite(ctx); err != nil {
 		return err
 	}
-	todo := store.Range{From: b.ledger.Cursors.Of(b.Options.selection()), To: endOf(b.reader.Extent())}
+	todo := store.Range{From: b.ledger.Cursors.Of(b.Options.selection()), To: ranges.End(b.reader.Extent())}
 	if todo.From > todo.To && b.Cursor == nil {
 		b.warn("the folder has been filled from a later state of this store, so nothing is taken from this copy (for all of it, export to another folder)")
 	}
@@ -282,11 +283,4 @@ func (b *batchRun) commit(step store.Range, files []folder.StagedFile) error {
 	b.ledger.Staged = files
 	b.noteHoles(step)
 	return b.folder.Save(b.ledger)
-}
-
-func endOf(ranges []store.Range) uint64 {
-	if len(ranges) == 0 {
-		return 0
-	}
-	return ranges[len(ranges)-1].To
 }

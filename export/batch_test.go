@@ -16,6 +16,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/folder"
 	"github.com/daq/daq/internal/base/disk"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/internal/testkit/deadline"
 	"github.com/daq/daq/store"
 )
@@ -148,7 +149,7 @@ func TestBatchSurvivesACrashWhileWriting(t *testing.T) {
 	check(run.prepare())
 	run.folder = must(folder.Open(ctx, dir, folder.Prefix(run.reader.ID(), "csv"), disk.Owner{}))
 	check(run.resume())
-	_, err := run.writeFiles(ctx, store.Range{To: endOf(run.reader.Extent())})
+	_, err := run.writeFiles(ctx, store.Range{To: ranges.End(run.reader.Extent())})
 	check(err)
 	check(os.CopyFS(crashed, os.DirFS(dir)))
 	check(run.folder.Close())

@@ -6,6 +6,7 @@ import (
 	"sort"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/history/correction"
@@ -108,7 +109,7 @@ func (p *plan) describe(s store.Summary, station *history.Reader) (seriesMetadat
 		series.Scales = append(series.Scales, scaleMetadata(scale))
 	}
 	first := max(s.First, p.query.From)
-	corrections, err := station.Applied(correction.ChannelOf(s.Series), correction.Span{From: first, To: s.Last + 1})
+	corrections, err := station.Applied(named.ChannelOf(s.Series), correction.Span{From: first, To: s.Last + 1})
 	if err != nil {
 		return series, err
 	}

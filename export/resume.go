@@ -16,6 +16,7 @@ import (
 	"github.com/daq/daq/internal/archive"
 	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/internal/base/mounts"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
@@ -173,7 +174,7 @@ func (b *batchRun) takeOver(saved folder.Ledger) error {
 // Restored once more, it would use the same new positions again, and only this much would be known to be common.
 func (b *batchRun) noteRestore() (err error) {
 	before := slices.DeleteFunc(b.reader.Extent(), func(r store.Range) bool { return r.From > b.ledger.Witness.Position })
-	if len(before) > 0 && endOf(before) <= b.ledger.Witness.Position {
+	if len(before) > 0 && ranges.End(before) <= b.ledger.Witness.Position {
 		b.ledger.Restored, err = lastSample(b.reader, before[len(before)-1])
 	}
 	return err
@@ -267,7 +268,7 @@ func (b *batchRun) holds(w folder.Witness) (bool, error) {
 	switch {
 	case w.Time == 0:
 		return true, nil
-	case w.Position < endOf(b.reader.Extent()):
+	case w.Position < ranges.End(b.reader.Extent()):
 		t, found, err := timeAt(b.reader, w.Position)
 		return !found || t == w.Time, err
 	case b.Cursor == nil:
@@ -275,7 +276,7 @@ func (b *batchRun) holds(w folder.Witness) (bool, error) {
 	}
 	// Beyond the view: a run by hand may have had a later one.
 	reached := func(c folder.Cursor) bool { return c.Position > w.Position }
-	isAhead := func() bool { return w.Position < endOf(b.cursor().Pending(b.Consumer)) }
+	isAhead := func() bool { return w.Position < ranges.End(b.cursor().Pending(b.Consumer)) }
 	if isAhead() || slices.ContainsFunc(b.note.Cursors, reached) {
 		return true, nil
 	}

@@ -16,25 +16,25 @@ import (
 // A store's ID does not say that an archived store is the same one: a card may have been cloned, an old image
 // put back, or a backup restored twice. Then the same positions hold other samples. So the samples decide.
 
-// kinship is how an archived store relates to ours.
-type kinship struct {
+// overlap is how an archived store relates to ours.
+type overlap struct {
 	// shared is, for each class, the end of the newest object that is known to be ours.
 	shared map[segment.Class]uint64
-	// parted says that it has samples which ours does not have, at positions which ours has used or will use.
-	parted bool
+	// diverged says that it has samples which ours does not have, at positions which ours has used or will use.
+	diverged bool
 }
 
-func (k kinship) end() uint64 { return max(k.shared[segment.Slow], k.shared[segment.Stream]) }
+func (k overlap) end() uint64 { return max(k.shared[segment.Slow], k.shared[segment.Stream]) }
 
 // adopt returns the manifest of the folder that the view's store goes on in. If none will do, it
-// begins another, which leaves to its closest relative what they have in common.
+// begins another, which leaves to the one with the largest overlap what they have in common.
 func (s *shipper) adopt(ctx context.Context, r *Reader) (*manifest.Manifest, error) {
 	names, _, err := s.Station.List(ctx)
 	if err != nil {
 		return nil, err
 	}
-	var own, unused, relative *manifest.Manifest
-	var ownKinship, closest kinship
+	var own, unused, related *manifest.Manifest
+	var ownOverlap, closest overlap
 	for _, name := range names {
 		if manifest.StoreOf(name) != r.store {
 			continue
@@ -50,12 +50,12 @@ func (s *shipper) adopt(ctx context.Context, r *Reader) (*manifest.Manifest, err
 			return nil, err
 		case len(m.Objects) == 0:
 			unused = m
-		case k.parted || inherits && k.end() == 0:
-			if relative == nil || k.end() > closest.end() {
-				relative, closest = m, k
+		case k.diverged || inherits && k.end() == 0:
+			if related == nil || k.end() > closest.end() {
+				related, closest = m, k
 			}
-		case own == nil || k.end() > ownKinship.end():
-			own, ownKinship = m, k
+		case own == nil || k.end() > ownOverlap.end():
+			own, ownOverlap = m, k
 		}
 	}
 	if own != nil {
@@ -70,26 +70,26 @@ func (s *shipper) adopt(ctx context.Context, r *Reader) (*manifest.Manifest, err
 		}
 	}
 	clear(unused.Inherited)
-	if relative != nil {
+	if related != nil {
 		for _, class := range segment.SealedClasses {
-			if unused.Inherited[class], err = inheritance(ctx, r, relative, class, closest.shared[class]); err != nil {
+			if unused.Inherited[class], err = inheritance(ctx, r, related, class, closest.shared[class]); err != nil {
 				return nil, err
 			}
 		}
 		s.Tell(fmt.Sprintf("%s has other samples from a copy of this store, so this one goes on in %s (if two loggers have this station's name, rename one)",
-			relative.Folder.Base(), unused.Folder.Base()))
+			related.Folder.Base(), unused.Folder.Base()))
 	}
 	return unused, nil
 }
 
 // compare goes back through each class until an object ends with the sample or event that the view has at that position.
-func compare(ctx context.Context, r *Reader, m *manifest.Manifest) (kinship, error) {
-	k := kinship{shared: map[segment.Class]uint64{}}
+func compare(ctx context.Context, r *Reader, m *manifest.Manifest) (overlap, error) {
+	k := overlap{shared: map[segment.Class]uint64{}}
 	for _, class := range segment.SealedClasses {
 		held := r.held(class)
 		for _, o := range slices.Backward(m.Of(class)) {
 			if o.To > r.state.Next {
-				k.parted = true
+				k.diverged = true
 				continue
 			}
 			if len(ranges.Touching(held, o.Range)) == 0 {
@@ -111,23 +111,23 @@ func compare(ctx context.Context, r *Reader, m *manifest.Manifest) (kinship, err
 				k.shared[class] = o.To
 				break
 			}
-			k.parted = k.parted || verdict == different
+			k.diverged = k.diverged || verdict == different
 		}
 	}
 	return k, nil
 }
 
-type likeness int
+type match int
 
 const (
-	onlyTheirs likeness = iota // retention or damage has taken ours, or ours never got that far
+	onlyTheirs match = iota // retention or damage has taken ours, or ours never got that far
 	same
 	different
 	none // theirs has nothing there
 )
 
 // probe finds a sample or event that theirs has early within some positions, and compares it and those just before.
-func probe(ours, theirs *Reader, within ranges.Range) (position uint64, _ likeness, err error) {
+func probe(ours, theirs *Reader, within ranges.Range) (position uint64, _ match, err error) {
 	const before = 64 // one count may be the same by chance
 	var found []buffer.Run
 	for width := uint64(1); len(found) == 0; width *= 16 {
@@ -173,11 +173,11 @@ func (r *Reader) items(within ranges.Range) (map[uint64]item, error) {
 	return items, err
 }
 
-// inheritance returns what a relative has of a class that is ours too. The two may have parted within the object after the shared ones.
-func inheritance(ctx context.Context, r *Reader, relative *manifest.Manifest, class segment.Class, shared uint64) ([]ranges.Range, error) {
-	objects := relative.Of(class)
+// inheritance returns what a related store has of a class that is ours too. The two may have diverged within the object after the shared ones.
+func inheritance(ctx context.Context, r *Reader, related *manifest.Manifest, class segment.Class, shared uint64) ([]ranges.Range, error) {
+	objects := related.Of(class)
 	if i := slices.IndexFunc(objects, func(o *manifest.Object) bool { return o.To > shared }); i >= 0 {
-		theirs := readArchived(ctx, relative, objects[i])
+		theirs := readArchived(ctx, related, objects[i])
 		theirs.archived.atOnce = true
 		for rest := objects[i].Range; rest.From < rest.To; {
 			position, verdict, err := probe(r, theirs, ranges.Range{From: rest.From + (rest.To-rest.From)/2, To: rest.To})
@@ -191,5 +191,5 @@ func inheritance(ctx context.Context, r *Reader, relative *manifest.Manifest, cl
 			}
 		}
 	}
-	return ranges.Intersect(relative.Held(class), []ranges.Range{{To: shared}}), nil
+	return ranges.Intersect(related.Held(class), []ranges.Range{{To: shared}}), nil
 }

@@ -32,7 +32,7 @@ type shipper struct {
 	wanted   []ranges.Range     // streams that go although not all do
 	examined []ranges.Range     // positions that Streams has been asked about
 	empty    map[segment.Class][]ranges.Range
-	chores
+	maintenance
 	totals archiving.Totals
 }
 
@@ -69,7 +69,7 @@ func (s *shipper) withView(ctx context.Context, step func(*Reader) error) error 
 			return err
 		}
 		s.manifest, s.unsaved, s.examined, s.empty = m, false, nil, map[segment.Class][]ranges.Range{}
-		s.chores = chores{auditDue: s.auditDue, before: m.Serial}
+		s.maintenance = maintenance{auditDue: s.auditDue, before: m.Serial}
 	}
 	return step(r)
 }

@@ -25,30 +25,30 @@ const (
 	deletesAtOnce = 32
 )
 
-// chores is the work on an archive that can wait until all has been sent.
-type chores struct {
-	auditDue  int       // how many objects the next audit is to read back; 0 if none is due
-	reads     int       // how many the one under way may still read back
-	before    uint64    // the serial from which on objects are too new for that
-	days      []string  // folders to list
-	unchecked []suspect // to choose them from
-	broken    []broken  // to send again
-	garbage   []string  // to delete
+// maintenance is the work on an archive that can wait until all has been sent.
+type maintenance struct {
+	auditDue  int         // how many objects the next audit is to read back; 0 if none is due
+	reads     int         // how many the one under way may still read back
+	before    uint64      // the serial from which on objects are too new for that
+	days      []string    // folders to list
+	unchecked []candidate // to choose them from
+	broken    []broken    // to send again
+	garbage   []string    // to delete
 }
 
-// suspect is an object of the right size, whose bytes may be damaged all the same.
-type suspect struct {
+// candidate is an object of the right size, whose bytes may be damaged all the same.
+type candidate struct {
 	*manifest.Object
 	modified time.Time // by the archive's clock
-	lot      int64
+	random   int64
 }
 
-// suspicions take turns in choosing what is read back. A program that has overwritten an object shows
+// priorities take turns in choosing what is read back. A program that has overwritten an object shows
 // in its time, which may be exact only to the second. A disk that has changed it leaves no trace.
-var suspicions = [...]func(suspect) int64{
-	func(s suspect) int64 { return s.lot },
-	func(s suspect) int64 { return s.modified.UnixMilli() - s.Made.UnixMilli() },
-	func(s suspect) int64 { return s.modified.UnixMilli() },
+var priorities = [...]func(candidate) int64{
+	func(s candidate) int64 { return s.random },
+	func(s candidate) int64 { return s.modified.UnixMilli() - s.Made.UnixMilli() },
+	func(s candidate) int64 { return s.modified.UnixMilli() },
 }
 
 type broken struct {
@@ -87,14 +87,14 @@ func (s *shipper) Tidy(ctx context.Context) (more bool, err error) {
 	return err == nil, err
 }
 
-// change does a chore that writes to the archive, unless it turns out to be meant for another manifest.
-func (s *shipper) change(ctx context.Context, chore func(context.Context, *Reader) error) error {
+// change does a task that writes to the archive, unless it turns out to be meant for another manifest.
+func (s *shipper) change(ctx context.Context, task func(context.Context, *Reader) error) error {
 	meant := s.manifest
 	return s.withView(ctx, func(r *Reader) error {
 		if s.manifest != meant {
 			return nil
 		}
-		if err := chore(ctx, r); err != nil || !s.unsaved {
+		if err := task(ctx, r); err != nil || !s.unsaved {
 			return err
 		}
 		return s.save(ctx, r)
@@ -120,7 +120,7 @@ func (s *shipper) planAudit(ctx context.Context) error {
 	return nil
 }
 
-// listDay compares a folder with the manifest. Unless all is to be checked, it suspects only what the store could send again.
+// listDay compares a folder with the manifest. Unless all is to be checked, it reads back only what the store could send again.
 func (s *shipper) listDay(ctx context.Context) error {
 	r, err := s.writer.Reader()
 	if err != nil {
@@ -137,7 +137,7 @@ func (s *shipper) listDay(ctx context.Context) error {
 		return err
 	}
 	s.days, s.unsaved = s.days[1:], s.unsaved || stale
-	settled, lots := map[segment.Class][]ranges.Range{}, rand.New(rand.NewPCG(m.Serial, uint64(len(s.days))))
+	settled, draw := map[segment.Class][]ranges.Range{}, rand.New(rand.NewPCG(m.Serial, uint64(len(s.days))))
 	for _, o := range m.Objects {
 		if name, here := strings.CutPrefix(o.Path, day+"/"); here {
 			listed, found := listing[name]
@@ -146,7 +146,7 @@ func (s *shipper) listDay(ctx context.Context) error {
 				continue
 			}
 			if s.reads == archiving.Everything || !o.Lost && o.Serial < s.before && len(ranges.Touching(extent, o.Range)) > 0 {
-				s.unchecked = append(s.unchecked, suspect{o, listed.Modified, lots.Int64()})
+				s.unchecked = append(s.unchecked, candidate{o, listed.Modified, draw.Int64()})
 			}
 		}
 		if !o.Lost && time.Since(o.Made) > deleteAfter {
@@ -169,8 +169,8 @@ func (s *shipper) listDay(ctx context.Context) error {
 func (s *shipper) readBack(ctx context.Context) error {
 	i := len(s.unchecked) - 1
 	if s.reads <= i {
-		suspicion := suspicions[s.reads%len(suspicions)]
-		i = slices.Index(s.unchecked, slices.MaxFunc(s.unchecked, func(a, b suspect) int { return cmp.Compare(suspicion(a), suspicion(b)) }))
+		priority := priorities[s.reads%len(priorities)]
+		i = slices.Index(s.unchecked, slices.MaxFunc(s.unchecked, func(a, b candidate) int { return cmp.Compare(priority(a), priority(b)) }))
 	}
 	o := s.unchecked[i].Object
 	data, err := s.manifest.Folder.Get(ctx, o.Path, o.Size+1)
@@ -179,7 +179,7 @@ func (s *shipper) readBack(ctx context.Context) error {
 		return err
 	case !o.Matches(data):
 		s.broken = append(s.broken, broken{o, err != nil})
-		s.reads += len(suspicions) + 1 // damage seldom comes alone
+		s.reads += len(priorities) + 1 // damage seldom comes alone
 	case o.Lost: // it has been put back, unless it is the part that the station still had
 		c, err := s.manifest.Open(ctx, o.Segment, false)
 		if err != nil {

@@ -26,7 +26,7 @@ func (d *driver) Commands() (commands []acquire.Command) {
 		{name: "info", help: "Reads the identity, and the corrections that the instrument applies", run: d.runInfo},
 		{name: "angles", help: "Reads where the telescope points, and the compensator's tilts", run: d.runAngles},
 		{name: "measure", help: "Centres on the prism in view, and measures it", run: d.runMeasure},
-		{name: "turn", usage: "HZ V", help: "Turns the telescope to these angles, in " + string(d.unit), least: 2, most: 2, run: d.runTurn},
+		{name: "turn", usage: "HZ V", help: "Turns the telescope to these angles, in " + d.unit, least: 2, most: 2, run: d.runTurn},
 		{name: "park", help: "Turns the telescope down", run: d.runPark},
 		{name: "call", usage: "RPC [NUMBER...]", help: "Makes any GeoCOM call, and prints the values of its reply", least: 1, most: 16, changes: true, run: d.runCall},
 	} {
@@ -83,7 +83,7 @@ func (d *driver) runInfo(ctx context.Context, _ *acquire.Port, _ []float64) (str
 
 func (d *driver) runAngles(ctx context.Context, _ *acquire.Port, _ []float64) (string, error) {
 	got, err := d.ask(ctx, getAngles, autoTilt)
-	in := func(i int) string { return fmt.Sprintf("%.4f %s", d.unit.of(got.numbers[i]), d.unit) }
+	in := func(i int) string { return fmt.Sprintf("%.4f %s", d.angle(got.numbers[i]), d.unit) }
 	return fmt.Sprintf("hz %s\nv %s\ntilt across %s\ntilt along %s", in(0), in(1), in(4), in(5)), err
 }
 
@@ -97,7 +97,7 @@ func (d *driver) runMeasure(ctx context.Context, port *acquire.Port, _ []float64
 }
 
 func (d *driver) runTurn(ctx context.Context, _ *acquire.Port, angles []float64) (string, error) {
-	return "", d.turn(ctx, totalstation.Direction{Hz: angles[0] / d.unit.perRadian(), V: angles[1] / d.unit.perRadian()})
+	return "", d.turn(ctx, totalstation.Direction{Hz: angles[0] / totalstation.PerRadian(d.unit), V: angles[1] / totalstation.PerRadian(d.unit)})
 }
 
 func (d *driver) runPark(ctx context.Context, port *acquire.Port, _ []float64) (string, error) {

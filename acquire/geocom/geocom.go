@@ -6,7 +6,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"math"
 	"strconv"
 	"strings"
 	"time"
@@ -14,6 +13,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/acquire/internal/dialog"
+	"github.com/daq/daq/internal/base/digits"
 	"github.com/daq/daq/internal/instrument/totalstation"
 )
 
@@ -32,7 +32,7 @@ const defaultTimeout = 15 * time.Second
 
 type driver struct {
 	dialog  dialog.Dialog
-	unit    angleUnit
+	unit    string        // of angles
 	timeout time.Duration // for a turn, a distance or a setting
 
 	id      int // of the last request
@@ -48,18 +48,10 @@ type driver struct {
 
 var _ totalstation.Driver = (*driver)(nil)
 
-// angleUnit is "gon" or "deg".
-type angleUnit string
-
-func (u angleUnit) perRadian() float64 {
-	if u == "deg" {
-		return 180 / math.Pi
-	}
-	return 200 / math.Pi
+// angle converts radians to the device's unit, with six decimals.
+func (d *driver) angle(radians float64) float64 {
+	return digits.RoundTo(radians*totalstation.PerRadian(d.unit), 6)
 }
-
-// of converts an angle, to six decimals.
-func (u angleUnit) of(radians float64) float64 { return math.Round(radians*u.perRadian()*1e6) / 1e6 }
 
 func newDriver(config acquire.Settings) (acquire.Driver, error) {
 	keys := struct {
@@ -68,20 +60,20 @@ func newDriver(config acquire.Settings) (acquire.Driver, error) {
 	if err := config.Decode(&keys); err != nil {
 		return nil, err
 	}
-	unit := angleUnit(strings.ToLower(keys.AngleUnit))
-	if unit != "gon" && unit != "deg" {
-		return nil, &acquire.SettingError{Key: "angle_unit", Problem: fmt.Sprintf(`%q is no unit of angles (use "gon" or "deg")`, keys.AngleUnit)}
+	unit, err := totalstation.ParseAngleUnit(keys.AngleUnit)
+	if err != nil {
+		return nil, &acquire.SettingError{Key: "angle_unit", Problem: err.Error()}
 	}
 	d := &driver{unit: unit, timeout: cmp.Or(config.Timeout, defaultTimeout)}
 	d.dialog = dialog.Dialog{Split: split, Timeout: d.timeout, Shortest: shortestReply, AfterDamage: 500 * time.Millisecond, Quiet: 500 * time.Millisecond}
 	return d, nil
 }
 
-func (d *driver) AngleUnit() string { return string(d.unit) }
+func (d *driver) AngleUnit() string { return d.unit }
 
 func (d *driver) Channels() []acquire.Channel {
 	return []acquire.Channel{
-		{Name: "hz", Unit: string(d.unit), Direction: true}, {Name: "v", Unit: string(d.unit)}, {Name: "slope_distance", Unit: "m"},
+		{Name: "hz", Unit: d.unit, Direction: true}, {Name: "v", Unit: d.unit}, {Name: "slope_distance", Unit: "m"},
 		{Name: "ppm", Unit: "ppm"}, {Name: "prism_constant", Unit: "mm"},
 	}
 }
@@ -89,8 +81,8 @@ func (d *driver) Channels() []acquire.Channel {
 // values returns a sighting in the order and units of the channels.
 func (d *driver) values(s totalstation.Sighting) []float64 {
 	return []float64{
-		d.unit.of(s.Hz), d.unit.of(s.V), math.Round(s.Distance*1e5) / 1e5,
-		math.Round(s.PPM*1e3) / 1e3, math.Round(s.Constant*1e5) / 1e2,
+		d.angle(s.Hz), d.angle(s.V), digits.RoundTo(s.Distance, 5),
+		digits.RoundTo(s.PPM, 3), digits.RoundTo(s.Constant*1000, 2),
 	}
 }
 

@@ -104,7 +104,7 @@ func (a *app) correct(ctx context.Context, request corrected.Request, when *time
 		}
 		if errors.Is(err, store.ErrNotRunning) {
 			if out, err = corrected.Make(ctx, station, request, daq.TimeOf(time.Now())); len(a.storePaths) == 0 && err == nil {
-				out.Sent = c.Amendments(out)
+				out.Sent = c.AfterCorrection(out)
 			} else {
 				out.Sent = []string{"what has been sent or exported stays as it is, unless a logger or \"daq export --dir\" runs on this store; a station does not fetch corrections from its archive"}
 			}

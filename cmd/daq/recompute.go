@@ -19,7 +19,7 @@ func (a *app) recomputed(chosen *history.Reader) (*history.Reader, error) {
 		if err != nil {
 			return nil, fmt.Errorf("--recompute takes its formulas from the config: %w", err)
 		}
-		if len(c.Computed)+len(c.Summaries)+len(c.Walls) == 0 {
+		if len(c.Computed)+len(c.StatisticTables)+len(c.Walls) == 0 {
 			a.tell("warning: %s has no [[channel]] or [[statistic]], so nothing is recomputed", c.File)
 		}
 		today, err := c.Description()
@@ -27,12 +27,12 @@ func (a *app) recomputed(chosen *history.Reader) (*history.Reader, error) {
 			return nil, err
 		}
 		source, err := corrected.Around(station, today, c.Recomputes, c.Recompute)
-		return wary{source, a, station, c.Formulas(), map[change.Change]bool{}}, err
+		return changeWarner{source, a, station, c.Formulas(), map[change.Change]bool{}}, err
 	})
 }
 
-// wary warns where one formula is applied across a change.
-type wary struct {
+// changeWarner warns where one formula is applied across a change.
+type changeWarner struct {
 	history.Source
 	app      *app
 	station  *history.Reader
@@ -40,7 +40,7 @@ type wary struct {
 	told     map[change.Change]bool
 }
 
-func (w wary) Blocks(query store.Query) iter.Seq2[*daq.Block, error] {
+func (w changeWarner) Blocks(query store.Query) iter.Seq2[*daq.Block, error] {
 	const mostWarnings = 10
 	changes, _ := w.formulas.Spanned(w.station.Stored(), query, w.station.Name()) // the read that follows reports that
 	for _, c := range changes {

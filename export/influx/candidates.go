@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"slices"
 
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/backlog"
 	"github.com/daq/daq/store"
@@ -42,7 +43,7 @@ func (s *Sync) candidates(ctx context.Context, n int) (points []point) {
 
 // recent returns the backlog and a chunk before it.
 func recent(reader *store.Reader) []store.Range {
-	end := backlog.End(reader.Extent())
+	end := ranges.End(reader.Extent())
 	from := end
 	if pending := reader.Pending(Consumer); len(pending) > 0 {
 		from = pending[0].From

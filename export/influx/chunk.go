@@ -4,6 +4,7 @@ import (
 	"context"
 	"time"
 
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/internal/history/backlog"
 	"github.com/daq/daq/store"
 )
@@ -23,7 +24,7 @@ func (s *Sync) sendChunk(ctx context.Context, choose backlog.Choice, hold bool) 
 		var tasks []task
 		began := time.Now()
 		result, err := s.transmit(ctx, func(e *encoder) error {
-			chunk, viewEnd = choose(e.reader, Consumer, s.chunkSize), backlog.End(e.reader.Extent())
+			chunk, viewEnd = choose(e.reader, Consumer, s.chunkSize), ranges.End(e.reader.Extent())
 			touched, err := e.samples(ctx, store.Query{Positions: []store.Range{chunk}})
 			if err != nil {
 				return err
@@ -69,12 +70,10 @@ func (s *Sync) transmit(ctx context.Context, work func(*encoder) error) (result 
 
 // inTurn runs work with a fresh view, while nothing else uses the sender, the queues or the cursor.
 func (s *Sync) inTurn(ctx context.Context, work func() (outcome, error)) (outcome, error) {
-	select {
-	case <-ctx.Done():
-		return outcome{}, ctx.Err()
-	case s.turn <- struct{}{}:
+	if err := s.turn.Take(ctx); err != nil {
+		return outcome{}, err
 	}
-	defer func() { <-s.turn }()
+	defer s.turn.Give()
 	backlog.AwaitCopy(ctx, s.store.Stats)
 	view, err := s.store.Reader()
 	if err != nil {

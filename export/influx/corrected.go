@@ -7,7 +7,9 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/base/notelist"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/corrected"
 	"github.com/daq/daq/internal/history/correction"
@@ -40,7 +42,8 @@ func (s *Sync) takeCorrections() error {
 
 // sendCorrected sends the next part of what a correction has touched, and returns where that ends.
 func (s *Sync) sendCorrected(ctx context.Context, t task) (result outcome, end daq.Time, err error) {
-	query := store.Query{From: t.From, To: t.To, Positions: finished(s.view)}
+	sent := ranges.Subtract([]store.Range{{To: math.MaxUint64}}, s.view.Pending(Consumer)) // the others will go corrected anyway
+	query := store.Query{From: t.From, To: t.To, Positions: sent}
 	result, err = s.transmit(ctx, func(e *encoder) error {
 		list, err := e.history.Corrections()
 		entry := list.Find(t.Correction)
@@ -48,7 +51,7 @@ func (s *Sync) sendCorrected(ctx context.Context, t task) (result outcome, end d
 			return err
 		}
 		query.Match = func(s daq.Series) bool {
-			return entry.Touches(correction.ChannelOf(s), correction.SpanOf(t.From, t.To))
+			return entry.Touches(named.ChannelOf(s), correction.SpanOf(t.From, t.To))
 		}
 		if query.To, err = e.endOfPart(query, int64(2*s.sender.limit()), e.widthOf); err != nil {
 			return err
@@ -79,13 +82,4 @@ func recovers(before, after history.Source, query store.Query) (bool, error) {
 		}
 	}
 	return slices.ContainsFunc(slices.Collect(maps.Values(failed)), func(n int) bool { return n > 0 }), nil
-}
-
-// finished returns the positions that have been sent. The others will go corrected anyway.
-func finished(view *store.Reader) (done []store.Range) {
-	var from uint64
-	for _, pending := range view.Pending(Consumer) {
-		done, from = append(done, store.Range{From: from, To: pending.From}), pending.To
-	}
-	return append(done, store.Range{From: from, To: math.MaxUint64})
 }

@@ -15,6 +15,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/history/backlog"
 	"github.com/daq/daq/store"
@@ -35,7 +36,7 @@ type Sync struct {
 	spare         atomic.Pointer[[]byte] // the last encoder's text; a pool would lose it to the collector
 	wake          wait.Signal            // ends Run's pause after a failure
 
-	turn      chan struct{} // guards the rest; a channel, so that waiting can be cancelled
+	turn      wait.Turn // guards the rest
 	view      *store.Reader
 	cursor    store.Cursor // of the view
 	storeID   string       // whose windows and tasks these are
@@ -73,7 +74,7 @@ func New(config Config, w *store.Writer) (*Sync, error) {
 		store: w, log: log, widths: maps.Clone(config.Downsample),
 		results: maps.Clone(config.Results), triggers: slices.Clone(config.Triggers), triggerBudget: config.TriggerBudget,
 		reporter: reporter{store: w, log: log},
-		wake:     wait.NewSignal(), turn: make(chan struct{}, 1),
+		wake:     wait.NewSignal(), turn: wait.NewTurn(),
 		chunkSize: firstChunk,
 	}
 	s.sender.client, s.sender.candidates = client, s.candidates
@@ -145,7 +146,7 @@ func (s *Sync) nextDue(ctx context.Context) time.Time {
 func (s *Sync) Once(ctx context.Context) (sent int64, err error) {
 	defer s.rest()
 	_ = s.store.Flush() // the store reports its own faults, and what is committed can still be sent
-	before, end := s.reporter.snapshot().Sent, backlog.End(s.store.Pending(Consumer))
+	before, end := s.reporter.snapshot().Sent, ranges.End(s.store.Pending(Consumer))
 	var total outcome
 	for more := true; more && err == nil; {
 		var result outcome

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/digits"
 	"github.com/daq/daq/internal/base/durations"
 )
 
@@ -37,12 +38,7 @@ func (m *memory) add(s daq.Sample) (change float64) {
 	if high := m.highs[0].Value; high-s.Value > s.Value-from {
 		from = high
 	}
-	if from == s.Value {
-		return 0
-	}
-	// Unrounded, 0.8 - 0.6 would be more than 0.2.
-	scale := math.Pow10(min(13-int(math.Ceil(math.Log10(max(math.Abs(s.Value), math.Abs(from), m.turn)))), 22))
-	return math.Round((s.Value-from)*scale) / scale
+	return digits.RoundDifference(s.Value-from, max(math.Abs(s.Value), math.Abs(from), m.turn))
 }
 
 func (m *memory) push(extremes []daq.Sample, s daq.Sample, sign float64) []daq.Sample {

@@ -18,6 +18,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/alarm/notify"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
@@ -51,7 +52,7 @@ type Monitor struct {
 	rules     atomic.Pointer[ruleSet] // written under mu
 	unsaved   wait.Signal             // asks Run to save
 	newRules  wait.Signal             // asks Run to look at them
-	forgetful wait.Signal             // asks Run to recall
+	needsPast wait.Signal             // asks Run to recall
 	saving    sync.Mutex              // keeps an older state from being saved after a newer one
 
 	mu       sync.Mutex
@@ -66,7 +67,7 @@ type Monitor struct {
 func New(config Config, journal notify.Journal, log *slog.Logger) *Monitor {
 	m := &Monitor{
 		journal: journal, log: log, notifier: notify.New(config.Config, journal, log),
-		unsaved: wait.NewSignal(), newRules: wait.NewSignal(), forgetful: wait.NewSignal(), alarms: map[identity]*alarm{},
+		unsaved: wait.NewSignal(), newRules: wait.NewSignal(), needsPast: wait.NewSignal(), alarms: map[identity]*alarm{},
 	}
 	m.rules.Store(&ruleSet{})
 	m.restore()
@@ -89,7 +90,7 @@ func (m *Monitor) Reconfigure(config Config) {
 // Observe judges every sample of block. It waits for no I/O, and allocates only
 // when an alarm is raised or cleared.
 func (m *Monitor) Observe(block *daq.Block) {
-	key := channelKey{block.Device, block.Channel}
+	key := named.ChannelOf(block.Series)
 	if m.rules.Load().byChannel[key] == nil {
 		return
 	}
@@ -107,7 +108,7 @@ func (m *Monitor) Observe(block *daq.Block) {
 		if l.within == 0 {
 			l.observe(block, now)
 		} else if l.observeChange(block, now) {
-			m.forgetful.Send()
+			m.needsPast.Send()
 		}
 		if l.holdSaved && !l.crossing {
 			l.holdSaved = false
@@ -120,7 +121,7 @@ func (m *Monitor) Observe(block *daq.Block) {
 func (m *Monitor) Preview(block *daq.Block, rising bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	w := m.rules.Load().byChannel[channelKey{block.Device, block.Channel}]
+	w := m.rules.Load().byChannel[named.ChannelOf(block.Series)]
 	if w == nil {
 		return
 	}
@@ -139,7 +140,7 @@ func (m *Monitor) Run(ctx context.Context, report func() health.Report) {
 	defer workers.Wait()
 	workers.Go(func() { m.notifier.Run(ctx, func() { report() }) })
 	workers.Go(func() {
-		for m.forgetful.Sleep(ctx, time.Hour) {
+		for m.needsPast.Sleep(ctx, time.Hour) {
 			m.Recall(ctx)
 		}
 	})

@@ -7,12 +7,13 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/store"
 )
 
-// recollection is the past that one limit on a change lacks.
-type recollection struct {
+// pastQuery is the past that one limit on a change lacks.
+type pastQuery struct {
 	limit      *limit
 	live, past *memory
 	unit       string
@@ -29,11 +30,11 @@ func (m *Monitor) Changed(c change.Change) {
 		}
 	}
 	byChannel := m.rules.Load().byChannel
-	if w := byChannel[channelKey{c.Device, c.Channel}]; w != nil {
+	if w := byChannel[named.Channel{Device: c.Device, Name: c.Channel}]; w != nil {
 		forget(w)
 	} else if c.Channel == "" {
 		for key, w := range byChannel {
-			if key.device == c.Device {
+			if key.Device == c.Device {
 				forget(w)
 			}
 		}
@@ -59,19 +60,19 @@ func (m *Monitor) Recall(ctx context.Context) {
 }
 
 // unrecalled groups them by their length of time, so that many channels take one pass over the store.
-func (m *Monitor) unrecalled() map[time.Duration][]*recollection {
+func (m *Monitor) unrecalled() map[time.Duration][]*pastQuery {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	wanted := map[time.Duration][]*recollection{}
+	wanted := map[time.Duration][]*pastQuery{}
 	for _, l := range m.rules.Load().ordered {
 		if c := l.changes; c.began != 0 {
-			wanted[l.within] = append(wanted[l.within], &recollection{l, c.memory, l.newMemory(), c.unit, c.began - c.within, c.began})
+			wanted[l.within] = append(wanted[l.within], &pastQuery{l, c.memory, l.newMemory(), c.unit, c.began - c.within, c.began})
 		}
 	}
 	return wanted
 }
 
-func (m *Monitor) readPast(ctx context.Context, wanted []*recollection) (err error) {
+func (m *Monitor) readPast(ctx context.Context, wanted []*pastQuery) (err error) {
 	if m.History == nil {
 		return nil
 	}
@@ -80,8 +81,8 @@ func (m *Monitor) readPast(ctx context.Context, wanted []*recollection) (err err
 		return err
 	}
 	defer func() { err = errors.Join(err, stored.Close()) }()
-	bySeries := map[daq.Series][]*recollection{}
-	of := func(s daq.Series) []*recollection {
+	bySeries := map[daq.Series][]*pastQuery{}
+	of := func(s daq.Series) []*pastQuery {
 		s.Station = "" // it may have been renamed
 		return bySeries[s]
 	}

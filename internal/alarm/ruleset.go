@@ -4,10 +4,9 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/health"
 )
-
-type channelKey struct{ device, channel string }
 
 // channelRules are the limits and silences of one channel.
 type channelRules struct {
@@ -17,7 +16,7 @@ type channelRules struct {
 
 // ruleSet holds the config's rules with their state. A reload replaces it, so its maps never change.
 type ruleSet struct {
-	byChannel map[channelKey]*channelRules
+	byChannel map[named.Channel]*channelRules
 	limits    map[identity]*limit
 	ordered   []*limit // the same, in the config's order
 	silences  map[identity]*silence
@@ -27,7 +26,7 @@ type ruleSet struct {
 // setRules puts rules in force. Those that were before keep their state.
 func (m *Monitor) setRules(rules []Rule, now time.Time) {
 	old := m.rules.Load()
-	set := &ruleSet{byChannel: map[channelKey]*channelRules{}, limits: map[identity]*limit{}, silences: map[identity]*silence{}}
+	set := &ruleSet{byChannel: map[named.Channel]*channelRules{}, limits: map[identity]*limit{}, silences: map[identity]*silence{}}
 	uses := map[string]int{}
 	identify := func(r Rule, name, kind string) identity {
 		if uses[name]++; uses[name] > 1 {
@@ -39,7 +38,7 @@ func (m *Monitor) setRules(rules []Rule, now time.Time) {
 	}
 
 	for _, r := range rules {
-		key := channelKey{r.Device, r.Channel}
+		key := named.Channel{Device: r.Device, Name: r.Channel}
 		if set.byChannel[key] == nil {
 			set.byChannel[key] = &channelRules{}
 		}

@@ -84,7 +84,7 @@ func Stage(spec pipeline.Spec, note string, newAnalyzer func(*Results) Analyzer)
 	input := spec.Inputs[0]
 	spec.New = func(host pipeline.StageHost) pipeline.Stage {
 		s := &stage{name: spec.Name, note: note, input: input, host: host, changed: true}
-		s.zeros = correction.Live(host, correction.Channel{Device: input.Device, Name: input.Name})
+		s.zeros = correction.Live(host, input.Key())
 		s.results = &Results{host: host, device: input.Device, stored: map[resultKey]daq.Time{}}
 		s.analyzer = newAnalyzer(s.results)
 		s.feed = feed{to: s.analyzer, device: input.Device, channel: input.Name, computed: input.Computed}

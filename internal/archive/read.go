@@ -13,6 +13,7 @@ import (
 
 	"github.com/daq/daq/internal/archive/backend"
 	"github.com/daq/daq/internal/base/archiving"
+	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/store"
 )
 
@@ -154,18 +155,12 @@ func Find(address string, depth, most int) (stores []string, _ error) {
 func listEach(folders []Folder) ([][]string, error) {
 	ctx, cancel := context.WithCancelCause(shared().ctx)
 	defer cancel(nil)
-	inside, turns := make([][]string, len(folders)), make(chan struct{}, backend.AtOnce)
-	var all sync.WaitGroup
-	for i, f := range folders {
-		turns <- struct{}{}
-		all.Go(func() {
-			var err error
-			if inside[i], _, err = f.List(ctx); err != nil {
-				cancel(err)
-			}
-			<-turns
-		})
-	}
-	all.Wait()
+	inside := make([][]string, len(folders))
+	wait.InParallel(len(folders), backend.AtOnce, func(i int) {
+		var err error
+		if inside[i], _, err = folders[i].List(ctx); err != nil {
+			cancel(err)
+		}
+	})
 	return inside, context.Cause(ctx)
 }

@@ -3,12 +3,10 @@ package config
 import (
 	"cmp"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/daq/daq/internal/alarm"
 	"github.com/daq/daq/internal/alarm/notify"
-	"github.com/daq/daq/internal/base/glob"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/history/window"
 	"github.com/daq/daq/internal/station/pipeline"
@@ -115,20 +113,12 @@ func (c *Config) readAlarm(t *document.Table) error {
 // alarmChannels returns the channel that an alarm names, or else those that its glob matches, and then the glob too.
 // A glob passes over channels that never have a value, or that the alarm could not judge, as long as there are others.
 func (c *Config) alarmChannels(t *document.Table, keys alarmKeys) (channels []pipeline.Channel, pattern string, _ error) {
-	switch channel, err := c.Channels.Find(keys.Channel); {
-	case err == nil:
-		channels = append(channels, channel)
-	case !strings.ContainsAny(keys.Channel, "*?["):
+	channels, isGlob, err := c.Channels.Select(keys.Channel)
+	if err != nil {
 		return nil, "", t.Blame("channel", err)
-	default:
+	}
+	if isGlob {
 		pattern = keys.Channel
-		for _, d := range c.Devices {
-			for _, channel := range c.Channels.Of(d.Name) {
-				if glob.SelectsChannel([]string{pattern}, d.Name, channel.Name) {
-					channels = append(channels, channel)
-				}
-			}
-		}
 	}
 	if len(channels) == 0 {
 		return nil, "", t.Fail("channel", `%q matches no channel ("daq check" lists them, once this alarm is removed)`, pattern)

@@ -38,13 +38,13 @@ type Config struct {
 	Jobs    []*Job
 	Walls   []*wall.Plan // of the jobs with points
 
-	Channels  pipeline.Channels
-	Stages    []pipeline.Spec // each after those whose results it reads
-	Computed  computed.Channels
-	Summaries []Summary // each after Computed and those before it
-	Triggers  trigger.Rules
-	Fatigue   rainflow.Rules
-	Services  []service.Spec
+	Channels        pipeline.Channels
+	Stages          []pipeline.Spec // each after those whose results it reads
+	Computed        computed.Channels
+	StatisticTables []StatisticTable // each after Computed and those before it
+	Triggers        trigger.Rules
+	Fatigue         rainflow.Rules
+	Services        []service.Spec
 
 	// Warnings are about things that work, but may not do what the user means.
 	Warnings []string

@@ -30,8 +30,8 @@ func (c *Config) Description() (*history.Description, error) {
 		}
 		d.Devices = append(d.Devices, described)
 	}
-	for _, summary := range c.Summaries {
-		for _, rule := range summary.Statistics {
+	for _, table := range c.StatisticTables {
+		for _, rule := range table.Statistics {
 			d.Statistics = append(d.Statistics, rule.Statistic)
 		}
 	}

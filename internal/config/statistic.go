@@ -14,8 +14,8 @@ import (
 	"github.com/daq/daq/internal/survey/wall"
 )
 
-// Summary is one [[statistic]], and the formulas that can be worked out only after it.
-type Summary struct {
+// StatisticTable is one [[statistic]], and the formulas that can be worked out only after it.
+type StatisticTable struct {
 	Statistics statistic.Rules
 	Computed   computed.Channels
 }
@@ -26,7 +26,7 @@ func (c *Config) Recompute(source history.Source) history.Source {
 		source = plan.Recompute(source)
 	}
 	source = c.Computed.Recompute(source)
-	for _, s := range c.Summaries {
+	for _, s := range c.StatisticTables {
 		if source = s.Statistics.Recompute(source); len(s.Computed) > 0 {
 			source = s.Computed.Recompute(source)
 		}
@@ -43,7 +43,7 @@ func (c *Config) Recomputes(device, channel string) bool {
 // Formulas returns all computed channels, each after those that it reads.
 func (c *Config) Formulas() computed.Channels {
 	all := slices.Clone(c.Computed)
-	for _, s := range c.Summaries {
+	for _, s := range c.StatisticTables {
 		all = append(all, s.Computed...)
 	}
 	return all
@@ -122,7 +122,7 @@ func (c *Config) readStatistics(tables []*document.Table) error {
 		if err != nil {
 			return err
 		}
-		c.Summaries = append(c.Summaries, Summary{rules, channels})
+		c.StatisticTables = append(c.StatisticTables, StatisticTable{rules, channels})
 	}
 	return nil
 }

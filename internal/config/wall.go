@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"encoding/json"
 	"fmt"
-	"strings"
 
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/history"
@@ -44,12 +43,13 @@ func (c *Config) readWall(t *document.Table, j *Job, keys wallKeys) error {
 	case j.Plan.Repeat > maxSets:
 		return t.Fail("repeat", "%d sets are too many (take 1 to %d)", j.Plan.Repeat, maxSets)
 	}
-	plan := &wall.Plan{
-		Device: j.Device.Name, Prefix: j.Plan.Prefix, AngleUnit: cmp.Or(strings.ToLower(keys.AngleUnit), driver.AngleUnit()),
-		Atmosphere: j.Plan.Atmosphere, File: t.Path(keys.Points), Faces: cmp.Or(keys.Faces, 2), Sets: max(j.Plan.Repeat, 1),
+	unit, err := totalstation.ParseAngleUnit(cmp.Or(keys.AngleUnit, driver.AngleUnit()))
+	if err != nil {
+		return t.Blame("angle_unit", err)
 	}
-	if plan.AngleUnit != "gon" && plan.AngleUnit != "deg" {
-		return t.Fail("angle_unit", `%q is no unit of angles (use "gon" or "deg")`, keys.AngleUnit)
+	plan := &wall.Plan{
+		Device: j.Device.Name, Prefix: j.Plan.Prefix, AngleUnit: unit,
+		Atmosphere: j.Plan.Atmosphere, File: t.Path(keys.Points), Faces: cmp.Or(keys.Faces, 2), Sets: max(j.Plan.Repeat, 1),
 	}
 	list, err := points.Read(plan.File, plan.AngleUnit)
 	if err != nil {

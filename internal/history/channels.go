@@ -64,6 +64,13 @@ func Only(series daq.Series) func(daq.Series) bool {
 	return func(other daq.Series) bool { return other == series }
 }
 
+// Except returns a query without the series that leftOut picks.
+func Except(query store.Query, leftOut func(daq.Series) bool) store.Query {
+	asked := query.Match
+	query.Match = func(s daq.Series) bool { return !leftOut(s) && (asked == nil || asked(s)) }
+	return query
+}
+
 // HasValues reports whether any of the selected samples has a value.
 func (r *Reader) HasValues(query store.Query) (bool, error) {
 	for block, err := range r.Blocks(query) {

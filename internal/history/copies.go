@@ -9,6 +9,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/archive"
 	"github.com/daq/daq/internal/base/blocks"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/store"
 )
 
@@ -130,7 +131,7 @@ func (r *Reader) Clones() (a, b *store.Reader) {
 // diverged reports whether two copies have different samples at one of the last positions that both have.
 func diverged(a, b *store.Reader) bool {
 	const maxEvents = 64 // which have positions too
-	end := min(endOf(a), endOf(b))
+	end := min(ranges.End(a.Extent()), ranges.End(b.Extent()))
 	for to := end; to > 0 && end-to < maxEvents; to-- {
 		query := store.Query{Positions: []store.Range{{From: to - 1, To: to}}}
 		timeA, inA, _ := Of(a).FirstTime(query)
@@ -142,12 +143,6 @@ func diverged(a, b *store.Reader) bool {
 	return false
 }
 
-func byLength(a, b *store.Reader) int { return cmp.Compare(endOf(a), endOf(b)) }
-
-// endOf returns the position after a store's last.
-func endOf(s *store.Reader) uint64 {
-	if extent := s.Extent(); len(extent) > 0 {
-		return extent[len(extent)-1].To
-	}
-	return 0
+func byLength(a, b *store.Reader) int {
+	return cmp.Compare(ranges.End(a.Extent()), ranges.End(b.Extent()))
 }

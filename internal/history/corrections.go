@@ -1,9 +1,11 @@
 package history
 
 import (
+	"cmp"
 	"context"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/store"
 )
@@ -14,9 +16,9 @@ type Corrector interface {
 	Source
 	Corrections() (correction.List, error)
 	// Applied returns those that bear on a time of a channel, in the order in which they were made.
-	Applied(c correction.Channel, within correction.Span) ([]correction.Correction, error)
+	Applied(c named.Channel, within correction.Span) ([]correction.Correction, error)
 	// Stretches cuts a time of a channel into those that are corrected alike. They are in order, and leave nothing out.
-	Stretches(c correction.Channel, within correction.Span) ([]Stretch, error)
+	Stretches(c named.Channel, within correction.Span) ([]Stretch, error)
 	// Envelope is for a query of one channel, with both ends of its time.
 	Envelope(ctx context.Context, query store.Query, n int) ([]store.Span, error)
 	Damage() []string
@@ -34,7 +36,7 @@ type Stretch struct {
 func (s Stretch) AsStored() bool { return !s.Excluded && !s.Recomputed && s.Offset.Value == 0 }
 
 // Stretches is as for a [Corrector], of one station.
-func (r *Reader) Stretches(c correction.Channel, within correction.Span) ([]Stretch, error) {
+func (r *Reader) Stretches(c named.Channel, within correction.Span) ([]Stretch, error) {
 	if r.corrector == nil {
 		return []Stretch{{Span: within}}, nil
 	}
@@ -50,7 +52,7 @@ func (r *Reader) Corrections() (correction.List, error) {
 }
 
 // Applied is as for a [Corrector], of one station.
-func (r *Reader) Applied(c correction.Channel, within correction.Span) ([]correction.Correction, error) {
+func (r *Reader) Applied(c named.Channel, within correction.Span) ([]correction.Correction, error) {
 	if r.corrector == nil {
 		return nil, nil
 	}
@@ -75,17 +77,25 @@ func (r *Reader) Stored() *Reader {
 
 // correct reads a stored sample again, if a correction changes it.
 func (r *Reader) correct(series daq.Series, sample *daq.Sample) error {
-	c, at := correction.ChannelOf(series), correction.Span{From: sample.Time, To: sample.Time + 1}
-	if stretches, err := r.Stretches(c, at); err != nil || sample.Time == 0 || stretches[0].AsStored() {
+	c := named.ChannelOf(series)
+	stretches, err := r.Stretches(c, correction.Span{From: sample.Time, To: sample.Time + 1})
+	if err != nil || sample.Time == 0 || stretches[0].AsStored() {
 		return err
 	}
-	for block, err := range r.Blocks(store.Query{Match: c.Matches, From: at.From, To: at.To}) {
+	corrected, err := r.SampleAt(c, sample.Time)
+	*sample = cmp.Or(corrected, *sample)
+	return err
+}
+
+// SampleAt returns a channel's sample of a time, or the zero Sample.
+func (r *Reader) SampleAt(c named.Channel, t daq.Time) (sample daq.Sample, _ error) {
+	for block, err := range r.Blocks(store.Query{Match: c.Matches, From: t, To: t + 1}) {
 		if err != nil {
-			return err
+			return daq.Sample{}, err
 		}
-		*sample = block.At(0)
+		sample = block.At(0)
 	}
-	return nil
+	return sample, nil
 }
 
 // Card is one store of a station, for work that goes by its positions. It has the corrections of all of that station's stores.

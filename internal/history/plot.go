@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/store"
 )
@@ -63,7 +64,7 @@ func (r *Reader) Failed(ctx context.Context, query store.Query) (int64, error) {
 	series, err := r.stored.Series(query)
 	for i := 0; i < len(series) && err == nil; i++ {
 		var stretches []Stretch
-		stretches, err = r.Stretches(correction.ChannelOf(series[i].Series), correction.SpanOf(query.From, query.To))
+		stretches, err = r.Stretches(named.ChannelOf(series[i].Series), correction.SpanOf(query.From, query.To))
 		for _, s := range stretches {
 			if s.Excluded && err == nil {
 				var excluded int64
@@ -120,6 +121,21 @@ func failedIn(ctx context.Context, r *store.Reader, query store.Query) (failed i
 		}
 	}
 	return max(failed, 0), nil
+}
+
+// ValuesBefore is Before for samples that have a value. It passes over about mostFailed others at the most.
+func (r *Reader) ValuesBefore(ctx context.Context, match func(daq.Series) bool, to daq.Time, n, mostFailed int) (values []daq.Sample, _ error) {
+	for step, more := n, true; more && len(values) < n && mostFailed > 0; step = min(16*step, 1<<16) {
+		samples, err := r.Before(ctx, match, to, step)
+		if err != nil {
+			return nil, err
+		}
+		if more = len(samples) == step; more {
+			to, mostFailed = samples[0].Time, mostFailed-step
+		}
+		values = append(slices.DeleteFunc(samples, func(s daq.Sample) bool { return !s.Status.HasValue() }), values...)
+	}
+	return values[max(len(values)-n, 0):], nil
 }
 
 // Before returns the last n selected samples before a time, in time order. It reads little more than those, however old they are.

@@ -82,7 +82,7 @@ type Spec struct {
 	Inspect func(report *health.Report, backlog int64)
 
 	// Amend, if set, says what becomes of the values that it has passed on when they are corrected. It may say nothing.
-	Amend func(corrected.Outcome) string
+	AfterCorrection func(corrected.Outcome) string
 	// Report, if set, goes into the store's description, so that it can be made without the config.
 	Report *history.Report
 

@@ -67,11 +67,3 @@ type Station interface {
 	// History returns what is stored now, which the caller closes.
 	History() (*history.Reader, error)
 }
-
-// Backlog counts the samples and events in a consumer's pending ranges.
-func Backlog(pending []store.Range) (n int64) {
-	for _, r := range pending {
-		n += int64(r.To - r.From)
-	}
-	return n
-}

@@ -11,12 +11,13 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/named"
+	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/history/corrected"
 	"github.com/daq/daq/internal/history/correction"
-	"github.com/daq/daq/store"
 )
 
 // corrections are those that the logger has seen. It takes them along when it goes on with another disk.
@@ -25,6 +26,16 @@ type corrections struct {
 	known correction.List
 	// latest has those of the channels' latest samples that a correction has changed. The report must not wait for a disk.
 	latest atomic.Pointer[map[resultKey]daq.Sample]
+
+	lastMade atomic.Int64 // the time when the last of known was made
+	late     wait.Signal  // a sample from before then has come into the report
+}
+
+// notice takes the time of a sample that has come into the report. It does not wait.
+func (c *corrections) notice(t daq.Time) {
+	if t < daq.Time(c.lastMade.Load()) {
+		c.late.Send()
+	}
 }
 
 // Correct implements [control.Actions].
@@ -56,7 +67,7 @@ func (s *Station) Correct(ctx context.Context, request corrected.Request) (corre
 		s.alarms.Changed(change.Change{Device: t.Device, Channel: t.Name})
 	}
 	s.correctLatest(nil)
-	out.Sent = s.parts.Load().config.Amendments(out)
+	out.Sent = s.parts.Load().config.AfterCorrection(out)
 	// A commit wakes those who wait for news.
 	s.store.SetNote("station/correction", out.Entry.ID)
 	_ = s.store.Flush() // the correction is on the disk, and the store reports its own faults
@@ -95,52 +106,59 @@ func (s *Station) takeCorrections(stored *history.Reader) error {
 	if err != nil {
 		return err
 	}
-	inForce := list.InForce()
+	inForce, zeroed := list.InForce(), map[named.Channel]bool{}
 	for _, c := range list.Corrections() {
-		if c.Kind == correction.Zero {
+		if c.Kind == correction.Zero && !zeroed[c.Channel] {
+			zeroed[c.Channel] = true
 			s.pipeline.Sink(c.Device).Zero(c.Name, correction.StepsOf(inForce[c.Channel]).Last())
 		}
 	}
+	var lastMade daq.Time
+	for _, e := range list {
+		lastMade = max(lastMade, e.Made)
+	}
 	s.corrections.known = list
+	s.corrections.lastMade.Store(int64(lastMade))
 	return nil
 }
 
 // correctLatest reads the latest samples again whose times were past when a correction of them was made, such as
 // a slow channel's, or the statistic of a window that was open. It takes what it can from an earlier result.
 func (s *Station) correctLatest(earlier map[resultKey]daq.Sample) {
-	if len(s.corrections.known) == 0 {
-		return
-	}
-	latest := map[resultKey]daq.Sample{}
+	latest, lastMade := map[resultKey]daq.Sample{}, daq.Time(s.corrections.lastMade.Load())
+	var unread []resultKey
 	for name, d := range s.parts.Load().devices {
 		var device health.Device
 		d.sink.Describe(&device)
 		for _, shown := range device.Channels {
-			c, t := correction.Channel{Device: name, Name: shown.Name}, daq.TimeOf(shown.Time)
-			key, at := resultKey{channelKey{name, shown.Name}, t}, correction.Span{From: t, To: t + 1}
+			key := resultKey{named.Channel{Device: name, Name: shown.Name}, daq.TimeOf(shown.Time)}
+			changes := func(e *correction.Entry) bool {
+				return key.time < e.Made && e.Touches(key.Channel, correction.Span{From: key.time, To: key.time + 1})
+			}
 			if sample, found := earlier[key]; found {
 				latest[key] = sample
-			} else if shown.Value != nil && slices.ContainsFunc(s.corrections.known, func(e *correction.Entry) bool { return t < e.Made && e.Touches(c, at) }) {
-				latest[key] = s.readCorrected(c, t)
+			} else if shown.Value != nil && key.time < lastMade && slices.ContainsFunc(s.corrections.known, changes) {
+				unread = append(unread, key)
 			}
 		}
 	}
+	s.readCorrected(unread, latest)
 	s.corrections.latest.Store(&latest)
 }
 
-// readCorrected returns a channel's sample at a time, or the zero Sample. The store reports its own faults.
-func (s *Station) readCorrected(c correction.Channel, t daq.Time) (sample daq.Sample) {
+// readCorrected adds the samples that can be read. The store reports its own faults.
+func (s *Station) readCorrected(keys []resultKey, into map[resultKey]daq.Sample) {
+	if len(keys) == 0 {
+		return
+	}
 	reader, err := s.flushedHistory()
 	if err != nil {
-		return sample
+		return
 	}
 	defer func() { _ = reader.Close() }() // it only read
-	for block, err := range reader.Blocks(store.Query{Match: c.Matches, From: t, To: t + 1}) {
-		if err == nil {
-			sample = block.At(0)
-		}
+	for _, key := range keys {
+		into[key], _ = reader.SampleAt(key.Channel, key.time)
 	}
-	return sample
 }
 
 // latestSamples returns the last result of correctLatest.
@@ -155,7 +173,7 @@ func (c *corrections) latestSamples() map[resultKey]daq.Sample {
 func (c *corrections) describe(device *health.Device) {
 	for i := range device.Channels {
 		shown := &device.Channels[i]
-		if sample := c.latestSamples()[resultKey{channelKey{device.Name, shown.Name}, daq.TimeOf(shown.Time)}]; sample.Time != 0 {
+		if sample := c.latestSamples()[resultKey{named.Channel{Device: device.Name, Name: shown.Name}, daq.TimeOf(shown.Time)}]; sample.Time != 0 {
 			fresh := health.ChannelOf(shown.Name, shown.Unit, sample)
 			shown.Value, shown.Status = fresh.Value, fresh.Status
 		}
@@ -164,14 +182,16 @@ func (c *corrections) describe(device *health.Device) {
 
 // followCorrections takes them along whenever the store has moved to its standby or back, and keeps the report corrected.
 func (s *Station) followCorrections(ctx context.Context) {
-	for tick := time.Tick(time.Second); ; {
+	for {
 		select {
 		case <-s.moved:
 			s.resumeCorrections()
-		case <-tick:
+			s.corrections.late.Send()
+		case <-s.corrections.late:
 			s.corrections.Lock()
 			s.correctLatest(s.corrections.latestSamples())
 			s.corrections.Unlock()
+			wait.Sleep(ctx, time.Second) // after the clock was set back, every sample is late
 		case <-ctx.Done():
 			return
 		}

@@ -5,14 +5,13 @@ import (
 	"slices"
 	"time"
 
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/health"
 )
 
 // A stream's channel is late after streamPatience and ten of its intervals.
 // A run's values are late after runPatience, unless the run is under way.
 const streamPatience, runPatience = 15 * time.Second, 5 * time.Second
-
-type channelKey struct{ device, channel string }
 
 // source is where a channel's samples come from.
 type source struct {
@@ -21,7 +20,7 @@ type source struct {
 }
 
 func (p *parts) findSources() {
-	p.sources = map[channelKey]source{}
+	p.sources = map[named.Channel]source{}
 	for name := range p.devices {
 		for _, channel := range p.config.Channels.Of(name) {
 			var from source
@@ -33,7 +32,7 @@ func (p *parts) findSources() {
 					from.jobs = append(from.jobs, j)
 				}
 			}
-			p.sources[channelKey{name, channel.Name}] = from
+			p.sources[named.Channel{Device: name, Name: channel.Name}] = from
 		}
 	}
 }
@@ -62,7 +61,7 @@ func (p *parts) describeChannels(d *device, out *health.Device, now time.Time) {
 		if listed.Optional || listed.OnChange { // the pace of an earlier run says nothing about these
 			c.Interval = 0
 		}
-		for _, j := range p.sources[channelKey{out.Name, c.Name}].jobs {
+		for _, j := range p.sources[named.Channel{Device: out.Name, Name: c.Name}].jobs {
 			if j.config.Continuous() {
 				j.judgeStreamed(&c, out, cmp.Or(periods[c.Name], c.Interval))
 			} else if !listed.Optional {
@@ -79,7 +78,7 @@ func (p *parts) describeChannels(d *device, out *health.Device, now time.Time) {
 	slices.SortFunc(kept, func(a, b health.Channel) int { return place(out.Name, a.Name) - place(out.Name, b.Name) })
 	out.Channels = kept
 	for i, c := range kept {
-		kept[i].Late = c.Late || late[p.sources[channelKey{out.Name, c.Name}].origin]
+		kept[i].Late = c.Late || late[p.sources[named.Channel{Device: out.Name, Name: c.Name}].origin]
 	}
 }
 

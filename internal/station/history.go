@@ -4,12 +4,12 @@ import (
 	"context"
 	"time"
 
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/internal/config"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/corrected"
 	"github.com/daq/daq/internal/history/office"
-	"github.com/daq/daq/internal/service"
 	"github.com/daq/daq/store"
 )
 
@@ -48,7 +48,7 @@ func Inspect(ctx context.Context, c *config.Config, version string, stored *stor
 			pending = stored.Pending(spec.Consumer)
 		}
 		if spec.Inspect != nil {
-			spec.Inspect(&r, service.Backlog(pending))
+			spec.Inspect(&r, ranges.Length(pending))
 		}
 	}
 	d, err := c.Description()

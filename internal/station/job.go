@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/config"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/instrument/totalstation"
@@ -22,8 +23,8 @@ type job struct {
 	device *device
 	uses   []*device // the job's own and its weather sensors
 	plan   survey.Plan
-	wall   *wall.Job     // in its place, for a job with points
-	turn   chan struct{} // keeps a run by hand from overlapping a scheduled one
+	wall   *wall.Job // in its place, for a job with points
+	turn   wait.Turn // keeps a run by hand from overlapping a scheduled one
 	timer  service.Timer
 	task   *task
 	store  *store.Writer
@@ -38,7 +39,7 @@ type job struct {
 }
 
 func (s *Station) newJob(settings *config.Job, devices map[string]*device) *job {
-	j := &job{config: settings, device: devices[settings.Device.Name], plan: settings.Plan, turn: make(chan struct{}, 1), store: s.store, made: time.Now()}
+	j := &job{config: settings, device: devices[settings.Device.Name], plan: settings.Plan, turn: wait.NewTurn(), store: s.store, made: time.Now()}
 	if since, err := time.Parse(time.RFC3339, s.store.Note(failingKey(settings))); err == nil {
 		j.outcomes = health.FailedAt(since)
 	}
@@ -147,12 +148,10 @@ func (j *job) underWay() bool { return len(j.turn) > 0 }
 
 // runOnce does one run of a scheduled job. A stream has no round, only a count.
 func (j *job) runOnce(ctx context.Context) (round survey.Round, samples int64) {
-	select {
-	case j.turn <- struct{}{}:
-		defer func() { <-j.turn }()
-	case <-ctx.Done():
+	if j.turn.Take(ctx) != nil {
 		return round, 0
 	}
+	defer j.turn.Give()
 	defer func() {
 		if ctx.Err() == nil {
 			j.addOutcome(round.OK() || samples > 0)

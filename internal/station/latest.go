@@ -49,6 +49,7 @@ func (s *Station) restoreChannels(ctx context.Context, p *parts) {
 		p.devices[end.Device].sink.Restore(pipeline.Latest{
 			Channel: end.Channel, Unit: end.Unit, Last: end.Last, Good: end.Good, Arrived: arrived, Interval: end.Interval,
 		})
+		s.corrections.notice(end.Last.Time)
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/analysis/computed"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/station/control"
@@ -76,7 +77,7 @@ func (s *Station) Teach(ctx context.Context, request control.Teach) (at [3]float
 	j := p.jobs[slices.Index(p.config.Jobs, settings)]
 	select {
 	case j.turn <- struct{}{}:
-		defer func() { <-j.turn }()
+		defer j.turn.Give()
 	default:
 		return at, errors.New("a round is turning the telescope (aim it again when that has ended)")
 	}
@@ -89,7 +90,7 @@ func (s *Station) Teach(ctx context.Context, request control.Teach) (at [3]float
 
 // resultKey names one sample of a computed channel.
 type resultKey struct {
-	channelKey
+	named.Channel
 	time daq.Time
 }
 
@@ -97,7 +98,7 @@ type resultKey struct {
 func computedFrom(formulas computed.Channels, rows []control.Row) (due []resultKey) {
 	for _, row := range rows {
 		for _, channel := range formulas.Following(row.Device, row.Channel.Name) {
-			due = append(due, resultKey{channelKey{channel.Device, channel.Name}, daq.TimeOf(row.Channel.Time)})
+			due = append(due, resultKey{channel.Key(), daq.TimeOf(row.Channel.Time)})
 		}
 	}
 	return due
@@ -114,7 +115,7 @@ func (r *results) add(block *daq.Block) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, sample := range block.Samples {
-		key := resultKey{channelKey{block.Device, block.Channel}, sample.Time}
+		key := resultKey{named.ChannelOf(block.Series), sample.Time}
 		r.rows[key] = control.Row{Device: block.Device, Channel: health.ChannelOf(block.Channel, block.Unit, sample)}
 	}
 	r.arrived.Send()

@@ -4,6 +4,7 @@ import (
 	"context"
 	"slices"
 
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/config"
 )
 
@@ -15,7 +16,7 @@ type parts struct {
 	devices  map[string]*device
 	jobs     []*job
 	services []*runner
-	sources  map[channelKey]source
+	sources  map[named.Channel]source
 }
 
 // assemble starts nothing, so old runs on whether it fails or not.

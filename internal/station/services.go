@@ -5,6 +5,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/service"
 	"github.com/daq/daq/store"
@@ -21,15 +22,13 @@ type runner struct {
 // told to stop, but may hang on a dead disk, which then holds up only its successor.
 func (s *Station) startService(r *runner) {
 	if s.turns[r.Name] == nil {
-		s.turns[r.Name] = make(chan struct{}, 1)
+		s.turns[r.Name] = wait.NewTurn()
 	}
 	turn := s.turns[r.Name]
 	r.task = startTask(func(ctx context.Context) {
-		select {
-		case turn <- struct{}{}:
-			defer func() { <-turn }()
+		if turn.Take(ctx) == nil {
+			defer turn.Give()
 			r.Run(ctx)
-		case <-ctx.Done():
 		}
 	})
 }

@@ -45,8 +45,8 @@ type Station struct {
 
 	corrections corrections
 
-	changing   sync.Mutex               // serialises Start, Reload and Close
-	turns      map[string]chan struct{} // held by the running service of each name
+	changing   sync.Mutex           // serialises Start, Reload and Close
+	turns      map[string]wait.Turn // held by the running service of each name
 	background []*task
 	consumers  []string // as the store knows them
 	watchdog   watchdog
@@ -69,12 +69,13 @@ func Open(c *config.Config, version string, log *slog.Logger) (*Station, error) 
 }
 
 func open(c *config.Config, version string, log *slog.Logger, env environment) (*Station, error) {
-	s := &Station{env: env, log: log, version: version, turns: map[string]chan struct{}{}, reloaded: wait.NewSignal(), moved: wait.NewSignal()}
+	s := &Station{env: env, log: log, version: version, turns: map[string]wait.Turn{}, reloaded: wait.NewSignal(), moved: wait.NewSignal()}
+	s.corrections.late = wait.NewSignal()
 	var err error
 	if s.store, err = store.Open(c.StorePath, s.storeOptions(&parts{config: c})); err != nil {
 		return nil, err
 	}
-	s.pipeline = pipeline.New(s.store, env.TimeSource, func(block *daq.Block) { s.alarms.Observe(block) }, log)
+	s.pipeline = pipeline.New(s.store, env.TimeSource, s.observeBlock, log)
 	s.roster = &roster.Roster{Store: s.store, IdentityKey: history.IdentityNote}
 	s.alarms = alarm.New(c.Alarms, s.pipeline.Host(), log)
 	s.pipeline.Preview, s.pipeline.Changed, s.alarms.History = s.alarms.Preview, s.alarms.Changed, s.flushedHistory
@@ -92,6 +93,11 @@ func open(c *config.Config, version string, log *slog.Logger, env environment) (
 		log.Warn("cannot read the units of the run before", "error", err)
 	}
 	return s, nil
+}
+
+func (s *Station) observeBlock(block *daq.Block) {
+	s.alarms.Observe(block)
+	s.corrections.notice(block.Time(0))
 }
 
 func (s *Station) host() service.Host {

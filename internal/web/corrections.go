@@ -9,6 +9,7 @@ import (
 	"strings"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/corrected"
 	"github.com/daq/daq/internal/history/correction"
@@ -68,7 +69,7 @@ type correctedRange struct {
 }
 
 // correctedRanges joins those of a kind that are less than a slice apart, which bounds their number.
-func correctedRanges(reader *history.Reader, c correction.Channel, within correction.Span, n int) (ranges []correctedRange, _ error) {
+func correctedRanges(reader *history.Reader, c named.Channel, within correction.Span, n int) (ranges []correctedRange, _ error) {
 	stretches, err := reader.Stretches(c, within)
 	latest := map[string]int{}
 	for _, s := range stretches {

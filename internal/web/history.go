@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/store"
@@ -116,7 +117,7 @@ func readHistory(ctx context.Context, reader *history.Reader, p *params) (histor
 		}
 		h.Before = columnsOf(samples)
 	}
-	if h.Corrected, err = correctedRanges(p.corrected, correction.Channel{Device: h.Device, Name: h.Channel}, correction.SpanOf(from, to), n); err != nil {
+	if h.Corrected, err = correctedRanges(p.corrected, named.Channel{Device: h.Device, Name: h.Channel}, correction.SpanOf(from, to), n); err != nil {
 		return historyAnswer{}, err
 	}
 	// A reading that fails may not even have told its unit.

@@ -9,26 +9,26 @@ import (
 
 const (
 	// A message for a person waits until no other has come for gatherQuiet, or for gatherLongest.
-	gatherQuiet, gatherLongest = 2 * time.Second, 10 * time.Second
+	groupQuiet, groupLongest = 2 * time.Second, 10 * time.Second
 	// fewAlarms of different rules still get a message each, with their own names in its title.
 	fewAlarms = 3
 	// maxChat is in bytes, and so within Discord's 2000 UTF-16 units.
 	maxChat = 1950
 )
 
-// gathering returns how much longer first waits for others to go with it.
-func (o *outbox) gathering(first *entry) time.Duration {
+// groupWait returns how much longer first waits for others to go with it.
+func (o *outbox) groupWait(first *entry) time.Duration {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	if o.route == nil || !o.route.personal || len(o.queue) == 0 {
 		return 0
 	}
-	return min(time.Until(o.queue[len(o.queue)-1].posted.Add(gatherQuiet)), time.Until(first.posted.Add(gatherLongest)))
+	return min(time.Until(o.queue[len(o.queue)-1].posted.Add(groupQuiet)), time.Until(first.posted.Add(groupLongest)))
 }
 
-// company returns the entries that can go in one message with e: those with the same news, and no
+// groupedWith returns the entries that can go in one message with e: those with the same news, and no
 // earlier message of their alarm. While a refusal is being traced to its message, each goes alone.
-func (q queue) company(e *entry) (others []*entry) {
+func (q queue) groupedWith(e *entry) (others []*entry) {
 	if len(q) == 0 || q[0] != e || q.overtaken() {
 		return nil
 	}

@@ -133,7 +133,7 @@ func (o *outbox) deliver(ctx context.Context) {
 			o.changed.Sleep(ctx, time.Hour)
 			continue
 		}
-		if rest := max(o.heldFor(), o.gathering(first)); rest > 0 {
+		if rest := max(o.heldFor(), o.groupWait(first)); rest > 0 {
 			o.reconfigured.Sleep(ctx, rest)
 			continue
 		}
@@ -195,7 +195,7 @@ func (o *outbox) attempt(ctx context.Context, e *entry) error {
 	o.abort, msg.Zone = abort, o.zone
 	var others []*entry
 	if route != nil && route.personal {
-		others = o.queue.company(e)
+		others = o.queue.groupedWith(e)
 	}
 	long := len(o.queue)-len(others) > longQueue
 	o.mu.Unlock()

@@ -8,6 +8,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/analysis/formula"
 	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/history/correction"
@@ -20,9 +21,9 @@ import (
 func (c *Channel) Unit() string { return c.unit }
 
 // Inputs returns x, and then the channels of "with".
-func (c *Channel) Inputs() (all []correction.Channel) {
+func (c *Channel) Inputs() (all []named.Channel) {
 	for _, s := range c.sources() {
-		all = append(all, s.key())
+		all = append(all, s.name)
 	}
 	return all
 }
@@ -52,8 +53,8 @@ func (c *Channel) After(input *Channel, less correction.Offset) *Channel {
 // Over yields c's results in some time, from the inputs that a source has.
 func (c *Channel) Over(source history.Source, within correction.Span) iter.Seq2[*daq.Block, error] {
 	return func(yield func(*daq.Block, error) bool) {
-		v, query := view{source, Channels{c}, true}, store.Query{Match: c.name.matches, From: within.From, To: within.To}
-		if err := v.compute(query, v.channels, c.name.matches, func(block *daq.Block) bool { return yield(block, nil) }); err != nil {
+		v, query := view{source, Channels{c}, true}, store.Query{Match: c.name.Matches, From: within.From, To: within.To}
+		if err := v.compute(query, v.channels, c.name.Matches, func(block *daq.Block) bool { return yield(block, nil) }); err != nil {
 			yield(nil, err)
 		}
 	}
@@ -68,7 +69,7 @@ func (r *Recalibrator) Apply(f *formula.Formula, block *daq.Block, to func(*daq.
 		r.worker = newEngine(Channels{{formula: f}}, nil).workers[0]
 	}
 	w := r.worker
-	w.name, w.unit, w.output.emit, w.output.marksAll = nameOf(block.Series), block.Unit, to, true
+	w.name, w.unit, w.output.emit, w.output.marksAll = named.ChannelOf(block.Series), block.Unit, to, true
 	w.compute(block, 0, block.Len())
 }
 
@@ -76,15 +77,15 @@ func (r *Recalibrator) Apply(f *formula.Formula, block *daq.Block, to func(*daq.
 // those of the selected channels' formulas, and of the instruments and scales that they are computed from.
 func (all Channels) Spanned(stored history.Source, query store.Query, station string) (spanned []change.Change, _ error) {
 	selected := slices.DeleteFunc(slices.Clone(all), func(c *Channel) bool {
-		return query.Match != nil && !query.Match(c.series(daq.Series{Station: station, Device: c.name.device}))
+		return query.Match != nil && !query.Match(c.series(daq.Series{Station: station, Device: c.name.Device}))
 	})
 	for _, c := range withSources(selected) {
-		formulas, err := stored.InForce(change.Formula, c.name.device, c.name.channel, query.From, query.To)
+		formulas, err := stored.InForce(change.Formula, c.name.Device, c.name.Name, query.From, query.To)
 		spanned = append(spanned, formulas[min(len(formulas), 1):]...)
 		for _, s := range c.sources() {
 			if s.computed == nil && err == nil {
 				var changes []change.Change
-				changes, err = stored.Changes(s.device, s.channel, query.From, query.To)
+				changes, err = stored.Changes(s.Device, s.Name, query.From, query.To)
 				spanned = append(spanned, slices.DeleteFunc(changes, func(found change.Change) bool {
 					return found.Kind != change.Identity && found.Kind != change.Scale
 				})...)

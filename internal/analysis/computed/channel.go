@@ -8,6 +8,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/analysis/formula"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history/correction"
 )
 
@@ -32,16 +33,8 @@ type Channel struct {
 	resolution float64       // 0: see ladder
 }
 
-// name is a channel of a device, whatever its station and unit.
-type name struct{ device, channel string }
-
-func nameOf(series daq.Series) name { return name{series.Device, series.Channel} }
-
-func (n name) matches(series daq.Series) bool { return nameOf(series) == n }
-
-func (n name) key() correction.Channel { return correction.Channel{Device: n.device, Name: n.channel} }
-
-func (n name) String() string { return n.device + "." + n.channel }
+// name is short for the key of a channel, and lets a source embed that.
+type name = named.Channel
 
 // source is a channel that a formula reads.
 type source struct {
@@ -67,7 +60,7 @@ func (s source) origin() name {
 
 // sharesPoll reports whether a variable of c comes with the same poll as c's input.
 func (c *Channel) sharesPoll(v variable) bool {
-	return c.input.polled && v.polled && v.device == c.input.device && v.origin() != c.input.origin()
+	return c.input.polled && v.polled && v.Device == c.input.Device && v.origin() != c.input.origin()
 }
 
 // chain returns the channels that lead from c's origin to c, which comes last.
@@ -101,7 +94,7 @@ func (c *Channel) measured() (names []name) {
 
 // series returns where c's samples go, given those of its origin.
 func (c *Channel) series(origin daq.Series) daq.Series {
-	origin.Channel, origin.Unit = c.name.channel, c.unit
+	origin.Channel, origin.Unit = c.name.Name, c.unit
 	return origin
 }
 

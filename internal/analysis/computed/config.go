@@ -129,11 +129,11 @@ func (l *linker) link(e *entry) (err error) {
 func (l *linker) warnOfStaleInputs(t *document.Table, c *Channel) {
 	maxAge := cmp.Or(c.maxAge, defaultMaxAge)
 	for _, v := range c.with {
-		if l.known.Rate == nil || v.device == c.input.device {
+		if l.known.Rate == nil || v.Device == c.input.Device {
 			continue
 		}
 		// Channels that are read equally often may well be read together.
-		if rate := l.known.Rate(v.device); rate > 0 && 1/rate > maxAge.Seconds()*1.001 && l.known.Rate(c.input.device) > rate {
+		if rate := l.known.Rate(v.Device); rate > 0 && 1/rate > maxAge.Seconds()*1.001 && l.known.Rate(c.input.Device) > rate {
 			t.Warn("with", "%v is read about every %s but serves for only %s, so many results will be missing (raise max_age, or read it more often)",
 				v.name, durations.Words(time.Duration(1e9/rate).Round(time.Millisecond)), durations.Words(maxAge))
 		}
@@ -142,7 +142,7 @@ func (l *linker) warnOfStaleInputs(t *document.Table, c *Channel) {
 
 // register names c as a channel of its input's device.
 func (l *linker) register(e *entry, c *Channel) error {
-	t, device := e.table, c.input.device
+	t, device := e.table, c.input.Device
 	short, hasDevice := strings.CutPrefix(e.Name, device+".")
 	if !hasDevice && strings.Contains(short, ".") {
 		return t.Fail("name", "a computed channel belongs to its input's device (name it %q)", device+short[strings.LastIndex(short, "."):])
@@ -153,8 +153,8 @@ func (l *linker) register(e *entry, c *Channel) error {
 	if strings.Contains(short+" ", definition.Separator) {
 		return t.Fail("name", "holds an equals sign (remove it)")
 	}
-	c.name = name{device, short}
-	input, _ := l.known.Lookup(device, c.input.channel)
+	c.name = name{Device: device, Name: short}
+	input, _ := l.known.Lookup(device, c.input.Name)
 	listed := c.listing()
 	listed.OnChange = input.OnChange
 	if err := l.known.Add(listed); err != nil {
@@ -182,7 +182,7 @@ func (l *linker) resolve(t *document.Table, key, reference string) (source, erro
 	if err != nil {
 		return source{}, t.Blame(key, err)
 	}
-	s := source{name: name{found.Device, found.Name}, polled: found.Polled}
+	s := source{name: found.Key(), polled: found.Polled}
 	if s.computed = l.channels.find(s.name); s.computed != nil {
 		s.polled = s.computed.input.polled
 	}

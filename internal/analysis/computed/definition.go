@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/daq/daq/internal/analysis/formula"
-	"github.com/daq/daq/internal/history/correction"
+	"github.com/daq/daq/internal/base/named"
 )
 
 // A definition is how a store keeps a formula, in its notes, changes and corrections. Its form never changes:
@@ -53,10 +53,10 @@ func (all Channels) Definitions() map[string]string {
 }
 
 // Finder resolves "device.channel", and tells whether that channel is polled.
-type Finder func(reference string) (_ correction.Channel, polled bool)
+type Finder func(reference string) (_ named.Channel, polled bool)
 
 // Parse returns the channel that a definition describes. It reads its inputs as they are stored, also those that are computed.
-func Parse(of correction.Channel, definition string, find Finder) (*Channel, error) {
+func Parse(of named.Channel, definition string, find Finder) (*Channel, error) {
 	head, rest, found := strings.Cut(definition, whereInput)
 	if !found {
 		return nil, fmt.Errorf("the stored formula of %v names no input: %q", of, definition)
@@ -64,7 +64,7 @@ func Parse(of correction.Channel, definition string, find Finder) (*Channel, err
 	if others, _, found := strings.Cut(rest, whereInput); found { // the definitions of its sources follow
 		rest = rest[:max(strings.LastIndex(others, "; "), 0)]
 	}
-	c := &Channel{name: name{of.Device, of.Name}}
+	c := &Channel{name: of}
 	references, symbols := []string{}, []string{"x"}
 	for i, part := range strings.Split(rest, ", ") {
 		key, value, _ := strings.Cut(part, " ")
@@ -86,7 +86,7 @@ func Parse(of correction.Channel, definition string, find Finder) (*Channel, err
 	}
 	for i, reference := range references {
 		found, polled := find(reference)
-		if from := (source{name: name{found.Device, found.Name}, polled: polled}); i == 0 {
+		if from := (source{name: found, polled: polled}); i == 0 {
 			c.input = from
 		} else {
 			c.with = append(c.with, variable{symbols[i], from})

@@ -6,6 +6,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/blocks"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history/correction"
 )
 
@@ -79,7 +80,7 @@ func newEngine(channels Channels, emit func(*daq.Block)) *engine {
 
 // reads reports whether the engine needs the samples of a series.
 func (e *engine) reads(series daq.Series) bool {
-	n := nameOf(series)
+	n := named.ChannelOf(series)
 	return e.byName[n] == nil && (e.byOrigin[n] != nil || e.recents[n] != nil)
 }
 
@@ -89,7 +90,7 @@ func (e *engine) add(block *daq.Block) {
 	if !e.reads(block.Series) {
 		return
 	}
-	n := nameOf(block.Series)
+	n := named.ChannelOf(block.Series)
 	if r := e.recents[n]; r != nil {
 		for i := range block.Len() {
 			r.add(block, block.At(i))

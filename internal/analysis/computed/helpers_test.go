@@ -9,6 +9,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/station/pipeline"
@@ -78,7 +79,7 @@ func samplesOf(block *daq.Block) (samples []daq.Sample) {
 func compute(config string, blocks ...*daq.Block) (samples []daq.Sample) {
 	channels := must(parse(config))
 	e := newEngine(channels, func(block *daq.Block) {
-		if nameOf(block.Series) == channels[len(channels)-1].name {
+		if named.ChannelOf(block.Series) == channels[len(channels)-1].name {
 			samples = append(samples, samplesOf(block)...)
 		}
 	})
@@ -149,7 +150,7 @@ func (l *logger) measure(blocks ...*daq.Block) {
 func (l *logger) read(channel string, from daq.Time) (stored, recomputed []daq.Sample) {
 	reader := must(l.Reader())
 	defer func() { check(reader.Close()) }()
-	query := store.Query{From: from, Match: func(s daq.Series) bool { return nameOf(s).String() == channel }}
+	query := store.Query{From: from, Match: func(s daq.Series) bool { return named.ChannelOf(s).String() == channel }}
 	collect := func(blocks iter.Seq2[*daq.Block, error]) (samples []daq.Sample) {
 		for block, err := range blocks {
 			samples = append(samples, samplesOf(must(block, err))...)

@@ -32,7 +32,7 @@ func (s *importStage) read(use func(*store.Reader) error) {
 // Observe implements [pipeline.Stage].
 func (s *importStage) Observe(block *daq.Block) {
 	if s.to == 0 {
-		own := slices.DeleteFunc(slices.Clone(s.channels), func(c *Channel) bool { return c.name.device != block.Device })
+		own := slices.DeleteFunc(slices.Clone(s.channels), func(c *Channel) bool { return c.name.Device != block.Device })
 		if len(own) == 0 {
 			return // the capture is of a device that only "with" names
 		}
@@ -62,12 +62,12 @@ func (s *importStage) Finish() {
 			continue
 		}
 		s.read(func(reader *store.Reader) error {
-			formulas, err := change.InForce(reader, change.Formula, c.name.device, c.name.channel, s.from-1, s.to)
+			formulas, err := change.InForce(reader, change.Formula, c.name.Device, c.name.Name, s.from-1, s.to)
 			formulas = slices.DeleteFunc(formulas, func(f change.Change) bool { return f.At == s.from && f.To == c.definition() })
 			if err != nil || len(formulas) == 0 {
 				return err
 			}
-			later, err := reader.Series(store.Query{From: s.to, Match: c.name.matches})
+			later, err := reader.Series(store.Query{From: s.to, Match: c.name.Matches})
 			if latest := formulas[len(formulas)-1].To; len(later) > 0 && latest != c.definition() {
 				s.announce(c.name, s.to, latest)
 			}

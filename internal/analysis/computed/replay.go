@@ -54,7 +54,7 @@ func (e *engine) recall(reader history.Store, t daq.Time) error {
 			return err
 		}
 	}
-	slices.SortFunc(r.found, func(a, b *daq.Block) int { return cmp.Compare(a.Time(0), b.Time(0)) })
+	slices.SortFunc(r.found, blocks.ByTime)
 	for _, w := range e.workers {
 		w.from = max(w.from, t)
 	}
@@ -116,7 +116,7 @@ func (r *recollection) find(s source, t daq.Time, maxAge time.Duration) error {
 // It looks back in growing steps, so that a fast stream is not read for all of maxAge.
 func lastBefore(reader history.Store, n name, t daq.Time, maxAge time.Duration, epoch uint32) (*daq.Block, error) {
 	var last *daq.Block
-	query := store.Query{Match: n.matches, To: t}
+	query := store.Query{Match: n.Matches, To: t}
 	oldest := t - durations.Micros(maxAge)
 	for span := durations.Micros(time.Second); last == nil && query.To > oldest; span *= 16 {
 		query.From = max(query.To-span, oldest)

@@ -71,7 +71,7 @@ func (s *stage) findUndone(reader *store.Reader, w *worker, recent, to, end daq.
 	if w.from, w.fromEpoch = since.time, since.epoch; last != nil {
 		m.done, w.from = instant{last.Epoch, last.Time(0)}, last.Time(0)+1
 		lastSecond := secondOf(last.Epoch, last.Time(0))
-		for block, err := range reader.Blocks(store.Query{Match: w.name.matches, From: lastSecond.time, To: w.from}) {
+		for block, err := range reader.Blocks(store.Query{Match: w.name.Matches, From: lastSecond.time, To: w.from}) {
 			if err == nil && !block.Status(0).HasValue() {
 				w.output.marked = lastSecond
 			}
@@ -80,7 +80,7 @@ func (s *stage) findUndone(reader *store.Reader, w *worker, recent, to, end daq.
 	if !killed {
 		return never, nil
 	}
-	for block, err := range reader.Blocks(store.Query{Match: w.input.origin().matches, From: w.from}) {
+	for block, err := range reader.Blocks(store.Query{Match: w.input.origin().Matches, From: w.from}) {
 		if err != nil {
 			return never, err
 		}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/history/correction"
@@ -37,7 +38,7 @@ func (all Channels) specs() []pipeline.Spec {
 			spec.Outputs, definitions = append(spec.Outputs, c.listing()), append(definitions, c.name.String(), c.ownDefinition())
 			for _, s := range c.sources() {
 				if definitions = append(definitions, strconv.FormatBool(s.polled)); s.computed == nil {
-					spec.Inputs = append(spec.Inputs, pipeline.Channel{Device: s.device, Channel: acquire.Channel{Name: s.channel}})
+					spec.Inputs = append(spec.Inputs, pipeline.Channel{Device: s.Device, Channel: acquire.Channel{Name: s.Name}})
 				}
 			}
 		}
@@ -51,15 +52,15 @@ func (c *Channel) title() string { return fmt.Sprintf("channel %q", c.name) }
 
 func (c *Channel) listing() pipeline.Channel {
 	return pipeline.Channel{
-		Device: c.name.device, Channel: acquire.Channel{Name: c.name.channel, Unit: c.unit},
-		Writer: c.title(), Computed: true, Input: c.input.channel,
+		Device: c.name.Device, Channel: acquire.Channel{Name: c.name.Name, Unit: c.unit},
+		Writer: c.title(), Computed: true, Input: c.input.Name,
 	}
 }
 
 // Following lists the channels that get a sample for each sample of a measured one.
 func (all Channels) Following(device, channel string) (list []pipeline.Channel) {
 	for _, c := range all {
-		if origin := c.input.origin(); origin.device == device && origin.channel == channel {
+		if origin := c.input.origin(); origin.Device == device && origin.Name == channel {
 			list = append(list, c.listing())
 		}
 	}
@@ -89,7 +90,7 @@ func newStage(channels Channels, host pipeline.StageHost) *stage {
 	s := &stage{channels: channels, members: map[name]*member{}, host: host, streaming: map[name]bool{}}
 	s.engine = newEngine(channels, s.emit)
 	for n, steps := range s.engine.zeros {
-		*steps = correction.Live(host, n.key())
+		*steps = correction.Live(host, n)
 	}
 	for _, c := range channels {
 		s.members[c.name] = &member{Channel: c, announced: host.Note(c.note()) == c.definition()}
@@ -97,7 +98,7 @@ func newStage(channels Channels, host pipeline.StageHost) *stage {
 	return s
 }
 
-func (c *Channel) note() string { return definition.Note(c.name.device, c.name.channel) }
+func (c *Channel) note() string { return definition.Note(c.name.Device, c.name.Name) }
 
 // start returns a stage that goes on where the store ends.
 func (all Channels) start(host pipeline.StageHost) pipeline.Stage {
@@ -128,17 +129,17 @@ func (s *stage) report(t daq.Time, err error) {
 }
 
 func (s *stage) tell(c *Channel, t daq.Time, text string) {
-	s.host.Record(daq.Event{Time: t, Device: c.name.device, Kind: pipeline.KindStage, Detail: c.title() + " " + text})
+	s.host.Record(daq.Event{Time: t, Device: c.name.Device, Kind: pipeline.KindStage, Detail: c.title() + " " + text})
 }
 
 // announce says that a channel follows a definition from its sample at t on.
 func (s *stage) announce(n name, t daq.Time, text string) {
-	s.host.Record(definition.Event(t, n.device, n.channel, text))
-	s.host.Change(change.Change{Device: n.device, Channel: n.channel, At: t, Kind: change.Formula, To: text})
+	s.host.Record(definition.Event(t, n.Device, n.Name, text))
+	s.host.Change(change.Change{Device: n.Device, Channel: n.Name, At: t, Kind: change.Formula, To: text})
 }
 
 func (s *stage) emit(block *daq.Block) {
-	m := s.members[nameOf(block.Series)]
+	m := s.members[named.ChannelOf(block.Series)]
 	if m == nil {
 		return // an import stores only its own device's
 	}
@@ -162,7 +163,7 @@ func (s *stage) Observe(block *daq.Block) {
 	if begins.epoch > s.observed.epoch && begins.time < s.observed.time {
 		s.markRunning(instant{begins.epoch, begins.time - lateness}) // the clock was set back
 	}
-	s.observed, s.streaming[nameOf(block.Series)] = begins, len(block.Counts) > 0
+	s.observed, s.streaming[named.ChannelOf(block.Series)] = begins, len(block.Counts) > 0
 	s.engine.add(block)
 }
 
@@ -171,14 +172,14 @@ func (s *stage) Changed(news change.Change) {
 	if news.Kind == change.Formula || news.Kind == change.Input {
 		return
 	}
-	if steps := s.engine.zeros[name{news.Device, news.Channel}]; steps != nil {
+	if steps := s.engine.zeros[name{Device: news.Device, Name: news.Channel}]; steps != nil {
 		*steps = steps.After(news)
 	}
 	reached := map[*Channel]bool{}
 	for _, c := range s.channels {
-		reached[c] = slices.ContainsFunc(c.sources(), func(from source) bool { return reached[from.computed] || news.Concerns(from.device, from.channel) })
-		if reached[c] && !news.Concerns(c.name.device, c.name.channel) {
-			s.host.Change(change.Change{Device: c.name.device, Channel: c.name.channel, At: news.At, Kind: change.Input})
+		reached[c] = slices.ContainsFunc(c.sources(), func(from source) bool { return reached[from.computed] || news.Concerns(from.Device, from.Name) })
+		if reached[c] && !news.Concerns(c.name.Device, c.name.Name) {
+			s.host.Change(change.Change{Device: c.name.Device, Channel: c.name.Name, At: news.At, Kind: change.Input})
 		}
 	}
 }

@@ -7,6 +7,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/blocks"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/history/definition"
@@ -28,7 +29,7 @@ func (all Channels) Recompute(stored history.Source) history.Source {
 // Note returns a note of the store, or today's definition of a channel.
 func (v *view) Note(key string) string {
 	for _, c := range v.channels {
-		if key == definition.Note(c.name.device, c.name.channel) {
+		if key == definition.Note(c.name.Device, c.name.Name) {
 			return c.definition()
 		}
 	}
@@ -37,7 +38,7 @@ func (v *view) Note(key string) string {
 
 // InForce leaves out the earlier formulas of today's channels.
 func (v *view) InForce(kind change.Kind, device, channel string, from, to daq.Time) ([]change.Change, error) {
-	if v.channels.find(name{device, channel}) != nil {
+	if v.channels.find(name{Device: device, Name: channel}) != nil {
 		return nil, nil
 	}
 	return v.Source.InForce(kind, device, channel, from, to)
@@ -45,12 +46,12 @@ func (v *view) InForce(kind change.Kind, device, channel string, from, to daq.Ti
 
 // Changes returns a channel's changes as [change.Within] does. One that is recomputed has those of the channels that it reads.
 func (v *view) Changes(device, channel string, from, to daq.Time) (all []change.Change, err error) {
-	c := v.channels.find(name{device, channel})
+	c := v.channels.find(name{Device: device, Name: channel})
 	if c == nil {
 		return v.Source.Changes(device, channel, from, to)
 	}
 	for _, measured := range c.measured() {
-		changes, err := v.Source.Changes(measured.device, measured.channel, from, to)
+		changes, err := v.Source.Changes(measured.Device, measured.Name, from, to)
 		if err != nil {
 			return nil, err
 		}
@@ -71,28 +72,17 @@ func (v *view) Series(query store.Query) ([]store.Summary, error) {
 			found = append(found, s)
 		}
 		for _, c := range v.channels {
-			series := c.series(s.Series)
-			if c.input.origin() != nameOf(s.Series) || query.Match != nil && !query.Match(series) {
-				continue
+			if series := c.series(s.Series); c.input.origin().Matches(s.Series) && (query.Match == nil || query.Match(series)) {
+				found = append(found, store.Summary{Series: series, First: s.First, Last: s.Last, Samples: s.Samples})
 			}
-			// An input whose unit has changed is several series.
-			i := slices.IndexFunc(found, func(other store.Summary) bool { return other.Series == series })
-			if i < 0 {
-				i, found = len(found), append(found, store.Summary{Series: series, First: s.First, Last: s.Last})
-			}
-			sum := &found[i]
-			sum.First, sum.Last, sum.Samples = min(sum.First, s.First), max(sum.Last, s.Last), sum.Samples+s.Samples
 		}
 	}
-	slices.SortFunc(found, func(a, b store.Summary) int {
-		return cmp.Or(cmp.Compare(a.Station, b.Station), cmp.Compare(a.Device, b.Device), cmp.Compare(a.Channel, b.Channel), cmp.Compare(a.Unit, b.Unit))
-	})
-	return found, err
+	return history.JoinSummaries(found), err // an input whose unit has changed is several series
 }
 
 // passes reports whether a series is to be shown as it is stored.
 func (v *view) passes(query store.Query, series daq.Series) bool {
-	return (query.Match == nil || query.Match(series)) && v.channels.find(nameOf(series)) == nil
+	return (query.Match == nil || query.Match(series)) && v.channels.find(named.ChannelOf(series)) == nil
 }
 
 // Blocks yields the selected samples in blocks, in the order of their first samples.
@@ -112,7 +102,7 @@ func (v *view) read(query store.Query, yield func(*daq.Block) bool) error {
 	var wanted Channels
 	shown := map[daq.Series]bool{}
 	for _, s := range selected {
-		if c := v.channels.find(nameOf(s.Series)); c != nil {
+		if c := v.channels.find(named.ChannelOf(s.Series)); c != nil {
 			wanted = append(wanted, c)
 		}
 		shown[s.Series] = true

@@ -12,7 +12,6 @@ import (
 
 	"github.com/daq/daq/internal/analysis"
 	"github.com/daq/daq/internal/base/durations"
-	"github.com/daq/daq/internal/base/glob"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/window"
@@ -114,26 +113,20 @@ func (k *keys) decode(t *document.Table) error {
 
 // inputs returns the channel that the table names, or those of its glob that are quantities, and no statistics themselves.
 func (k *keys) inputs(t *document.Table, channels *pipeline.Channels) (inputs []pipeline.Channel, _ error) {
-	input, err := channels.Find(k.Channel)
-	switch {
-	case err == nil:
-		inputs = append(inputs, input)
-	case !strings.ContainsAny(k.Channel, "*?["):
+	inputs, isGlob, err := channels.Select(k.Channel)
+	if err != nil {
 		return nil, t.Blame("channel", err)
-	default:
-		for c := range channels.All() {
-			if !c.Label && channels.Source(c).Every == 0 && glob.SelectsChannel([]string{k.Channel}, c.Device, c.Name) && len(k.takesFor(c)) > 0 {
-				inputs = append(inputs, c)
-			}
-		}
 	}
+	inputs = slices.DeleteFunc(inputs, func(c pipeline.Channel) bool {
+		return isGlob && (c.Label || channels.Source(c).Every > 0 || len(k.takesFor(c)) == 0)
+	})
 	switch {
 	case len(inputs) == 0:
 		return nil, t.Fail("channel", `%q matches no channel that has these statistics ("daq check" lists the channels)`, k.Channel)
 	case len(inputs) > maxRules:
 		return nil, t.Fail("channel", "%q matches more than %d channels (choose fewer)", k.Channel, maxRules)
-	case err == nil && len(k.takesFor(input)) < len(k.Take):
-		return nil, t.Fail("take", "%v is a direction, which has no sum, gust or increase (take mean or sd)", input)
+	case !isGlob && len(k.takesFor(inputs[0])) < len(k.Take):
+		return nil, t.Fail("take", "%v is a direction, which has no sum, gust or increase (take mean or sd)", inputs[0])
 	case t.Has("weight") && !slices.ContainsFunc(inputs, func(c pipeline.Channel) bool { return c.Direction }):
 		return nil, t.Fail("weight", "is for a direction (add directions = [%q] to the device, or remove it)", inputs[0].Name)
 	}

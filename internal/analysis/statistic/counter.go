@@ -5,7 +5,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/history/window"
+	"github.com/daq/daq/internal/base/digits"
 )
 
 // maxChanges bounds the changes that wait for samples.
@@ -60,5 +60,5 @@ func (c *counter) increase() float64 {
 	if !c.compared {
 		return math.NaN()
 	}
-	return window.RoundLike(c.gained+(c.last.Value-c.base), c.largest)
+	return digits.RoundLike(c.gained+(c.last.Value-c.base), c.largest)
 }

@@ -8,11 +8,12 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/analysis"
 	"github.com/daq/daq/internal/base/blocks"
+	"github.com/daq/daq/internal/base/digits"
 	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/internal/history/window"
-	"github.com/daq/daq/internal/station/pipeline"
 )
 
 // engine works out one rule: blocks in, in the order of measuring, and results out, with no clock and no I/O.
@@ -25,7 +26,7 @@ type engine struct {
 	counter  counter
 	gusts    gusts
 	weights  weights
-	zeros    map[correction.Channel]correction.Steps // the logger's; history has subtracted its own
+	zeros    map[named.Channel]correction.Steps // the logger's; history has subtracted its own
 	less     correction.Subtractor
 	seen     instant // the latest sample that has come
 	taken    instant // and the latest that has left the queue of weights
@@ -69,17 +70,13 @@ func newEngine(r *Rule, emit func(*daq.Block)) *engine {
 	return e
 }
 
-func isOf(c pipeline.Channel) func(daq.Series) bool {
-	return func(s daq.Series) bool { return s.Device == c.Device && s.Channel == c.Name }
-}
-
 // add takes a block of one of the inputs.
 func (e *engine) add(block *daq.Block) {
-	e.zeros[correction.ChannelOf(block.Series)].Subtract(block, &e.less, e.addZeroed)
+	e.zeros[named.ChannelOf(block.Series)].Subtract(block, &e.less, e.addZeroed)
 }
 
 func (e *engine) addZeroed(block *daq.Block) {
-	if !isOf(e.Inputs[0])(block.Series) {
+	if !e.Inputs[0].Key().Matches(block.Series) {
 		e.weights.add(block, e.take)
 		return
 	}
@@ -209,7 +206,7 @@ func (e *engine) value(take string) float64 {
 		return e.counter.increase()
 	case v.Count == 0 || e.spoilt:
 	case take == gust && e.gusts.found:
-		return min(window.RoundLike(e.gusts.highest, max(-v.Min, v.Max)), v.Max)
+		return min(digits.RoundLike(e.gusts.highest, max(-v.Min, v.Max)), v.Max)
 	case take != mean || len(e.Inputs) == 1:
 		return v.Take(take)
 	case e.unweighted <= v.Count/2:

@@ -10,6 +10,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/analysis"
 	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/history/correction"
@@ -29,8 +30,8 @@ const (
 type stage struct {
 	host    pipeline.StageHost
 	members []*member
-	byInput map[correction.Channel][]*member
-	zeros   map[correction.Channel]correction.Steps // of the inputs
+	byInput map[named.Channel][]*member
+	zeros   map[named.Channel]correction.Steps // of the inputs
 
 	resumed bool
 	from    daq.Time // results before this time are not its to give
@@ -48,23 +49,23 @@ type member struct {
 
 // resultKey names results whose times must rise.
 type resultKey struct {
-	device, channel string
-	epoch           uint32
+	named.Channel
+	epoch uint32
 }
 
 type windowKey struct {
-	device, channel string
-	start           daq.Time
+	named.Channel
+	start daq.Time
 }
 
 func (all Rules) start(host pipeline.StageHost) pipeline.Stage {
-	s := &stage{host: host, byInput: map[correction.Channel][]*member{}, zeros: map[correction.Channel]correction.Steps{}, from: math.MinInt64, stored: map[resultKey]daq.Time{}}
+	s := &stage{host: host, byInput: map[named.Channel][]*member{}, zeros: map[named.Channel]correction.Steps{}, from: math.MinInt64, stored: map[resultKey]daq.Time{}}
 	s.given = map[windowKey]int{}
 	for _, r := range all {
 		m := &member{engine: s.newEngine(r)}
 		s.members = append(s.members, m)
 		for _, input := range r.Inputs {
-			key := correction.Channel{Device: input.Device, Name: input.Name}
+			key := input.Key()
 			s.byInput[key], s.zeros[key] = append(s.byInput[key], m), correction.Live(host, key)
 		}
 	}
@@ -82,9 +83,9 @@ func (s *stage) note() string { return "statistic/" + s.members[0].Outputs[0].St
 // emit stores a result, unless an earlier run has.
 func (s *stage) emit(result *daq.Block) {
 	t := result.Time(0)
-	if key := (windowKey{result.Device, result.Channel, t}); s.given[key] > 0 {
+	if key := (windowKey{named.ChannelOf(result.Series), t}); s.given[key] > 0 {
 		s.given[key]--
-	} else if t >= s.from && t > s.stored[resultKey{result.Device, result.Channel, result.Epoch}] {
+	} else if t >= s.from && t > s.stored[resultKey{named.ChannelOf(result.Series), result.Epoch}] {
 		s.host.Append(result)
 	}
 }
@@ -118,17 +119,17 @@ func (s *stage) replay(reader *store.Reader, now daq.Time) error {
 	from = grid.Start(from)
 	isOutput := func(series daq.Series) bool {
 		return slices.ContainsFunc(s.members, func(m *member) bool {
-			return slices.ContainsFunc(m.Outputs, func(c pipeline.Channel) bool { return isOf(c)(series) })
+			return slices.ContainsFunc(m.Outputs, func(c pipeline.Channel) bool { return c.Key().Matches(series) })
 		})
 	}
 	for block, err := range reader.Blocks(store.Query{Match: isOutput, From: from}) {
 		if err != nil {
 			return err
 		}
-		key := resultKey{block.Device, block.Channel, block.Epoch}
+		key := resultKey{named.ChannelOf(block.Series), block.Epoch}
 		s.stored[key] = max(s.stored[key], block.Time(block.Len()-1))
 		for i := range block.Len() {
-			s.given[windowKey{block.Device, block.Channel, block.Time(i)}]++
+			s.given[windowKey{named.ChannelOf(block.Series), block.Time(i)}]++
 		}
 	}
 	past := history.Of(reader)
@@ -153,8 +154,8 @@ func (s *stage) replay(reader *store.Reader, now daq.Time) error {
 // Observe implements [pipeline.Stage].
 func (s *stage) Observe(block *daq.Block) {
 	s.resume(block.Time(0))
-	for _, m := range s.byInput[correction.ChannelOf(block.Series)] {
-		if m.add(block); isOf(m.Inputs[0])(block.Series) {
+	for _, m := range s.byInput[named.ChannelOf(block.Series)] {
+		if m.add(block); m.Inputs[0].Key().Matches(block.Series) {
 			m.patience.Observe(block)
 		}
 	}
@@ -162,7 +163,7 @@ func (s *stage) Observe(block *daq.Block) {
 
 // Changed implements [pipeline.Stage].
 func (s *stage) Changed(c change.Change) {
-	if key := (correction.Channel{Device: c.Device, Name: c.Channel}); s.byInput[key] != nil {
+	if key := (named.Channel{Device: c.Device, Name: c.Channel}); s.byInput[key] != nil {
 		s.zeros[key] = s.zeros[key].After(c)
 	}
 	for _, m := range s.members {

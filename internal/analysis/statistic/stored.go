@@ -53,7 +53,7 @@ func (r *Rule) Blocks(source history.Source, from, to daq.Time) iter.Seq2[*daq.B
 				return
 			}
 			e.advance(math.MaxInt64)
-			slices.SortStableFunc(results, func(a, b *daq.Block) int { return cmp.Compare(a.Time(0), b.Time(0)) })
+			slices.SortStableFunc(results, blocks.ByTime)
 			for i, result := range results {
 				// The clock was set back, and went through this window again.
 				result.Overlaps = i >= len(r.Outputs) && results[i-len(r.Outputs)].Time(0) == result.Time(0)
@@ -62,7 +62,7 @@ func (r *Rule) Blocks(source history.Source, from, to daq.Time) iter.Seq2[*daq.B
 				}
 			}
 			if from = end; len(results) == 0 { // skip a long pause at once
-				next, found, err := reader.FirstTime(store.Query{Match: isOf(r.Inputs[0]), From: from, To: to})
+				next, found, err := reader.FirstTime(store.Query{Match: r.Inputs[0].Key().Matches, From: from, To: to})
 				if err != nil {
 					yield(nil, err)
 				}
@@ -77,7 +77,7 @@ func (r *Rule) Blocks(source history.Source, from, to daq.Time) iter.Seq2[*daq.B
 
 // inputQuery selects the samples of the windows that start in a range.
 func (r *Rule) inputQuery(from, to daq.Time) store.Query {
-	query := store.Query{Match: isOf(r.Inputs[0])}
+	query := store.Query{Match: r.Inputs[0].Key().Matches}
 	if from != 0 {
 		query.From = r.Grid.End(from - 1)
 	}
@@ -90,9 +90,13 @@ func (r *Rule) inputQuery(from, to daq.Time) store.Query {
 // replay takes the stored samples of some whole windows, and a few before them. The caller drops the results of those.
 func (e *engine) replay(reader *history.Reader, from, to daq.Time) error {
 	input := e.Inputs[0]
-	since, err := leadInStart(reader, isOf(input), from)
+	before, err := reader.ValuesBefore(context.Background(), input.Key().Matches, from, leadIn, math.MaxInt)
 	if err != nil {
 		return err
+	}
+	since := from
+	if len(before) > 0 {
+		since = before[0].Time
 	}
 	if slices.Contains(e.Take, increase) {
 		changes, err := reader.Changes(input.Device, input.Name, since, to)
@@ -104,11 +108,11 @@ func (e *engine) replay(reader *history.Reader, from, to daq.Time) error {
 		}
 	}
 	var leftOut int64
-	measured := []iter.Seq2[*daq.Block, error]{reader.AsMeasured(store.Query{Match: isOf(input), From: since, To: to}, &leftOut)}
+	measured := []iter.Seq2[*daq.Block, error]{reader.AsMeasured(store.Query{Match: input.Key().Matches, From: since, To: to}, &leftOut)}
 	for _, weight := range e.Inputs[1:] {
 		// The nearest weight may lie just outside.
 		margin := durations.Micros(analysis.Lateness)
-		measured = append(measured, reader.AsMeasured(store.Query{Match: isOf(weight), From: from - margin, To: to + margin}, &leftOut))
+		measured = append(measured, reader.AsMeasured(store.Query{Match: weight.Key().Matches, From: from - margin, To: to + margin}, &leftOut))
 	}
 	asMeasured := func(a, b *daq.Block) int {
 		return cmp.Or(cmp.Compare(a.Epoch, b.Epoch), cmp.Compare(a.Time(0), b.Time(0)))
@@ -120,21 +124,4 @@ func (e *engine) replay(reader *history.Reader, from, to daq.Time) error {
 		e.add(block)
 	}
 	return nil
-}
-
-// leadInStart returns the time from which a channel has leadIn values before t, or as many as there are.
-func leadInStart(reader *history.Reader, match func(daq.Series) bool, t daq.Time) (daq.Time, error) {
-	since := t
-	for n, values := leadIn, 0; values < leadIn; n = min(16*n, 1<<16) {
-		samples, err := reader.Before(context.Background(), match, t, n)
-		for i := len(samples) - 1; i >= 0 && values < leadIn; i-- {
-			if t = samples[i].Time; samples[i].Status.HasValue() {
-				since, values = t, values+1
-			}
-		}
-		if err != nil || len(samples) < n {
-			return since, err
-		}
-	}
-	return since, nil
 }

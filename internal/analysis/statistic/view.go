@@ -8,6 +8,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/blocks"
 	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/store"
 )
@@ -16,32 +17,25 @@ import (
 type view struct {
 	history.Source
 	rules   Rules
-	outputs map[[2]string]bool // by device and channel
+	outputs map[named.Channel]bool
 }
 
 // Recompute returns a layer over one station's history.
 func (all Rules) Recompute(stored history.Source) history.Source {
-	v := &view{stored, all, map[[2]string]bool{}}
+	v := &view{stored, all, map[named.Channel]bool{}}
 	for _, r := range all {
 		for _, output := range r.Outputs {
-			v.outputs[[2]string{output.Device, output.Name}] = true
+			v.outputs[output.Key()] = true
 		}
 	}
 	return v
 }
 
-// others narrows a query to the series that are shown as they are stored.
-func (v *view) others(query store.Query) store.Query {
-	asked := query.Match
-	query.Match = func(s daq.Series) bool {
-		return !v.outputs[[2]string{s.Device, s.Channel}] && (asked == nil || asked(s))
-	}
-	return query
-}
+func (v *view) isResult(s daq.Series) bool { return v.outputs[named.ChannelOf(s)] }
 
 // Series describes what Blocks yields. It counts a result for every window from the input's first sample to its last.
 func (v *view) Series(query store.Query) ([]store.Summary, error) {
-	found, err := v.Source.Series(v.others(query))
+	found, err := v.Source.Series(history.Except(query, v.isResult))
 	for i := 0; i < len(v.rules) && err == nil; i++ {
 		var results []store.Summary
 		results, err = v.results(v.rules[i], query)
@@ -70,7 +64,7 @@ func (v *view) results(r *Rule, query store.Query) (results []store.Summary, _ e
 
 // Blocks yields the selected samples in blocks, in the order of their first samples.
 func (v *view) Blocks(query store.Query) iter.Seq2[*daq.Block, error] {
-	sequences := []iter.Seq2[*daq.Block, error]{v.Source.Blocks(v.others(query))}
+	sequences := []iter.Seq2[*daq.Block, error]{v.Source.Blocks(history.Except(query, v.isResult))}
 	for _, r := range v.rules {
 		selected, err := v.results(r, query)
 		if err != nil {
@@ -88,5 +82,5 @@ func (v *view) Blocks(query store.Query) iter.Seq2[*daq.Block, error] {
 			}
 		})
 	}
-	return blocks.Merge(sequences, func(a, b *daq.Block) int { return cmp.Compare(a.Time(0), b.Time(0)) })
+	return blocks.Merge(sequences, blocks.ByTime)
 }

@@ -31,9 +31,9 @@ func (g *guard) Put(ctx context.Context, name string, content io.ReaderAt, size 
 	if err := cmp.Or(ctx.Err(), CheckName(name)); err != nil {
 		return err
 	}
-	lent := &loan{ctx: ctx, content: content}
-	err := g.Backend.Put(ctx, name, lent, size)
-	if contentErr := lent.end(); err == nil {
+	source := &putContent{ctx: ctx, content: content}
+	err := g.Backend.Put(ctx, name, source, size)
+	if contentErr := source.end(); err == nil {
 		g.sweep(ctx, name)
 		return nil
 	} else if errors.Is(err, ErrNotFound) {
@@ -47,15 +47,15 @@ func (g *guard) Put(ctx context.Context, name string, content io.ReaderAt, size 
 	return err
 }
 
-// loan keeps the content's own error apart from the link's, and a library from reading on after Put has returned.
-type loan struct {
+// putContent keeps the content's own error apart from the link's, and a library from reading on after Put has returned.
+type putContent struct {
 	ctx     context.Context
 	mu      sync.Mutex
 	content io.ReaderAt
 	err     error
 }
 
-func (l *loan) ReadAt(p []byte, offset int64) (n int, err error) {
+func (l *putContent) ReadAt(p []byte, offset int64) (n int, err error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.err = cmp.Or(l.err, l.ctx.Err()); l.err != nil {
@@ -70,7 +70,7 @@ func (l *loan) ReadAt(p []byte, offset int64) (n int, err error) {
 	return n, l.err
 }
 
-func (l *loan) end() (err error) {
+func (l *putContent) end() (err error) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	err, l.err = l.err, fs.ErrClosed

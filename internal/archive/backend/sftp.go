@@ -17,6 +17,7 @@ import (
 	"github.com/pkg/sftp"
 
 	"github.com/daq/daq/internal/base/link"
+	"github.com/daq/daq/internal/base/wait"
 )
 
 // inFlight is how many packets of 32 kB a transfer sends without waiting for their answers.
@@ -29,7 +30,7 @@ type sftpServer struct {
 	calls atomic.Int32 // under way
 	seen  atomic.Bool  // the root, as for a folder
 
-	turn    chan struct{} // guards session; a channel, so that waiting can be cancelled
+	turn    wait.Turn // guards session
 	session *session
 }
 
@@ -49,7 +50,7 @@ func newSFTP(d Destination) *sftpServer {
 	if root == "" || strings.HasPrefix(root+"/", "/~/") { // as curl has it
 		root = path.Join(".", strings.TrimPrefix(root, "/~"))
 	}
-	return &sftpServer{Destination: d, root: root, turn: make(chan struct{}, 1)}
+	return &sftpServer{Destination: d, root: root, turn: wait.NewTurn()}
 }
 
 // call runs work on the session, which it makes if there is none.
@@ -90,12 +91,10 @@ func (s *sftpServer) on(ctx context.Context, c *session, work func() error) erro
 }
 
 func (s *sftpServer) connect(ctx context.Context) (c *session, err error) {
-	select {
-	case <-ctx.Done():
-		return nil, ctx.Err()
-	case s.turn <- struct{}{}:
+	if err := s.turn.Take(ctx); err != nil {
+		return nil, err
 	}
-	defer func() { <-s.turn }()
+	defer s.turn.Give()
 	if s.session == nil || s.session.ended.Load() {
 		s.session, err = s.logIn(ctx, link.Dialer{Patience: s.Patience, Idle: func() bool { return s.calls.Load() == 0 }})
 	}
@@ -239,8 +238,8 @@ func (s *sftpServer) Delete(ctx context.Context, name string) error {
 }
 
 func (s *sftpServer) Close() error {
-	s.turn <- struct{}{}
-	defer func() { <-s.turn }()
+	s.turn.Lock()
+	defer s.turn.Give()
 	if s.session != nil {
 		s.session.end()
 	}

@@ -83,7 +83,7 @@ type Shipper interface {
 	// Audit has Tidy look for missing objects, and read back so many to find damaged ones.
 	// With [Everything] it checks the whole archive.
 	Audit(objects int)
-	// Tidy does one chore: it checks, sends again, merges or deletes.
+	// Tidy does one task: it checks, sends again, merges or deletes.
 	Tidy(ctx context.Context) (more bool, err error)
 	Totals() Totals
 }

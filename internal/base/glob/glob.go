@@ -24,6 +24,9 @@ func SelectsChannel(patterns []string, device, channel string) bool {
 	})
 }
 
+// IsPattern reports whether text can stand for more than one name.
+func IsPattern(text string) bool { return strings.ContainsAny(text, "*?[") }
+
 // Unmatched returns the first pattern that matches none of names.
 func Unmatched(patterns, names []string) (string, bool) {
 	for _, pattern := range patterns {

@@ -26,10 +26,13 @@ func Union(ranges []Range) []Range {
 	return tidy
 }
 
+// like is a Range, or the one that package store exports.
+type like interface{ ~struct{ From, To uint64 } }
+
 // Touching returns those of ranges that share a position with r.
-func Touching(ranges []Range, r Range) []Range {
-	ranges = ranges[sort.Search(len(ranges), func(i int) bool { return ranges[i].To > r.From }):]
-	return ranges[:sort.Search(len(ranges), func(i int) bool { return ranges[i].From >= r.To })]
+func Touching[R like](ranges []R, r Range) []R {
+	ranges = ranges[sort.Search(len(ranges), func(i int) bool { return Range(ranges[i]).To > r.From }):]
+	return ranges[:sort.Search(len(ranges), func(i int) bool { return Range(ranges[i]).From >= r.To })]
 }
 
 // Contains reports whether ranges have all of r.
@@ -39,17 +42,18 @@ func Contains(ranges []Range, r Range) bool {
 }
 
 // Subtract returns what is left of ranges without the holes.
-func Subtract(ranges, holes []Range) []Range {
-	var rest []Range
-	for _, r := range ranges {
-		for _, hole := range Touching(holes, r) {
+func Subtract[R like](ranges, holes []R) (rest []R) {
+	for _, whole := range ranges {
+		r := Range(whole)
+		for _, touching := range Touching(holes, r) {
+			hole := Range(touching)
 			if hole.From > r.From {
-				rest = append(rest, Range{r.From, hole.From})
+				rest = append(rest, R{r.From, hole.From})
 			}
 			r.From = hole.To
 		}
 		if r.From < r.To {
-			rest = append(rest, r)
+			rest = append(rest, R(r))
 		}
 	}
 	return rest
@@ -71,11 +75,19 @@ func Bridge(ranges []Range, width uint64) (bridged []Range) {
 }
 
 // Length counts positions.
-func Length(ranges []Range) (n int64) {
+func Length[R like](ranges []R) (n int64) {
 	for _, r := range ranges {
-		n += int64(r.To - r.From)
+		n += int64(Range(r).To - Range(r).From)
 	}
 	return n
+}
+
+// End returns the position after the last, or 0.
+func End[R like](ranges []R) uint64 {
+	if len(ranges) == 0 {
+		return 0
+	}
+	return Range(ranges[len(ranges)-1]).To
 }
 
 // Coarsen closes the narrowest gaps until at most limit ranges remain.

@@ -5,6 +5,7 @@ package backlog
 import (
 	"time"
 
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/store"
 )
 
@@ -37,7 +38,7 @@ func OldestBefore(end uint64) Choice {
 // Newest picks what arrived last, so that it overtakes a backlog.
 func Newest(view *store.Reader, consumer string, size uint64) store.Range {
 	pending, extent := view.Pending(consumer), view.Extent()
-	if len(pending) == 0 || End(pending) < End(extent) {
+	if len(pending) == 0 || ranges.End(pending) < ranges.End(extent) {
 		return store.Range{}
 	}
 	last := pending[len(pending)-1]
@@ -46,14 +47,6 @@ func Newest(view *store.Reader, consumer string, size uint64) store.Range {
 		return store.Range{From: last.From, To: last.From + size}
 	}
 	return store.Range{From: last.To - size, To: last.To}
-}
-
-// End returns the position after some ranges.
-func End(ranges []store.Range) uint64 {
-	if len(ranges) == 0 {
-		return 0
-	}
-	return ranges[len(ranges)-1].To
 }
 
 // NextSize follows a full chunk. However slow a request is, a chunk should fill one.

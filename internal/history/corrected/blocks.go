@@ -10,6 +10,7 @@ import (
 	"github.com/daq/daq/internal/analysis/computed"
 	"github.com/daq/daq/internal/analysis/statistic"
 	"github.com/daq/daq/internal/base/blocks"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/store"
@@ -48,7 +49,7 @@ func (l *layer) Series(query store.Query) ([]store.Summary, error) {
 // job is the stretches in which a formula of one input and unit makes a channel.
 type job struct {
 	correction.Span // from the first to the last
-	output, input   correction.Channel
+	output, input   named.Channel
 	unit            string
 	stretches       []stretch
 }
@@ -79,12 +80,12 @@ func (l *layer) jobs(query store.Query) (jobs []*job) {
 }
 
 // computedChannels returns those that a formula makes at any time, in order.
-func (l *layer) computedChannels() []correction.Channel {
+func (l *layer) computedChannels() []named.Channel {
 	if l.computed == nil {
 		l.read()
-		l.computed = []correction.Channel{}
+		l.computed = []named.Channel{}
 		for c := range l.stored {
-			if len(l.eras(c)) > 0 {
+			if len(l.formulaSpans(c)) > 0 {
 				l.computed = append(l.computed, c)
 			}
 		}
@@ -93,7 +94,7 @@ func (l *layer) computedChannels() []correction.Channel {
 				l.computed = append(l.computed, c)
 			}
 		}
-		slices.SortFunc(l.computed, correction.Channel.Compare)
+		slices.SortFunc(l.computed, named.Channel.Compare)
 		l.computed = slices.Compact(l.computed)
 	}
 	return l.computed
@@ -159,7 +160,7 @@ func (l *layer) compute(j *job, within part, match func(daq.Series) bool) sequen
 	return func(yield func(*daq.Block, error) bool) {
 		var less correction.Subtractor
 		for _, s := range j.stretches {
-			for _, chain := range l.chains(era{s.Cut(within.Span), s.formula}) {
+			for _, chain := range l.chains(formulaSpan{s.Cut(within.Span), s.formula}) {
 				for block, err := range chain.formula.Over(l, chain.Span) {
 					if err != nil {
 						yield(nil, err)
@@ -175,18 +176,18 @@ func (l *layer) compute(j *job, within part, match func(daq.Series) bool) sequen
 	}
 }
 
-// chains links a formula to those that make its x in each part of an era. A stored x
+// chains links a formula to those that make its x in each part of its span. A stored x
 // is rounded, and would change results that no correction bears on.
-func (l *layer) chains(e era) (all []era) {
+func (l *layer) chains(e formulaSpan) (all []formulaSpan) {
 	for input := range l.plan(e.formula.Inputs()[0]).within(e.Span) {
 		if input.maker() != nil {
-			for _, inner := range l.chains(era{input.Span, input.maker()}) {
-				all = append(all, era{inner.Span, e.formula.After(inner.formula, input.Offset)})
+			for _, inner := range l.chains(formulaSpan{input.Span, input.maker()}) {
+				all = append(all, formulaSpan{inner.Span, e.formula.After(inner.formula, input.Offset)})
 			}
 		} else if n := len(all); n > 0 && all[n-1].formula == e.formula {
 			all[n-1].To = input.To
 		} else {
-			all = append(all, era{input.Span, e.formula})
+			all = append(all, formulaSpan{input.Span, e.formula})
 		}
 	}
 	return all
@@ -235,7 +236,7 @@ type reading struct {
 }
 
 func (r *reading) correct(block *daq.Block) {
-	p := r.plan(correction.ChannelOf(block.Series))
+	p := r.plan(named.ChannelOf(block.Series))
 	for from := 0; from < block.Len(); {
 		s, to := p.at(block.Time(from)), block.Len()
 		if s.To <= block.Time(to-1) {

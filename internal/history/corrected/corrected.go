@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/history/correction"
@@ -44,7 +45,7 @@ func By(stored *history.Reader, list correction.List) *history.Reader {
 // That gets corrected inputs, and the corrections of the channels that it writes apply on top.
 func Around(station *history.Reader, today *history.Description, writes func(device, channel string) bool, anew func(history.Source) history.Source) (history.Source, error) {
 	list, err := station.Corrections()
-	isWritten := func(c correction.Channel) bool { return writes(c.Device, c.Name) }
+	isWritten := func(c named.Channel) bool { return writes(c.Device, c.Name) }
 	if err != nil || !slices.ContainsFunc(slices.Collect(maps.Keys(list.InForce())), isWritten) {
 		return anew(station.Source), err
 	}
@@ -53,10 +54,10 @@ func Around(station *history.Reader, today *history.Description, writes func(dev
 		return nil, err
 	}
 	top := newLayer(below)
-	top.skips, top.facts = func(c correction.Channel) bool { return !isWritten(c) }, &facts{station: below, today: today}
+	top.skips, top.facts = func(c named.Channel) bool { return !isWritten(c) }, &facts{station: below, today: today}
 	// A zero's mean is that of the new values.
 	means := new(correction.Entry)
-	_, err = top.with(list).settle(context.Background(), means, func(correction.Correction, []correction.Span) bool { return true })
+	_, err = top.with(list).complete(context.Background(), means, func(correction.Correction, []correction.Span) bool { return true })
 	return top.with(append(slices.Clip(list), means)), err
 }
 
@@ -73,15 +74,15 @@ func through(r *history.Reader, prepare func(*layer)) *history.Reader {
 type layer struct {
 	history.Source
 	below   *history.Reader
-	ignored bool                          // no correction holds
-	skips   func(correction.Channel) bool // nil, or the channels whose corrections are left to another layer
+	ignored bool                     // no correction holds
+	skips   func(named.Channel) bool // nil, or the channels whose corrections are left to another layer
 
 	*facts   // nil until loaded
 	list     correction.List
 	damage   []string
-	inForce  map[correction.Channel][]correction.Correction
-	plans    map[correction.Channel]*plan
-	computed []correction.Channel // nil until asked for
+	inForce  map[named.Channel][]correction.Correction
+	plans    map[named.Channel]*plan
+	computed []named.Channel // nil until asked for
 }
 
 func newLayer(below *history.Reader) *layer { return &layer{Source: below.Source, below: below} }
@@ -108,9 +109,9 @@ func (l *layer) with(list correction.List) *layer {
 	if other.facts == nil {
 		other.facts = &facts{station: l.below}
 	}
-	other.list, other.inForce, other.plans = list, list.InForce(), map[correction.Channel]*plan{}
+	other.list, other.inForce, other.plans = list, list.InForce(), map[named.Channel]*plan{}
 	other.computed = nil
-	maps.DeleteFunc(other.inForce, func(c correction.Channel, _ []correction.Correction) bool {
+	maps.DeleteFunc(other.inForce, func(c named.Channel, _ []correction.Correction) bool {
 		return l.ignored || l.skips != nil && l.skips(c)
 	})
 	return &other
@@ -126,11 +127,11 @@ func (l *layer) Corrections() (correction.List, error) {
 }
 
 // Applied implements [history.Corrector].
-func (l *layer) Applied(c correction.Channel, within correction.Span) (found []correction.Correction, _ error) {
+func (l *layer) Applied(c named.Channel, within correction.Span) (found []correction.Correction, _ error) {
 	if some, err := l.load(); !some {
 		return nil, err
 	}
-	sources := []correction.Channel{c}
+	sources := []named.Channel{c}
 	for i := 0; i < len(sources); i++ {
 		source := sources[i]
 		for _, input := range l.inputs(source, l.plan(source)) {
@@ -156,7 +157,7 @@ func (l *layer) Applied(c correction.Channel, within correction.Span) (found []c
 func (l *layer) Damage() []string { return l.damage }
 
 // Stretches implements [history.Corrector].
-func (l *layer) Stretches(c correction.Channel, within correction.Span) (all []history.Stretch, _ error) {
+func (l *layer) Stretches(c named.Channel, within correction.Span) (all []history.Stretch, _ error) {
 	if some, err := l.load(); !some {
 		return []history.Stretch{{Span: within}}, err
 	}
@@ -177,7 +178,7 @@ func (l *layer) Changes(device, channel string, from, to daq.Time) ([]change.Cha
 	if !some || err != nil {
 		return changes, err
 	}
-	c, within := correction.Channel{Device: device, Name: channel}, correction.SpanOf(from, to)
+	c, within := named.Channel{Device: device, Name: channel}, correction.SpanOf(from, to)
 	p := l.plan(c)
 	changes = slices.DeleteFunc(changes, func(found change.Change) bool {
 		s := p.at(found.At)
@@ -192,19 +193,19 @@ func (l *layer) Changes(device, channel string, from, to daq.Time) ([]change.Cha
 }
 
 // steps returns the times at which the corrections of a channel, or of its inputs, begin to give other values.
-func (l *layer) steps(c correction.Channel, within correction.Span, depth int) (times []daq.Time) {
+func (l *layer) steps(c named.Channel, within correction.Span, depth int) (times []daq.Time) {
 	p := l.plan(c)
 	for s := range p.within(within) {
 		if before := p.at(s.From - 1); before.Offset != s.Offset || before.own != s.own {
 			times = append(times, s.From)
 		}
 	}
-	for _, era := range p.eras {
-		part := era.Cut(within)
+	for _, f := range p.formulaSpans {
+		part := f.Cut(within)
 		if part.Empty() || depth > len(l.plans) { // formulas of different times may read each other
 			continue
 		}
-		for i, input := range era.formula.Inputs() {
+		for i, input := range f.formula.Inputs() {
 			for _, at := range l.steps(input, part, depth+1) {
 				if i > 0 { // the formula has it from that input's next sample on
 					at = l.nextValue(input, at)

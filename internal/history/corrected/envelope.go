@@ -9,13 +9,14 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/analysis/computed"
 	"github.com/daq/daq/internal/base/blocks"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/store"
 )
 
-// thinFrom is the number of samples in a slice from which a formula is given only their extremes.
-const thinFrom = 64
+// extremesFrom is the number of samples in a slice from which a formula is given only their extremes.
+const extremesFrom = 64
 
 // Envelope implements [history.Corrector]. It keeps to the stores' summaries, so that a corrected month
 // takes no longer than a plain one: a formula over many samples is that of their lowest and highest.
@@ -25,11 +26,11 @@ func (l *layer) Envelope(ctx context.Context, query store.Query, n int) ([]store
 		return nil, err
 	}
 	whole := correction.SpanOf(query.From, query.To)
-	var channels []correction.Channel
+	var channels []named.Channel
 	if some && !whole.Empty() && n > 0 {
 		channels = l.matching(query)
 	}
-	if !slices.ContainsFunc(channels, func(c correction.Channel) bool { return l.alters(c, whole) }) {
+	if !slices.ContainsFunc(channels, func(c named.Channel) bool { return l.alters(c, whole) }) {
 		spans, err := l.below.Envelope(ctx, query, n)
 		return spans, cmp.Or(err, l.err)
 	}
@@ -41,7 +42,7 @@ func (l *layer) Envelope(ctx context.Context, query store.Query, n int) ([]store
 	return all.spans, l.err
 }
 
-func (l *layer) alters(c correction.Channel, within correction.Span) bool {
+func (l *layer) alters(c named.Channel, within correction.Span) bool {
 	for s := range l.plan(c).within(within) {
 		if !s.AsStored() {
 			return true
@@ -51,17 +52,17 @@ func (l *layer) alters(c correction.Channel, within correction.Span) bool {
 }
 
 // matching returns the channels that a query may select.
-func (l *layer) matching(query store.Query) (channels []correction.Channel) {
+func (l *layer) matching(query store.Query) (channels []named.Channel) {
 	l.read()
 	for _, s := range l.series {
 		if query.Match == nil || query.Match(s.Series) {
-			channels = append(channels, correction.ChannelOf(s.Series))
+			channels = append(channels, named.ChannelOf(s.Series))
 		}
 	}
 	for _, j := range l.jobs(query) {
 		channels = append(channels, j.output)
 	}
-	slices.SortFunc(channels, correction.Channel.Compare)
+	slices.SortFunc(channels, named.Channel.Compare)
 	return slices.Compact(channels)
 }
 
@@ -106,7 +107,7 @@ func (p plot) add(slice int, more store.Span) {
 }
 
 // add puts a time of one channel into a plot.
-func (g grid) add(to plot, c correction.Channel, match func(daq.Series) bool, within correction.Span) {
+func (g grid) add(to plot, c named.Channel, match func(daq.Series) bool, within correction.Span) {
 	for s := range g.plan(c).within(within) {
 		if g.fail(g.ctx.Err()); s.Excluded || g.err != nil {
 			continue
@@ -132,7 +133,7 @@ func (g grid) addValues(to plot, block *daq.Block, less correction.Offset) {
 }
 
 // addSummarised reports whether summaries can stand for a stretch's samples, and if so adds them.
-func (g grid) addSummarised(to plot, c correction.Channel, match func(daq.Series) bool, s stretch) bool {
+func (g grid) addSummarised(to plot, c named.Channel, match func(daq.Series) bool, s stretch) bool {
 	input, series := g.newPlot(s.Span), g.stored[c].Series
 	if s.formula == nil {
 		g.addStored(input, match, s.Span)
@@ -159,7 +160,7 @@ func (g grid) addSummarised(to plot, c correction.Channel, match func(daq.Series
 	if s.formula == nil {
 		new(computed.Recalibrator).Apply(s.recalibration, extremes, func(block *daq.Block) { g.addValues(results, block, s.Offset) })
 	} else if extremes.Len() > 0 {
-		for block, err := range s.formula.Over(thinned{g.layer, extremes}, s.Span) {
+		for block, err := range s.formula.Over(extremesOnly{g.layer, extremes}, s.Span) {
 			if g.fail(err); err == nil && match(block.Series) {
 				g.addValues(results, block, s.Offset)
 			}
@@ -202,19 +203,19 @@ func (g grid) extremes(of plot, series daq.Series, within correction.Span) *daq.
 		}
 		count += span.Count
 	}
-	if count > 0 && count < thinFrom*int64(len(of.spans)) {
+	if count > 0 && count < extremesFrom*int64(len(of.spans)) {
 		return nil
 	}
 	return block
 }
 
-// thinned is a source in which one block stands for its channel.
-type thinned struct {
+// extremesOnly is a source in which one block stands for its channel.
+type extremesOnly struct {
 	history.Source
 	block *daq.Block
 }
 
-func (t thinned) Blocks(query store.Query) sequence {
+func (t extremesOnly) Blocks(query store.Query) sequence {
 	match, part := query.Match, t.block.Slice(t.block.Search(query.From), t.block.Search(query.To))
 	query.Match = func(s daq.Series) bool { return match(s) && !history.SameChannel(s, part.Series) }
 	return blocks.Merge([]sequence{t.Source.Blocks(query), func(yield func(*daq.Block, error) bool) {

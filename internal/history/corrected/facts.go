@@ -10,11 +10,11 @@ import (
 	"github.com/daq/daq/internal/analysis/computed"
 	"github.com/daq/daq/internal/analysis/statistic"
 	"github.com/daq/daq/internal/base/cache"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/change"
 	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/internal/history/definition"
-	"github.com/daq/daq/internal/station/pipeline"
 	"github.com/daq/daq/store"
 )
 
@@ -27,21 +27,21 @@ type facts struct {
 	err error
 
 	series       []store.Summary
-	stationNames []string                             // it may have been renamed
-	stored       map[correction.Channel]store.Summary // over all of a channel's units
-	described    map[correction.Channel]history.Channel
-	statistics   map[correction.Channel][]term // by output
-	formulas     map[correction.Channel][]era
+	stationNames []string                        // it may have been renamed
+	stored       map[named.Channel]store.Summary // over all of a channel's units
+	described    map[named.Channel]history.Channel
+	statistics   map[named.Channel][]statisticSpan // by output
+	formulas     map[named.Channel][]formulaSpan
 }
 
-// era is a time in which a channel follows one formula.
-type era struct {
+// formulaSpan is a time in which a channel follows one formula.
+type formulaSpan struct {
 	correction.Span
 	formula *computed.Channel
 }
 
-// term is a time in which a channel's windows follow one statistic.
-type term struct {
+// statisticSpan is a time in which a channel's windows follow one statistic.
+type statisticSpan struct {
 	correction.Span
 	rule *statistic.Rule
 }
@@ -53,14 +53,14 @@ func (f *facts) read() {
 	if f.stored != nil {
 		return
 	}
-	f.stored, f.described = map[correction.Channel]store.Summary{}, map[correction.Channel]history.Channel{}
-	f.statistics, f.formulas = map[correction.Channel][]term{}, map[correction.Channel][]era{}
+	f.stored, f.described = map[named.Channel]store.Summary{}, map[named.Channel]history.Channel{}
+	f.statistics, f.formulas = map[named.Channel][]statisticSpan{}, map[named.Channel][]formulaSpan{}
 	var err error
 	f.series, err = f.station.Series(store.Query{})
 	f.fail(err)
 	for _, s := range f.series {
 		f.stationNames = slices.Compact(append(f.stationNames, s.Station))
-		c := correction.ChannelOf(s.Series)
+		c := named.ChannelOf(s.Series)
 		if other, known := f.stored[c]; known {
 			s.First, s.Last, s.Scales = min(s.First, other.First), max(s.Last, other.Last), slices.Concat(s.Scales, other.Scales)
 		}
@@ -69,31 +69,27 @@ func (f *facts) read() {
 	d := cmp.Or(f.today, f.station.Description())
 	for _, device := range d.Devices {
 		for _, c := range device.Channels {
-			f.described[correction.Channel{Device: device.Name, Name: c.Name}] = c
+			f.described[named.Channel{Device: device.Name, Name: c.Name}] = c
 		}
 	}
 	for _, rule := range statistic.Described(d) {
 		for _, output := range rule.Outputs {
-			t, before := term{allTime, rule}, f.statistics[channelOf(output)]
+			t, before := statisticSpan{allTime, rule}, f.statistics[output.Key()]
 			if rule.Until != 0 {
 				t.To = rule.Grid.Start(rule.Until) // that window was left open
 			}
 			for _, other := range before {
 				t.From = max(t.From, other.To)
 			}
-			f.statistics[channelOf(output)] = append(before, t)
+			f.statistics[output.Key()] = append(before, t)
 		}
 	}
 }
 
-func channelOf(c pipeline.Channel) correction.Channel {
-	return correction.Channel{Device: c.Device, Name: c.Name}
-}
-
-func (f *facts) isStream(c correction.Channel) bool { return len(f.stored[c].Scales) > 0 }
+func (f *facts) isStream(c named.Channel) bool { return len(f.stored[c].Scales) > 0 }
 
 // definition returns the latest that the store has of a channel, or "" if no formula makes it.
-func (f *facts) definition(c correction.Channel) string {
+func (f *facts) definition(c named.Channel) string {
 	if changes := f.formulaChanges(c); len(changes) > 0 {
 		return cmp.Or(f.station.Note(definition.Note(c.Device, c.Name)), changes[len(changes)-1].To)
 	}
@@ -105,7 +101,7 @@ func (f *facts) definition(c correction.Channel) string {
 var remembered cache.Map[string, []change.Change]
 
 // formulaChanges returns the formulas of a channel's stored samples, each from when it began.
-func (f *facts) formulaChanges(c correction.Channel) []change.Change {
+func (f *facts) formulaChanges(c named.Channel) []change.Change {
 	latest, noted := f.station.Note(definition.Note(c.Device, c.Name)), change.Noted(f.station, c.Device, c.Name)
 	described, known := f.described[c]
 	stored, isStored := f.stored[c]
@@ -130,16 +126,16 @@ func (f *facts) formulaChanges(c correction.Channel) []change.Change {
 	return changes
 }
 
-// eras returns the formulas by which a channel's stored samples were computed.
-func (f *facts) eras(c correction.Channel) []era {
-	if eras, known := f.formulas[c]; known {
-		return eras
+// formulaSpans returns the formulas by which a channel's stored samples were computed.
+func (f *facts) formulaSpans(c named.Channel) []formulaSpan {
+	if spans, known := f.formulas[c]; known {
+		return spans
 	}
 	changes, life := f.formulaChanges(c), correction.Span{From: f.stored[c].First, To: correction.Forever}
 	if _, continues := f.described[c]; !continues {
 		life.To = f.stored[c].Last + 1
 	}
-	var eras []era
+	var spans []formulaSpan
 	for i, found := range changes {
 		span := life
 		if i > 0 {
@@ -149,27 +145,27 @@ func (f *facts) eras(c correction.Channel) []era {
 			span.To = min(span.To, changes[i+1].At)
 		}
 		if formula := f.parse(c, found.To); formula != nil {
-			eras = append(eras, era{span, formula})
+			spans = append(spans, formulaSpan{span, formula})
 		}
 	}
-	f.formulas[c] = eras
-	return eras
+	f.formulas[c] = spans
+	return spans
 }
 
 // parse returns nil if it fails.
-func (f *facts) parse(c correction.Channel, definition string) *computed.Channel {
+func (f *facts) parse(c named.Channel, definition string) *computed.Channel {
 	formula, err := computed.Parse(c, definition, f.find)
 	f.fail(err)
 	return formula
 }
 
 // find is a [computed.Finder].
-func (f *facts) find(reference string) (c correction.Channel, polled bool) {
+func (f *facts) find(reference string) (c named.Channel, polled bool) {
 	for i, letter := range reference { // both names may hold dots
 		if letter != '.' {
 			continue
 		}
-		c = correction.Channel{Device: reference[:i], Name: reference[i+1:]}
+		c = named.Channel{Device: reference[:i], Name: reference[i+1:]}
 		_, isStored := f.stored[c]
 		described, isDescribed := f.described[c]
 		switch {
@@ -185,7 +181,7 @@ func (f *facts) find(reference string) (c correction.Channel, polled bool) {
 }
 
 // live returns the offsets that the logger subtracted from a channel. A new card begins without any.
-func (f *facts) live(c correction.Channel) (steps correction.Steps) {
+func (f *facts) live(c named.Channel) (steps correction.Steps) {
 	if f.today != nil {
 		return nil
 	}
@@ -205,7 +201,7 @@ func (f *facts) live(c correction.Channel) (steps correction.Steps) {
 }
 
 // nextValue returns the time of a channel's first stored value from t on, or t.
-func (f *facts) nextValue(c correction.Channel, t daq.Time) daq.Time {
+func (f *facts) nextValue(c named.Channel, t daq.Time) daq.Time {
 	for block, err := range f.station.Blocks(store.Query{Match: c.Matches, From: t}) {
 		if f.fail(err); err != nil {
 			break

@@ -13,6 +13,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/base/disk"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/store"
@@ -91,7 +92,7 @@ func Make(ctx context.Context, station *history.Reader, r Request, now daq.Time)
 	for i := range entry.Targets {
 		entry.Targets[i].First = out.Own[i].First
 	}
-	if out.Warnings, err = l.settle(ctx, entry, func(z correction.Correction, touched []correction.Span) bool {
+	if out.Warnings, err = l.complete(ctx, entry, func(z correction.Correction, touched []correction.Span) bool {
 		return z.Entry == entry || slices.ContainsFunc(touched, func(s correction.Span) bool { return !s.Cut(z.Span).Empty() })
 	}); err != nil {
 		return Outcome{}, err
@@ -182,19 +183,19 @@ func (l *layer) count(ctx context.Context, e *correction.Entry) (own []Own, _ er
 	return own, nil
 }
 
-// describe completes an outcome whose entry is settled.
+// describe fills in an outcome whose entry is complete.
 func (l *layer) describe(out *Outcome, subject *correction.Entry, r Request) {
 	for _, c := range append(slices.Clip(l.list), out.Entry).Corrections() {
 		if i := slices.IndexFunc(out.Own, func(o Own) bool { return c.Entry == subject && o.Channel == c.Channel }); i >= 0 {
 			out.Own[i].Detail = c.Detail()
 		}
 	}
-	touched := map[correction.Channel]bool{}
+	touched := map[named.Channel]bool{}
 	for _, t := range out.Entry.Touched {
 		touched[t.Channel] = true
 	}
 	for c, described := range l.described {
-		if l.isResult(c) && l.statistics[c] == nil && touched[correction.Channel{Device: c.Device, Name: described.Input}] {
+		if l.isResult(c) && l.statistics[c] == nil && touched[named.Channel{Device: c.Device, Name: described.Input}] {
 			out.Stay = append(out.Stay, described.Writer)
 		}
 	}
@@ -202,7 +203,7 @@ func (l *layer) describe(out *Outcome, subject *correction.Entry, r Request) {
 	out.Stay = slices.Compact(out.Stay)
 	for _, t := range out.Entry.Targets {
 		for _, s := range l.below.Description().Statistics {
-			if s.Wrap > 0 && r.Kind == correction.Correct && t.Channel == (correction.Channel{Device: s.Device, Name: s.Channel}) {
+			if s.Wrap > 0 && r.Kind == correction.Correct && t.Channel == (named.Channel{Device: s.Device, Name: s.Channel}) {
 				out.Warnings = append(out.Warnings, fmt.Sprintf("%s_increase still takes %v to wrap at %v (for a new factor, withdraw this and correct the increase instead)", s.Name, t.Channel, s.Wrap))
 			}
 		}

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history/correction"
 )
 
@@ -14,7 +15,7 @@ func (o Outcome) Lines(format func(daq.Time) string) (lines []string) {
 	if e.Kind == correction.Withdraw {
 		verb = "no longer " + verb
 	}
-	named := map[correction.Channel]bool{}
+	listed := map[named.Channel]bool{}
 	for _, own := range o.Own {
 		time, samples := fmt.Sprintf("from %s to %s", format(own.From), format(own.To)), fmt.Sprintf("%d samples", own.Samples)
 		if own.Samples == 1 {
@@ -27,12 +28,12 @@ func (o Outcome) Lines(format func(daq.Time) string) (lines []string) {
 		if own.Detail != "" {
 			line += ", as " + own.Detail
 		}
-		lines, named[own.Channel] = append(lines, line), true
+		lines, listed[own.Channel] = append(lines, line), true
 	}
 	var follow []string
 	for _, t := range e.Touched {
-		if !named[t.Channel] {
-			follow, named[t.Channel] = append(follow, t.String()), true
+		if !listed[t.Channel] {
+			follow, listed[t.Channel] = append(follow, t.String()), true
 		}
 	}
 	if len(follow) > 0 {

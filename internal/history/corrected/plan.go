@@ -14,6 +14,7 @@ import (
 	"github.com/daq/daq/internal/analysis/formula"
 	"github.com/daq/daq/internal/analysis/statistic"
 	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/correction"
 )
@@ -24,8 +25,8 @@ var allTime = correction.Span{From: math.MinInt64 / 2, To: correction.Forever}
 // plan says how a channel's values come about at each time.
 type plan struct {
 	stretches []stretch // in order, over allTime
-	// eras are the stored formulas, and then those of the channel's own corrections.
-	eras []era
+	// formulaSpans are the stored formulas, and then those of the channel's own corrections.
+	formulaSpans []formulaSpan
 	// differs is where the channel is not what the logger gave to the stages that read it.
 	differs   []correction.Span
 	liveSteps []daq.Time // its own and those of its inputs
@@ -67,8 +68,8 @@ func (p *plan) within(span correction.Span) iter.Seq[stretch] {
 	}
 }
 
-// paint changes the stretches of some time.
-func (p *plan) paint(span correction.Span, change func(*stretch)) {
+// update changes the stretches of some time.
+func (p *plan) update(span correction.Span, change func(*stretch)) {
 	if span = span.Cut(allTime); span.Empty() {
 		return
 	}
@@ -84,15 +85,15 @@ func (p *plan) paint(span correction.Span, change func(*stretch)) {
 }
 
 // plan returns a channel's plan. The layer has been loaded.
-func (l *layer) plan(c correction.Channel) *plan {
+func (l *layer) plan(c named.Channel) *plan {
 	if p := l.plans[c]; p != nil {
 		return p // unfinished if formulas of different times read each other, which none did at one time
 	}
 	l.read()
-	p := &plan{stretches: []stretch{{Stretch: history.Stretch{Span: allTime}}}, eras: slices.Clip(l.eras(c))}
+	p := &plan{stretches: []stretch{{Stretch: history.Stretch{Span: allTime}}}, formulaSpans: slices.Clip(l.formulaSpans(c))}
 	l.plans[c] = p
-	l.paintStale(c, p)
-	l.paintOwn(c, p)
+	l.markStale(c, p)
+	l.applyOwn(c, p)
 
 	live := l.live(c)
 	for _, step := range live {
@@ -121,40 +122,40 @@ func (l *layer) plan(c correction.Channel) *plan {
 }
 
 // inputs returns the channels that a formula or statistic has read at any time.
-func (l *layer) inputs(c correction.Channel, p *plan) (all []correction.Channel) {
-	for _, era := range p.eras {
-		all = append(all, era.formula.Inputs()...)
+func (l *layer) inputs(c named.Channel, p *plan) (all []named.Channel) {
+	for _, f := range p.formulaSpans {
+		all = append(all, f.formula.Inputs()...)
 	}
 	for _, t := range l.statistics[c] {
 		for _, input := range t.rule.Inputs {
-			all = append(all, channelOf(input))
+			all = append(all, input.Key())
 		}
 	}
-	slices.SortFunc(all, correction.Channel.Compare)
+	slices.SortFunc(all, named.Channel.Compare)
 	return slices.Compact(all)
 }
 
-// paintStale has a derived channel computed again where its inputs differ.
-func (l *layer) paintStale(c correction.Channel, p *plan) {
-	differs := func(input correction.Channel) []correction.Span { return l.plan(input).differs }
-	if len(p.eras) > 0 { // its statistics may outlast its samples
-		p.differs = era{correction.Span{From: allTime.From, To: p.eras[0].From}, p.eras[0].formula}.follow(differs)
+// markStale has a derived channel computed again where its inputs differ.
+func (l *layer) markStale(c named.Channel, p *plan) {
+	differs := func(input named.Channel) []correction.Span { return l.plan(input).differs }
+	if len(p.formulaSpans) > 0 { // its statistics may outlast its samples
+		p.differs = formulaSpan{correction.Span{From: allTime.From, To: p.formulaSpans[0].From}, p.formulaSpans[0].formula}.follow(differs)
 	}
-	for _, era := range p.eras {
-		p.paint(era.Span, func(s *stretch) { s.logged = era.formula })
-		for _, span := range era.follow(differs) {
-			p.paint(span, func(s *stretch) { s.Recomputed, s.formula = true, era.formula })
+	for _, f := range p.formulaSpans {
+		p.update(f.Span, func(s *stretch) { s.logged = f.formula })
+		for _, span := range f.follow(differs) {
+			p.update(span, func(s *stretch) { s.Recomputed, s.formula = true, f.formula })
 		}
 	}
 	for _, t := range l.statistics[c] {
 		for _, span := range l.staleWindows(c, t, differs) {
-			p.paint(span, func(s *stretch) { s.Recomputed, s.statistic = true, t.rule })
+			p.update(span, func(s *stretch) { s.Recomputed, s.statistic = true, t.rule })
 		}
 	}
 }
 
-// follow returns the time of an era that depends on some times of its inputs.
-func (e era) follow(changed func(correction.Channel) []correction.Span) (spans []correction.Span) {
+// follow returns the part of the span that depends on some times of its inputs.
+func (e formulaSpan) follow(changed func(named.Channel) []correction.Span) (spans []correction.Span) {
 	for i, input := range e.formula.Inputs() {
 		for _, span := range changed(input) {
 			spans = append(spans, e.formula.Reach(i, span).Cut(e.Span))
@@ -163,16 +164,16 @@ func (e era) follow(changed func(correction.Channel) []correction.Span) (spans [
 	return correction.Union(spans)
 }
 
-// staleWindows returns the time of a statistic's term that depends on some times of its inputs.
-func (l *layer) staleWindows(c correction.Channel, t term, changed func(correction.Channel) []correction.Span) (spans []correction.Span) {
+// staleWindows returns the part of a statistic's span that depends on some times of its inputs.
+func (l *layer) staleWindows(c named.Channel, t statisticSpan, changed func(named.Channel) []correction.Span) (spans []correction.Span) {
 	rule := t.rule
 	for i, input := range rule.Inputs {
-		for _, span := range changed(channelOf(input)) {
+		for _, span := range changed(input.Key()) {
 			if i > 0 { // a direction takes the nearest weight
 				span = correction.Span{From: span.From - durations.Micros(analysis.Lateness), To: span.To + durations.Micros(analysis.Lateness)}
 			}
 			if span.To < correction.Forever && strings.HasSuffix(c.Name, "_increase") { // the next value is compared with these
-				span.To = l.nextValue(channelOf(input), span.To) + 1
+				span.To = l.nextValue(input.Key(), span.To) + 1
 			}
 			if span.From = rule.Grid.Start(max(span.From, 1)); span.To < correction.Forever {
 				span.To = rule.Grid.End(span.To - 1)
@@ -183,21 +184,21 @@ func (l *layer) staleWindows(c correction.Channel, t term, changed func(correcti
 	return correction.Union(spans)
 }
 
-// paintOwn applies the channel's own corrections. Of two formulas for one time, the later made holds.
-func (l *layer) paintOwn(c correction.Channel, p *plan) {
+// applyOwn applies the channel's own corrections. Of two formulas for one time, the later made holds.
+func (l *layer) applyOwn(c named.Channel, p *plan) {
 	for _, own := range l.inForce[c] {
 		switch {
 		case own.Kind == correction.Exclude:
-			p.paint(own.Span, func(s *stretch) { s.Excluded = true })
+			p.update(own.Span, func(s *stretch) { s.Excluded = true })
 		case own.Kind == correction.Correct && own.Computed:
 			if parsed := l.parse(c, own.Formula); parsed != nil {
-				p.eras = append(p.eras, era{own.Span, parsed})
-				p.paint(own.Span, func(s *stretch) { s.Recomputed, s.own, s.formula, s.recalibration = true, own.Formula, parsed, nil })
+				p.formulaSpans = append(p.formulaSpans, formulaSpan{own.Span, parsed})
+				p.update(own.Span, func(s *stretch) { s.Recomputed, s.own, s.formula, s.recalibration = true, own.Formula, parsed, nil })
 			}
 		case own.Kind == correction.Correct:
 			recalibration, err := formula.Parse(own.Formula, "x")
 			l.fail(err)
-			p.paint(own.Span, func(s *stretch) {
+			p.update(own.Span, func(s *stretch) {
 				s.Recomputed, s.own, s.formula, s.recalibration = true, own.Formula, nil, recalibration
 			})
 		}
@@ -205,6 +206,6 @@ func (l *layer) paintOwn(c correction.Channel, p *plan) {
 	zeros := correction.StepsOf(l.inForce[c])
 	for _, zero := range zeros {
 		offset, until := zeros.At(zero.At)
-		p.paint(correction.Span{From: zero.At, To: until}, func(s *stretch) { s.Offset = offset })
+		p.update(correction.Span{From: zero.At, To: until}, func(s *stretch) { s.Offset = offset })
 	}
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/analysis/formula"
 	"github.com/daq/daq/internal/base/glob"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/correction"
@@ -47,32 +48,32 @@ func (l *layer) targets(ctx context.Context, r Request, now daq.Time) (targets [
 }
 
 // today returns the definition by which a channel is computed now, or "".
-func (l *layer) today(c correction.Channel, r Request) string {
+func (l *layer) today(c named.Channel, r Request) string {
 	return cmp.Or(r.Today[c.String()], l.definition(c))
 }
 
 // isResult reports whether a channel comes from a trigger, fatigue count, spectrum or statistic.
-func (l *layer) isResult(c correction.Channel) bool {
+func (l *layer) isResult(c named.Channel) bool {
 	described, known := l.described[c]
 	return described.Analysed && !described.Computed || !known && l.statistics[c] != nil
 }
 
 // choose returns the channels that a request names. A glob passes over those that it can hardly mean.
-func (l *layer) choose(r Request) (chosen []correction.Channel, _ error) {
+func (l *layer) choose(r Request) (chosen []named.Channel, _ error) {
 	known := slices.Concat(slices.Collect(maps.Keys(l.stored)), l.computedChannels())
 	for reference := range r.Today {
 		c, _ := l.find(reference)
 		known = append(known, c)
 	}
-	slices.SortFunc(known, correction.Channel.Compare)
+	slices.SortFunc(known, named.Channel.Compare)
 	known = slices.Compact(known)
 	for _, pattern := range l.below.SplitNames(r.Channels) {
-		isGlob, before := strings.ContainsAny(pattern, "*?["), len(chosen)
+		isGlob, before := glob.IsPattern(pattern), len(chosen)
 		for _, c := range known {
 			exact := pattern == c.String() || pattern == c.Name
-			unmeant := r.Kind != correction.Exclude && (l.described[c].Label || l.isResult(c) && r.Today[c.String()] == "") ||
+			skipped := r.Kind != correction.Exclude && (l.described[c].Label || l.isResult(c) && r.Today[c.String()] == "") ||
 				r.Kind == correction.Correct && r.Formula == "" && l.today(c, r) == ""
-			if exact || isGlob && !unmeant && glob.SelectsChannel([]string{pattern}, c.Device, c.Name) {
+			if exact || isGlob && !skipped && glob.SelectsChannel([]string{pattern}, c.Device, c.Name) {
 				chosen = append(chosen, c)
 			}
 		}
@@ -85,18 +86,18 @@ func (l *layer) choose(r Request) (chosen []correction.Channel, _ error) {
 		}
 	}
 	first, _, _ := strings.Cut(strings.TrimSpace(r.Reason), " ")
-	if i := slices.IndexFunc(known, func(c correction.Channel) bool { return c.String() == first }); i >= 0 && !slices.Contains(chosen, known[i]) {
+	if i := slices.IndexFunc(known, func(c named.Channel) bool { return c.String() == first }); i >= 0 && !slices.Contains(chosen, known[i]) {
 		return nil, refuse("the reason begins with the channel %s (to %s that too, join the names by commas; or else begin with another word)", first, r.Kind)
 	}
 	if len(chosen) == 0 {
 		return nil, refuse("no channel is named (name one, such as strain.bridge)")
 	}
-	slices.SortFunc(chosen, correction.Channel.Compare)
+	slices.SortFunc(chosen, named.Channel.Compare)
 	return slices.Compact(chosen), nil
 }
 
 // formula returns what a correction is to keep for a channel.
-func (l *layer) formula(c correction.Channel, r Request) (text string, isComputed bool, err error) {
+func (l *layer) formula(c named.Channel, r Request) (text string, isComputed bool, err error) {
 	today := l.today(c, r)
 	if today == "" && r.Formula == "" {
 		return "", false, refuse(`%v is measured, and has no formula of its own (give one of its stored value x, such as --formula "1.02 * x")`, c)
@@ -116,23 +117,12 @@ func (l *layer) formula(c correction.Channel, r Request) (text string, isCompute
 }
 
 // orLastValue returns a time if the channel has values in it, and else that of its last value before.
-func (l *layer) orLastValue(ctx context.Context, c correction.Channel, recent correction.Span) (correction.Span, error) {
-	const mostFailures = 1 << 16
-	reader := l.reader()
-	for n := 1; n <= mostFailures; n *= 16 {
-		samples, err := reader.Before(ctx, c.Matches, recent.To, n)
-		for _, sample := range slices.Backward(samples) {
-			if sample.Status.HasValue() && sample.Time >= recent.From {
-				return recent, nil
-			} else if sample.Status.HasValue() {
-				return correction.Span{From: sample.Time, To: sample.Time + 1}, nil
-			}
-		}
-		if err != nil || len(samples) < n {
-			return recent, err
-		}
+func (l *layer) orLastValue(ctx context.Context, c named.Channel, recent correction.Span) (correction.Span, error) {
+	last, err := l.reader().ValuesBefore(ctx, c.Matches, recent.To, 1, 1<<16)
+	if len(last) > 0 && last[0].Time < recent.From {
+		recent = correction.Span{From: last[0].Time, To: last[0].Time + 1}
 	}
-	return recent, nil
+	return recent, err
 }
 
 func (l *layer) reader() *history.Reader {

@@ -11,6 +11,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/named"
 )
 
 // Kind is what an entry does. The words are stored.
@@ -26,25 +27,6 @@ const (
 
 // Forever ends a time that has no end.
 const Forever daq.Time = 1 << 62
-
-// Channel is a channel of a device, whatever its unit and the station's name.
-type Channel struct {
-	Device string `json:"device"`
-	Name   string `json:"channel"`
-}
-
-// ChannelOf returns the channel that a series belongs to.
-func ChannelOf(series daq.Series) Channel { return Channel{series.Device, series.Channel} }
-
-// Matches is the Match of a query for c.
-func (c Channel) Matches(series daq.Series) bool { return ChannelOf(series) == c }
-
-// Compare orders channels by device and name.
-func (c Channel) Compare(other Channel) int {
-	return cmp.Or(cmp.Compare(c.Device, other.Device), cmp.Compare(c.Name, other.Name))
-}
-
-func (c Channel) String() string { return c.Device + "." + c.Name }
 
 // Span is the time from From (inclusive) to To (exclusive).
 type Span struct {
@@ -80,7 +62,7 @@ func Union(spans []Span) []Span {
 
 // Target is a time of one channel. For a zero, it is the time whose mean is subtracted.
 type Target struct {
-	Channel
+	named.Channel
 	Span
 	// First is the time of its first sample, by which it shows that retention has taken some.
 	First daq.Time `json:"first,omitempty"`
@@ -92,7 +74,7 @@ type Target struct {
 // Mean is what a zero subtracts from one channel.
 type Mean struct {
 	Zero string `json:"zero"` // the ID
-	Channel
+	named.Channel
 	Offset
 }
 
@@ -123,7 +105,7 @@ func (e *Entry) Reach() Span {
 }
 
 // Touches reports whether e changes a channel within some time.
-func (e *Entry) Touches(c Channel, within Span) bool {
+func (e *Entry) Touches(c named.Channel, within Span) bool {
 	return slices.ContainsFunc(e.Touched, func(t Target) bool { return t.Channel == c && !t.Cut(within).Empty() })
 }
 
@@ -175,7 +157,7 @@ func (c Correction) Detail() string {
 func (l List) Corrections() (all []Correction) {
 	type key struct {
 		zero string
-		Channel
+		named.Channel
 	}
 	means, withdrawn := map[key]Offset{}, map[string]*Entry{}
 	for _, e := range l {
@@ -193,8 +175,8 @@ func (l List) Corrections() (all []Correction) {
 }
 
 // InForce returns, by channel, the corrections that have not been withdrawn.
-func (l List) InForce() map[Channel][]Correction {
-	byChannel := map[Channel][]Correction{}
+func (l List) InForce() map[named.Channel][]Correction {
+	byChannel := map[named.Channel][]Correction{}
 	for _, c := range l.Corrections() {
 		if c.Withdrawn == nil {
 			byChannel[c.Channel] = append(byChannel[c.Channel], c)

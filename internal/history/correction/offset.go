@@ -6,6 +6,7 @@ import (
 	"strconv"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/digits"
 )
 
 // Offset is what a zero subtracts.
@@ -33,10 +34,7 @@ func (o Offset) Subtract(x float64) float64 {
 	if o.Turn != 0 {
 		rest -= o.Turn * math.Floor(rest/o.Turn)
 	}
-	if places := 13 - int(math.Floor(math.Log10(size))); places > 0 && places <= 22 { // those powers of ten are exact
-		rest = math.Round(rest*math.Pow10(places))/math.Pow10(places) + 0 // no minus zero
-	}
-	return rest
+	return digits.RoundDifference(rest, size)
 }
 
 // Subtractor subtracts offsets from blocks. It allocates nothing once it has seen its longest.
@@ -70,7 +68,7 @@ func (s *Subtractor) Subtract(block *daq.Block, o Offset) *daq.Block {
 func (s *Subtractor) fromCounts(block *daq.Block, offset float64) bool {
 	const maxDecimals, exact = 18, 1 << 53
 	decimals := int(block.Scale.Decimals)
-	for decimals < maxDecimals && math.Round(offset*math.Pow10(decimals))/math.Pow10(decimals) != offset {
+	for decimals < maxDecimals && digits.RoundTo(offset, decimals) != offset {
 		decimals++
 	}
 	factor, less := math.Pow10(decimals-int(block.Scale.Decimals)), math.Round(offset*math.Pow10(decimals))

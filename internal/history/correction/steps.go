@@ -7,6 +7,7 @@ import (
 	"sort"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/base/notelist"
 	"github.com/daq/daq/internal/history/change"
 )
@@ -73,7 +74,7 @@ func (s Steps) Subtract(block *daq.Block, by *Subtractor, to func(*daq.Block)) {
 // Live returns the offsets that the logger has subtracted from a channel before it gave the samples to formulas,
 // analyses and alarms. No stored channel has its own zero in it, but those derived from it have. So history derives
 // them again only where these steps differ from the corrections: mostly for the seconds between a zero's time and its command.
-func Live(notes notelist.Reader, c Channel) (steps Steps) {
+func Live(notes notelist.Reader, c named.Channel) (steps Steps) {
 	for _, kept := range change.Noted(notes, c.Device, c.Name) {
 		steps = steps.After(kept)
 	}
@@ -81,7 +82,7 @@ func Live(notes notelist.Reader, c Channel) (steps Steps) {
 }
 
 // Change returns the record of a step that the logger takes.
-func (s Step) Change(c Channel) change.Change {
+func (s Step) Change(c named.Channel) change.Change {
 	return change.Change{Device: c.Device, Channel: c.Name, At: s.At, Kind: change.Zero, To: fmt.Sprint(s.Value, s.Turn)}
 }
 

@@ -22,14 +22,14 @@ import (
 )
 
 const (
-	// fresh is how long one look at the folders serves, so that many browsers cost no more than one.
+	// fresh is how long one scan of the folders serves, so that many browsers cost no more than one.
 	fresh = 2 * time.Second
 	// patience is how long a slow disk may take. A logger gets half of it, so that its store can still be read.
 	patience = 10 * time.Second
 	// shownChannels is how many latest values a station has in the overview.
 	shownChannels = 12
-	// lookers is how many stores are looked at together, since each in an archive takes a round trip.
-	lookers = 32
+	// storesAtOnce is how many stores are scanned together, since each in an archive takes a round trip.
+	storesAtOnce = 32
 )
 
 // Office is the stations whose stores lie in some folders. They may come, grow and go. It is safe for concurrent use.
@@ -39,20 +39,20 @@ type Office struct {
 	// Patience is how long a folder may take to answer before it counts as hung; 0 is the default.
 	Patience time.Duration
 
-	watcher *Watcher // nil unless Watch was called
-	watch   wait.Watch
-	looking sync.Mutex
-	latest  atomic.Pointer[look]
+	watcher  *Watcher // nil unless Watch was called
+	watch    wait.Watch
+	scanning sync.Mutex
+	latest   atomic.Pointer[scan]
 }
 
-// Station is one station of an office, with the stores that it had at the last look.
+// Station is one station of an office, with the stores that it had at the last scan.
 type Station struct {
 	Name string
 	Zone *time.Location // nil if its stores do not say
 
-	stores []sighting
+	stores []foundStore
 	office *Office
-	seen   *look
+	seen   *scan
 }
 
 // Stations returns the stations in order of name, and why some stores cannot be read.
@@ -63,21 +63,21 @@ func (o *Office) Stations() ([]*Station, []error) {
 
 // Station returns the station of that name, or nil.
 func (o *Office) Station(name string) *Station {
-	// A page asks every second, and each look opens all stores.
+	// A page asks every second, and each scan opens all stores.
 	if l := o.latest.Load(); !l.isOlder(time.Minute) && l.stations[name] != nil {
 		return l.stations[name]
 	}
 	return o.recent().stations[name]
 }
 
-func (o *Office) recent() *look {
-	o.looking.Lock()
-	defer o.looking.Unlock()
+func (o *Office) recent() *scan {
+	o.scanning.Lock()
+	defer o.scanning.Unlock()
 	if o.latest.Load() == nil {
 		o.watch.Patience = cmp.Or(o.Patience, patience)
 	}
 	if o.latest.Load().isOlder(fresh) {
-		o.latest.Store(o.look())
+		o.latest.Store(o.scan())
 	}
 	return o.latest.Load()
 }
@@ -128,12 +128,12 @@ func (s *Station) ownReport() health.Report {
 }
 
 // latest returns the store that the station has added to last.
-func (s *Station) latest() sighting {
-	return slices.MaxFunc(s.stores, func(a, b sighting) int { return a.newest.Compare(b.newest) })
+func (s *Station) latest() foundStore {
+	return slices.MaxFunc(s.stores, func(a, b foundStore) int { return a.newest.Compare(b.newest) })
 }
 
 // uploadedReport is what the station last said of itself to an archive. The latest values would otherwise take dozens of requests.
-func (s *Station) uploadedReport(found sighting) (_ health.Report, err error) {
+func (s *Station) uploadedReport(found foundStore) (_ health.Report, err error) {
 	upload := found.upload
 	if time.Since(s.seen.at) > max(upload.Every, patience) {
 		if upload, err = history.Contact(found.dir); upload == nil {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/health"
 )
 
@@ -44,7 +45,7 @@ func (o *Office) Overview(ctx context.Context) (Overview, error) {
 	for _, fault := range faults {
 		all.Problems = append(all.Problems, fault.Error())
 	}
-	inParallel(len(stations), 4, func(i int) {
+	wait.InParallel(len(stations), 4, func(i int) {
 		if s := stations[i]; ctx.Err() == nil {
 			all.Stations[i] = summarise(s.Name, withAlarms(s.ownReport(), alarms[s.Name]))
 			if upload := s.latest().upload; upload != nil {

@@ -36,14 +36,14 @@ type Watcher struct {
 	state   *store.Writer
 	monitor *alarm.Monitor
 
-	contacts      map[string]*contact // by station. They belong to Run, as do the times.
-	looked, saved time.Time
-	checks        atomic.Pointer[[]health.Check] // nil before the first look
+	contacts       map[string]*lastHeard // by station. They belong to Run, as do the times.
+	scanned, saved time.Time
+	checks         atomic.Pointer[[]health.Check] // nil before the first scan
 }
 
-// contact is when a station was last heard of, by the office's clock. The station's own may be wrong, so
+// lastHeard is when a station was last heard of, by the office's clock. The station's own may be wrong, so
 // what counts is that a store has changed. Only a store that is seen for the first time is taken at its word.
-type contact struct {
+type lastHeard struct {
 	Station string            `json:"station"`
 	Paths   []string          `json:"paths"`
 	Marks   map[string]string `json:"marks"` // by store
@@ -60,8 +60,8 @@ func (o *Office) Watch(silent time.Duration, config alarm.Config, dir string, lo
 	if err != nil {
 		return nil, err
 	}
-	w := &Watcher{office: o, silent: silent, zone: config.Zone, log: log, state: state, contacts: map[string]*contact{}}
-	saved, err := notelist.Load[contact](state, contactsKey)
+	w := &Watcher{office: o, silent: silent, zone: config.Zone, log: log, state: state, contacts: map[string]*lastHeard{}}
+	saved, err := notelist.Load[lastHeard](state, contactsKey)
 	if err != nil {
 		log.Warn("cannot read when a station was last heard of", "error", err)
 	}
@@ -102,7 +102,7 @@ func (w *Watcher) Close() error {
 }
 
 func (w *Watcher) save() {
-	var contacts []*contact
+	var contacts []*lastHeard
 	for _, name := range slices.Sorted(maps.Keys(w.contacts)) {
 		contacts = append(contacts, w.contacts[name])
 	}
@@ -112,7 +112,7 @@ func (w *Watcher) save() {
 	w.saved = time.Now()
 }
 
-func (w *Watcher) judge(l *look) {
+func (w *Watcher) judge(l *scan) {
 	var checks []health.Check
 	for _, path := range w.office.Paths {
 		check := health.Check{Name: redacted(path) + " unreachable", Kind: kindArchive}.Is(health.Good, 0, "it can be read again")
@@ -124,7 +124,7 @@ func (w *Watcher) judge(l *look) {
 	unsaved := time.Since(w.saved) >= saveEvery
 	for name, s := range l.stations {
 		if w.contacts[name] == nil {
-			w.contacts[name], unsaved = &contact{Station: name}, true
+			w.contacts[name], unsaved = &lastHeard{Station: name}, true
 		}
 		w.contacts[name].see(s, l, w.silent)
 	}
@@ -139,13 +139,13 @@ func (w *Watcher) judge(l *look) {
 		unsaved = unsaved || c.silent != (check.Verdict == health.Bad)
 		checks, c.silent = append(checks, check), check.Verdict == health.Bad
 	}
-	if w.looked = l.at; unsaved {
+	if w.scanned = l.at; unsaved {
 		w.save() // before an alarm can follow, or a restart would take the same marks for news
 	}
 	w.checks.Store(&checks)
 }
 
-func (c *contact) see(s *Station, l *look, silent time.Duration) {
+func (c *lastHeard) see(s *Station, l *scan, silent time.Duration) {
 	marks := map[string]string{}
 	if len(l.faults) > 0 {
 		maps.Copy(marks, c.Marks) // a store that comes back is no news
@@ -174,16 +174,16 @@ func (c *contact) see(s *Station, l *look, silent time.Duration) {
 	}
 }
 
-func (c *contact) isIn(faults map[string]error) bool {
+func (c *lastHeard) isIn(faults map[string]error) bool {
 	return slices.ContainsFunc(c.Paths, func(path string) bool { return faults[path] != nil })
 }
 
-func (w *Watcher) check(c *contact, l *look) health.Check {
+func (w *Watcher) check(c *lastHeard, l *scan) health.Check {
 	check, s := health.Check{Name: silentName(c.Station), Kind: kindStation, Station: c.Station}, l.stations[c.Station]
 	switch {
 	case c.isIn(l.unreachable) && (s == nil || len(s.stores) < len(c.Marks)):
-		if !w.looked.IsZero() {
-			c.Excused += l.at.Sub(w.looked)
+		if !w.scanned.IsZero() {
+			c.Excused += l.at.Sub(w.scanned)
 		}
 		return check
 	case l.at.Sub(c.At)-c.Excused < w.silent:

@@ -55,7 +55,7 @@ func (d *desk) logs(station string, skew time.Duration) {
 func (d *desk) after(minutes int, want ...string) {
 	d.t.Helper()
 	d.now = d.now.Add(time.Duration(minutes) * time.Minute)
-	l := d.office.look()
+	l := d.office.scan()
 	l.at = d.now
 	d.judge(l)
 	var got []string
@@ -160,10 +160,10 @@ func TestARestartRepeatsNoAlarmAndLosesNoClearing(t *testing.T) {
 func TestAnArchivedStationWhoseClockIsBehindGetsTheTimeToShowIt(t *testing.T) {
 	d := newDesk(t)
 	verdicts := func(minutes int, uploads int) string {
-		l := &look{at: d.now.Add(time.Duration(minutes) * time.Minute), stations: map[string]*Station{}}
+		l := &scan{at: d.now.Add(time.Duration(minutes) * time.Minute), stations: map[string]*Station{}}
 		for name, mark := range map[string]int{"behind": uploads, "dead": 1} {
-			found := sighting{dir: name, newest: d.now.Add(-24 * time.Hour), mark: strconv.Itoa(mark), upload: &history.LastContact{Every: time.Minute}}
-			l.stations[name] = &Station{Name: name, stores: []sighting{found}, office: d.office, seen: l}
+			found := foundStore{dir: name, newest: d.now.Add(-24 * time.Hour), mark: strconv.Itoa(mark), upload: &history.LastContact{Every: time.Minute}}
+			l.stations[name] = &Station{Name: name, stores: []foundStore{found}, office: d.office, seen: l}
 		}
 		d.judge(l)
 		return fmt.Sprint(d.contacts["behind"].silent, d.contacts["dead"].silent)

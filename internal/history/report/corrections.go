@@ -6,20 +6,21 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history/correction"
 )
 
 // readCorrections keeps those in force that change a value of the report, also by way of a formula.
 func (r *report) readCorrections(context.Context) error {
 	list, err := r.station.Corrections()
-	period, shown := correction.SpanOf(r.From, r.To), map[correction.Channel]bool{}
+	period, shown := correction.SpanOf(r.From, r.To), map[named.Channel]bool{}
 	for _, c := range r.channels {
-		shown[correction.ChannelOf(c.Series)] = true
+		shown[named.ChannelOf(c.Series)] = true
 	}
 	followed := map[*correction.Entry]bool{} // by a channel that is shown, and that it does not name
 	for _, e := range list {
 		followed[e] = slices.ContainsFunc(e.Touched, func(t correction.Target) bool {
-			return shown[t.Channel] && !t.Cut(period).Empty() && !slices.ContainsFunc(e.Targets, func(named correction.Target) bool { return named.Channel == t.Channel })
+			return shown[t.Channel] && !t.Cut(period).Empty() && !slices.ContainsFunc(e.Targets, func(own correction.Target) bool { return own.Channel == t.Channel })
 		})
 	}
 	inForce := list.InForce()

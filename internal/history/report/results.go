@@ -56,11 +56,9 @@ func (r *report) readBefore(ctx context.Context, c *channel) error {
 	if !c.isFatigue() || !strings.HasSuffix(c.Channel, damageSuffix) {
 		return nil
 	}
-	samples, err := r.station.Before(ctx, c.matches, r.From, 100)
-	for _, s := range samples {
-		if s.Status.HasValue() {
-			c.before = s
-		}
+	last, err := r.station.ValuesBefore(ctx, c.matches, r.From, 1, 100)
+	if len(last) > 0 {
+		c.before = last[0]
 	}
 	return err
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/internal/history/window"
 	"github.com/daq/daq/store"
@@ -18,7 +19,7 @@ const searchSlices = 4096
 
 // readStream takes the figures of a long stream from the store's summaries, as far as its corrections allow.
 func (r *report) readStream(ctx context.Context, c *channel) error {
-	stretches, err := r.station.Stretches(correction.ChannelOf(c.Series), correction.SpanOf(r.From, r.To))
+	stretches, err := r.station.Stretches(named.ChannelOf(c.Series), correction.SpanOf(r.From, r.To))
 	var total float64
 	for _, s := range stretches {
 		query := store.Query{Match: c.matches, From: s.From, To: s.To}

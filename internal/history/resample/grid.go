@@ -23,7 +23,7 @@ func ParseGrid(text string) (Grid, error) {
 	}
 	if length, err := durations.Parse(text); err == nil {
 		period.SetInt64(int64(length))
-	} else if len(number) <= 12 && strings.Trim(number, "0123456789.") == "" && !strings.ContainsAny(number, "ep/x_") {
+	} else if len(number) <= 12 && strings.Trim(number, "0123456789.") == "" {
 		if rate, ok := new(big.Rat).SetString(number); ok && rate.Sign() > 0 {
 			period.Quo(big.NewRat(nanos, 1), rate)
 		}

@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/digits"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/window"
 )
@@ -95,7 +96,7 @@ func (r *readings) fill(from daq.Sample, until daq.Time, rise float64) {
 	for end := r.out.rowAt(start + max(length, 1)); r.out.next < end && !r.out.done(); {
 		value := from.Value
 		if elapsed := r.out.Nanos(r.out.next) - start; rise != 0 && elapsed > 0 {
-			value = window.RoundLike(value+rise*float64(elapsed)/float64(length), math.Abs(value)+math.Abs(rise))
+			value = digits.RoundLike(value+rise*float64(elapsed)/float64(length), math.Abs(value)+math.Abs(rise))
 			if r.circle > 0 {
 				value = window.Turn(value, r.circle, r.signed)
 			}

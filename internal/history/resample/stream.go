@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/digits"
 	"github.com/daq/daq/internal/history/window"
 )
 
@@ -138,7 +139,7 @@ func (s *stream) round(value float64) float64 {
 	if s.perUnit > 0 {
 		value = math.RoundToEven(value*s.perUnit) / s.perUnit
 	} else {
-		value = window.RoundLike(value, value)
+		value = digits.RoundLike(value, value)
 	}
 	if s.circle > 0 {
 		return window.Turn(value, s.circle, s.signed)

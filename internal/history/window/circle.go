@@ -53,8 +53,8 @@ func (s *Statistics) direction() float64 {
 
 // Turn rounds a calculated angle, and brings it between 0 and a whole turn or, if signed, within half a turn of 0.
 func Turn(angle, circle float64, signed bool) float64 {
-	if angle = RoundLike(math.Remainder(angle, circle), circle); angle < 0 && !signed {
-		return RoundLike(angle+circle, circle)
+	if angle = digits.RoundLike(math.Remainder(angle, circle), circle); angle < 0 && !signed {
+		return digits.RoundLike(angle+circle, circle)
 	}
 	return angle
 }
@@ -64,12 +64,4 @@ func (s *Statistics) yamartino() float64 {
 	sin, versine := s.Sum/s.Count, s.Squares/s.Count
 	e := math.Sqrt(min(max(versine*(2-versine)-sin*sin, 0), 1))
 	return math.Asin(e) * (1 + (2/math.Sqrt(3)-1)*e*e*e) / (2 * math.Pi) * s.Circle()
-}
-
-// RoundLike rounds x to the last significant place of the largest number that went into it, and never to -0.
-func RoundLike(x, largest float64) float64 {
-	if x = round(x, decimals(largest, digits.Significant)); x == 0 {
-		return 0
-	}
-	return x
 }

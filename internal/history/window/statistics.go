@@ -3,7 +3,6 @@ package window
 
 import (
 	"math"
-	"strconv"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/digits"
@@ -80,7 +79,7 @@ func (s *Statistics) Mean() float64 {
 		return s.direction()
 	}
 	mean := (s.First + s.Sum/s.Count) / s.PerUnit
-	return min(max(round(mean, max(decimals(mean, digits.Significant), decimals(s.Max-s.Min, 4))), s.Min), s.Max)
+	return min(max(digits.RoundTo(mean, max(digits.Places(mean, digits.Significant), digits.Places(s.Max-s.Min, 4))), s.Min), s.Max)
 }
 
 // Deviation returns the sample standard deviation of two values or more, or Yamartino's of directions.
@@ -89,28 +88,11 @@ func (s *Statistics) Deviation() float64 {
 	if s.Circle() > 0 {
 		sd = s.yamartino()
 	}
-	return round(sd, decimals(sd, digits.Significant))
+	return digits.RoundLike(sd, sd)
 }
 
 // Total returns the sum of ordinary values.
 func (s *Statistics) Total() float64 {
 	total := (s.First*s.Count + s.Sum) / s.PerUnit
-	return RoundLike(total, max(math.Abs(total), -s.Min, s.Max))
-}
-
-// decimals returns how many places after the point show n significant digits of x.
-func decimals(x float64, n int) int {
-	if x == 0 || math.IsInf(x, 0) || math.IsNaN(x) {
-		return 0
-	}
-	return n - 1 - int(math.Floor(math.Log10(math.Abs(x))))
-}
-
-func round(x float64, decimals int) float64 {
-	const exactPowers = 22 // of ten, in a float64
-	if unit := math.Pow10(max(decimals, 0)); decimals <= exactPowers && math.Abs(x*unit) < 1<<52 {
-		return math.Round(x*unit) / unit
-	}
-	rounded, _ := strconv.ParseFloat(strconv.FormatFloat(x, 'f', decimals, 64), 64) // it is a number
-	return rounded
+	return digits.RoundLike(total, max(math.Abs(total), -s.Min, s.Max))
 }

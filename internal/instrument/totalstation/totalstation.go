@@ -6,6 +6,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"math"
+	"strings"
 	"time"
 
 	"github.com/daq/daq"
@@ -14,6 +16,22 @@ import (
 
 // Direction is a pair of circle readings. V is the zenith angle, above π in face two.
 type Direction struct{ Hz, V float64 }
+
+// ParseAngleUnit returns "gon" or "deg".
+func ParseAngleUnit(text string) (string, error) {
+	if unit := strings.ToLower(text); unit == "gon" || unit == "deg" {
+		return unit, nil
+	}
+	return "", fmt.Errorf(`%q is no unit of angles (use "gon" or "deg")`, text)
+}
+
+// PerRadian returns how many of a unit of angles make a radian.
+func PerRadian(unit string) float64 {
+	if unit == "deg" {
+		return 180 / math.Pi
+	}
+	return 200 / math.Pi
+}
 
 // Aim says where to look for a prism.
 type Aim struct {

@@ -17,6 +17,7 @@ import (
 	"github.com/daq/daq/internal/archive"
 	"github.com/daq/daq/internal/archive/backend"
 	"github.com/daq/daq/internal/base/archiving"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
@@ -45,14 +46,14 @@ type archiver struct {
 	progress
 
 	// turn guards the rest, for one step. So a command and the loop take turns.
-	turn        chan struct{}
+	turn        wait.Turn
 	station     archive.Folder
 	shipper     archiving.Shipper // nil before the first step
 	corrections map[string]bool   // the files that the archive has; nil while unknown
 }
 
 func newArchiver(c *config, b backend.Backend, host service.Host) *archiver {
-	a := &archiver{config: c, host: host, backend: b, root: archive.New(b, c.String()), turn: make(chan struct{}, 1)}
+	a := &archiver{config: c, host: host, backend: b, root: archive.New(b, c.String()), turn: wait.NewTurn()}
 	a.tracker.Host, a.tracker.Subject, a.tracker.Kind, a.trend.Window = host, "the archive "+c.name, daq.KindArchive, c.every
 	a.waitingSince, a.marks = host.Now(), [2]traffic{{at: time.Now()}, {at: time.Now()}}
 	return a
@@ -122,7 +123,7 @@ func (a *archiver) Finish(ctx context.Context) {
 	}
 }
 
-// round sends what is committed now and then does the chores, until all is done or, unless that is zero, until some time.
+// round sends what is committed now and then tidies the archive, until all is done or, unless that is zero, until some time.
 func (a *archiver) round(ctx context.Context, until time.Time) error {
 	before := a.state().Sent
 	more, err := a.send(ctx, until)
@@ -143,10 +144,7 @@ func (a *archiver) send(ctx context.Context, until time.Time) (more bool, err er
 	if err != nil {
 		return false, err
 	}
-	dir, end := view.Dir(), uint64(0)
-	for _, r := range view.Extent() {
-		end = r.To
-	}
+	dir, end := view.Dir(), ranges.End(view.Extent())
 	_ = view.Close() // it only read
 	// A correction that cannot go must not hold up the samples.
 	_, failure := a.step(ctx, func() (bool, error) { return false, a.sendCorrections(ctx, correction.OfStore(dir)) })
@@ -164,12 +162,10 @@ func (a *archiver) repeat(ctx context.Context, until time.Time, work func() (boo
 }
 
 func (a *archiver) step(ctx context.Context, work func() (bool, error)) (bool, error) {
-	select {
-	case <-ctx.Done():
-		return false, ctx.Err()
-	case a.turn <- struct{}{}:
+	if err := a.turn.Take(ctx); err != nil {
+		return false, err
 	}
-	defer func() { <-a.turn }()
+	defer a.turn.Give()
 	a.beginStep()
 	if name := a.host.Station.Report().Station; a.shipper == nil || a.station != a.root.Station(name) {
 		a.station, a.corrections = a.root.Station(name), nil

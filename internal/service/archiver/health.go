@@ -9,6 +9,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/archiving"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/service"
@@ -58,7 +59,7 @@ type traffic struct {
 	bytes, requests int64
 }
 
-func (a *archiver) backlog() int64 { return service.Backlog(a.host.Store.Pending(a.consumer)) }
+func (a *archiver) backlog() int64 { return ranges.Length(a.host.Store.Pending(a.consumer)) }
 
 func (p *progress) beginStep() {
 	p.mu.Lock()

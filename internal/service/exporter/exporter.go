@@ -14,6 +14,7 @@ import (
 	"github.com/daq/daq/export"
 	"github.com/daq/daq/internal/archive/backend"
 	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history/backlog"
@@ -47,7 +48,7 @@ func (c *Config) spec(fingerprint string) service.Spec {
 			e.progress() // its predecessor may hang, and keep it from starting
 			return e, nil
 		},
-		Amend: func(corrected.Outcome) string {
+		AfterCorrection: func(corrected.Outcome) string {
 			return "the next export to " + c.Batch.Dir + " writes the affected files again, but for those of an early release or whose samples are gone (it warns of those; export their time to a new folder)"
 		},
 		Inspect: func(r *health.Report, backlog int64) { r.Services.Put(field, c.state(backlog)) },
@@ -77,7 +78,7 @@ type exporter struct {
 	succeeded atomic.Bool // a run since the start
 }
 
-func (e *exporter) backlog() int64 { return service.Backlog(e.host.Store.Pending(e.Batch.Consumer)) }
+func (e *exporter) backlog() int64 { return ranges.Length(e.host.Store.Pending(e.Batch.Consumer)) }
 
 func (e *exporter) progress() {
 	now := time.Now()
@@ -120,7 +121,7 @@ func (e *exporter) export(ctx context.Context) bool {
 	reader, err := e.host.Store.Reader()
 	if err == nil {
 		var result export.Result
-		due := service.Backlog(reader.Pending(batch.Consumer))
+		due := ranges.Length(reader.Pending(batch.Consumer))
 		if result, err = batch.Run(ctx, reader); err == nil {
 			e.succeeded.Store(true)
 			e.growth.add(due, result.StoreDiskBytes)

@@ -32,17 +32,17 @@ func read(t *document.Table, c service.Config) (service.Spec, error) {
 	trusted := t.Certificates("ca_file", server.CAFile)
 	return service.Spec{
 		Name: "the sync to InfluxDB", Consumer: influx.Consumer,
-		Fingerprint: t.Fingerprint(server.URL, server.Org, server.Bucket, server.Token, trusted, analysis),
-		New:         func(host service.Host) (service.Service, error) { return newService(*server, host) },
-		Inspect:     func(r *health.Report, backlog int64) { r.Services.Put(field, State{Backlog: backlog}) },
-		Amend:       amend,
-		Plan:        plan(server),
-		Traffic:     func(load service.Load) float64 { return traffic(server, load) },
+		Fingerprint:     t.Fingerprint(server.URL, server.Org, server.Bucket, server.Token, trusted, analysis),
+		New:             func(host service.Host) (service.Service, error) { return newService(*server, host) },
+		Inspect:         func(r *health.Report, backlog int64) { r.Services.Put(field, State{Backlog: backlog}) },
+		AfterCorrection: afterCorrection,
+		Plan:            plan(server),
+		Traffic:         func(load service.Load) float64 { return traffic(server, load) },
 	}, nil
 }
 
 // amend mentions deleting where values may have gone, since a point that is written again keeps the fields that it had.
-func amend(out corrected.Outcome) string {
+func afterCorrection(out corrected.Outcome) string {
 	const again = "InfluxDB gets the corrected points again"
 	but := "but keeps the old value of any that now has none, or another unit"
 	switch {

@@ -12,6 +12,7 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/durations"
 	"github.com/daq/daq/internal/base/glob"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/config/document"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history/corrected"
@@ -26,10 +27,8 @@ type config struct {
 	broker
 	channels []string // globs
 	// widths has each selected channel of the config, and the length of its windows or 0.
-	widths map[channel]time.Duration
+	widths map[named.Channel]time.Duration
 }
-
-type channel struct{ device, name string }
 
 func (c *config) selects(s daq.Series) bool {
 	return glob.SelectsChannel(c.channels, s.Device, s.Channel)
@@ -46,7 +45,7 @@ func read(t *document.Table, station service.Config) (service.Spec, error) {
 		New:         func(host service.Host) (service.Service, error) { return newPublisher(c, host), nil },
 		Inspect:     func(r *health.Report, backlog int64) { r.Services.Put(field, State{URL: c.url, Backlog: backlog}) },
 		Plan:        c.plan(), Traffic: c.traffic,
-		Amend: func(corrected.Outcome) string { return "what has gone by MQTT is not published again" },
+		AfterCorrection: func(corrected.Outcome) string { return "what has gone by MQTT is not published again" },
 	}, nil
 }
 
@@ -66,7 +65,7 @@ func readConfig(t *document.Table, station service.Config) (c *config, err error
 	if keys.Every%time.Millisecond != 0 || keys.Every > time.Hour {
 		return nil, t.Fail("every", "%q is no window (choose whole milliseconds, up to 1h)", t.Text("every"))
 	}
-	c = &config{channels: keys.Channels, widths: map[channel]time.Duration{}}
+	c = &config{channels: keys.Channels, widths: map[named.Channel]time.Duration{}}
 	if address := t.Expand("url", keys.URL); !c.locate(address) {
 		err := t.Fail("url", "is no broker's address (write mqtts://host or mqtt://host:port, and give user and password apart)")
 		if address == keys.URL {
@@ -112,15 +111,13 @@ func (c *config) choose(station service.Config, every time.Duration) {
 				width = time.Second
 			}
 		}
-		c.widths[channel{ch.Device, ch.Name}] = width
+		c.widths[ch.Key()] = width
 	}
 }
 
 // isStream follows a formula back to its instrument. Labels, switches and the results of analyses are never averaged.
 func isStream(all *pipeline.Channels, ch pipeline.Channel) bool {
-	if input, found := all.Lookup(ch.Device, ch.Input); found && ch.Computed && !ch.Label {
-		return isStream(all, input)
-	}
+	ch = all.Source(ch)
 	return ch.Writer == "" && !ch.Polled && !ch.Label && !ch.OnChange
 }
 
@@ -144,7 +141,7 @@ func (c *config) traffic(load service.Load) float64 {
 	const sampleBytes, windowBytes, pingBytes = 230, 290, 160
 	bytes := pingBytes * float64(24*time.Hour/keepAlive)
 	for _, ch := range load.Channels {
-		if width, selected := c.widths[channel{ch.Device, ch.Name}]; width > 0 {
+		if width, selected := c.widths[named.Channel{Device: ch.Device, Name: ch.Name}]; width > 0 {
 			bytes += min(ch.Samples, float64(24*time.Hour/width)) * windowBytes
 		} else if selected {
 			bytes += ch.Samples * sampleBytes

@@ -39,9 +39,9 @@ func configured(keys string) (*config, *document.Table, error) {
 
 func TestWhichChannelsGoAsWindows(t *testing.T) {
 	for keys, want := range map[string]string{
-		"":                    "map[{strain bridge}:1s {strain peak}:0s {strain stress}:1s {strain switch}:0s {tilt x}:0s {wind speed}:0s]",
-		"every = '10s'":       "map[{strain bridge}:10s {strain peak}:0s {strain stress}:10s {strain switch}:0s {tilt x}:0s {wind speed}:10s]",
-		"channels = 'tilt.*'": "map[{tilt x}:0s]",
+		"":                    "map[strain.bridge:1s strain.peak:0s strain.stress:1s strain.switch:0s tilt.x:0s wind.speed:0s]",
+		"every = '10s'":       "map[strain.bridge:10s strain.peak:0s strain.stress:10s strain.switch:0s tilt.x:0s wind.speed:10s]",
+		"channels = 'tilt.*'": "map[tilt.x:0s]",
 	} {
 		c, _, err := configured("url = 'mqtts://broker.example.org'\n" + keys)
 		if must(t, err); fmt.Sprint(c.widths) != want || c.address != "broker.example.org:8883" {

@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/service"
 )
@@ -17,7 +18,7 @@ type State struct {
 	service.Delivery
 }
 
-func (p *publisher) backlog() int64 { return service.Backlog(p.host.Store.Pending(consumer)) }
+func (p *publisher) backlog() int64 { return ranges.Length(p.host.Store.Pending(consumer)) }
 
 func (p *publisher) Observe(r *health.Report) {
 	p.trend.Observe(r, p.backlog(), p.tracker.State().Sent)

@@ -12,6 +12,7 @@ import (
 	"github.com/eclipse/paho.golang/paho"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/ranges"
 	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/backlog"
@@ -38,8 +39,8 @@ type publisher struct {
 	tracker service.Tracker
 	trend   service.Trend
 
-	turn      chan struct{} // guards the rest, between Run and Finish
-	working   bool          // no fault since the last connection was made
+	turn      wait.Turn // guards the rest, between Run and Finish
+	working   bool      // no fault since the last connection was made
 	station   string
 	slack     time.Duration         // how long after its end a window waits for its last samples
 	topics    map[daq.Series]*topic // outlast a connection, since the latest sample may be on another disk by then
@@ -51,14 +52,14 @@ type publisher struct {
 
 func newPublisher(c *config, host service.Host) *publisher {
 	return &publisher{
-		config: c, host: host, turn: make(chan struct{}, 1), chunkSize: backlog.MinChunk, topics: map[daq.Series]*topic{},
+		config: c, host: host, turn: wait.NewTurn(), chunkSize: backlog.MinChunk, topics: map[daq.Series]*topic{},
 		tracker: service.Tracker{Host: host, Subject: "publishing to " + c.url, Kind: daq.KindMQTT},
 	}
 }
 
 func (p *publisher) Run(ctx context.Context) {
-	p.turn <- struct{}{}
-	defer func() { <-p.turn }()
+	p.turn.Lock()
+	defer p.turn.Give()
 	for pauses := (wait.Backoff{}); ; {
 		err := p.serve(ctx, func() { pauses = wait.Backoff{} })
 		if ctx.Err() != nil {
@@ -90,7 +91,7 @@ func (p *publisher) serve(ctx context.Context, succeeded func()) error {
 	p.forgetPayloads()
 	var found int64
 	err = cmp.Or(c.publish(state, []byte("online"), true), p.read(c, func(r reading) error {
-		found = service.Backlog(r.view.Pending(consumer))
+		found = ranges.Length(r.view.Pending(consumer))
 		return r.latest()
 	}))
 	sent, flushErr := c.flush()
@@ -134,12 +135,10 @@ func (p *publisher) clientID() string { return "daq-" + topicOf(p.station)[len("
 // Finish gives a working broker the last commit, and the windows that are still filling.
 // It leaves the state as the will has set it. What it cannot send waits for the next start.
 func (p *publisher) Finish(ctx context.Context) {
-	select {
-	case p.turn <- struct{}{}:
-		defer func() { <-p.turn }()
-	case <-ctx.Done():
+	if p.turn.Take(ctx) != nil {
 		return
 	}
+	defer p.turn.Give()
 	if !p.working {
 		return
 	}
@@ -197,13 +196,13 @@ func (p *publisher) sendChunk(c *client, choose backlog.Choice, size uint64, hol
 		if err != nil {
 			return err
 		}
-		p.windows.Commit(cursor, plan, backlog.End(r.view.Extent()))
+		p.windows.Commit(cursor, plan, ranges.End(r.view.Extent()))
 		cursor.Finish(consumer, chunk)
 		p.sent += sent
 		if chunk.To-chunk.From == p.chunkSize {
 			p.chunkSize = backlog.NextSize(p.chunkSize, int(sent)/inFlight, time.Since(began))
 		}
-		more = service.Backlog(r.view.Pending(consumer)) > int64(chunk.To-chunk.From)
+		more = ranges.Length(r.view.Pending(consumer)) > int64(chunk.To-chunk.From)
 		return nil
 	})
 	if err != nil {

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history/corrected"
 	"github.com/daq/daq/internal/history/correction"
@@ -247,7 +248,7 @@ func TestAFillingWindowWaitsOverARestartAndGoesAtAStop(t *testing.T) {
 	r := newRig(t)
 	const century = 100 * 365 * 24 * time.Hour // the window from 1970 is still filling
 	start := func() {
-		r.start(r.keys(), func(c *config) { c.widths[channel{"strain", "bridge"}] = century })
+		r.start(r.keys(), func(c *config) { c.widths[named.Channel{Device: "strain", Name: "bridge"}] = century })
 		deadline.Until(t, "a round is done", func() bool {
 			var report health.Report
 			r.Describe(&report)

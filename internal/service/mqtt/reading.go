@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/backlog"
 	"github.com/daq/daq/store"
@@ -83,7 +84,7 @@ func (r reading) samples(query store.Query) ([]backlog.Windows, error) {
 
 // widthOf also knows the stream of a device that has left the config.
 func (r reading) widthOf(block *daq.Block) time.Duration {
-	width, foreseen := r.widths[channel{block.Device, block.Channel}]
+	width, foreseen := r.widths[named.ChannelOf(block.Series)]
 	if !foreseen && len(block.Counts) > 0 {
 		return time.Second
 	}
@@ -116,7 +117,7 @@ func (r reading) latest() error {
 	slices.SortFunc(all, func(a, b store.Summary) int { return cmp.Compare(b.Last, a.Last) })
 	for _, s := range all {
 		t := r.topicFor(s.Series)
-		width, foreseen := r.widths[channel{s.Device, s.Channel}]
+		width, foreseen := r.widths[named.ChannelOf(s.Series)]
 		if !foreseen || s.Station != r.station { // a former channel's topic may have been cleared
 			t.latest = max(t.latest, s.Last)
 			continue
@@ -155,7 +156,7 @@ func (r reading) grids() map[string]grid {
 	_ = json.Unmarshal([]byte(r.host.Store.Note(gridNote)), &before) // the first start has none
 	grids := map[string]grid{}
 	for c, width := range r.widths {
-		switch name := topicOf(r.station, c.device, c.name); {
+		switch name := topicOf(r.station, c.Device, c.Name); {
 		case width == 0:
 		case before == nil || before[name].Width == width:
 			grids[name] = grid{width, before[name].Since}

@@ -29,8 +29,8 @@ const (
 	// The last values of a period take a moment to reach the store.
 	longestSettling = time.Minute
 	hungAfter       = time.Minute
-	// lastWords is how long a mail that is under way may go on after a reload. Cut short, it could be sent twice.
-	lastWords = 30 * time.Second
+	// sendGrace is how long a mail that is under way may go on after a reload. Cut short, it could be sent twice.
+	sendGrace = 30 * time.Second
 )
 
 var errStoreAway = errors.New("the store's disk is away, or has yet to get what was logged without it (put it back)")
@@ -104,7 +104,7 @@ func mailTo(box notify.Mailbox) deliverFunc {
 	return func(ctx context.Context, letter notify.Letter) (time.Duration, error) {
 		sending, cancel := context.WithCancel(context.WithoutCancel(ctx))
 		defer cancel()
-		defer context.AfterFunc(ctx, func() { time.AfterFunc(lastWords, cancel) })()
+		defer context.AfterFunc(ctx, func() { time.AfterFunc(sendGrace, cancel) })()
 		_, err := box.Send(sending, letter)
 		if pause, again := notify.RetryAfter(err); again {
 			return pause, err

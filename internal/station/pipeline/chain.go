@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history/change"
 )
 
@@ -17,17 +18,15 @@ const restartPause = daq.Time(time.Minute / time.Microsecond)
 type Chain struct {
 	host     Host
 	links    []*link
-	byInput  map[channelKey][]*link
+	byInput  map[named.Channel][]*link
 	byDevice map[string][]*link
-	byOutput map[channelKey]*link
+	byOutput map[named.Channel]*link
 
 	// The last block says where and when a failure is stored.
 	station string
 	epoch   uint32
 	now     daq.Time
 }
-
-type channelKey struct{ device, channel string }
 
 // link is a stage in a chain.
 type link struct {
@@ -56,19 +55,19 @@ func (c *Chain) configure(specs []Spec) {
 			links[i] = old
 		}
 	}
-	c.links, c.byInput, c.byDevice = links, map[channelKey][]*link{}, map[string][]*link{}
-	c.byOutput = map[channelKey]*link{}
+	c.links, c.byInput, c.byDevice = links, map[named.Channel][]*link{}, map[string][]*link{}
+	c.byOutput = map[named.Channel]*link{}
 	for i, spec := range specs {
 		if links[i] == nil {
 			links[i] = &link{Spec: spec}
 		}
 		for _, output := range spec.Outputs {
-			c.byOutput[channelKey{output.Device, output.Name}] = links[i]
+			c.byOutput[output.Key()] = links[i]
 		}
 		for _, input := range spec.Inputs {
-			key := channelKey{input.Device, input.Name}
+			key := input.Key()
 			c.byInput[key] = slices.Compact(append(c.byInput[key], links[i]))
-			c.byDevice[key.device] = slices.Compact(append(c.byDevice[key.device], links[i]))
+			c.byDevice[key.Device] = slices.Compact(append(c.byDevice[key.Device], links[i]))
 		}
 	}
 	// Last first, so that no stage misses what an earlier one emits as it starts.
@@ -123,7 +122,7 @@ func (c *Chain) Observe(block *daq.Block) {
 }
 
 func (c *Chain) pass(block *daq.Block) {
-	for _, l := range c.byInput[channelKey{block.Device, block.Channel}] {
+	for _, l := range c.byInput[named.ChannelOf(block.Series)] {
 		c.call(l, func(s Stage) { s.Observe(block) })
 	}
 }
@@ -151,7 +150,7 @@ func (c *Chain) Tick(now daq.Time) {
 		}
 		l.complete = now
 		for _, input := range l.Inputs {
-			if writer := c.byOutput[channelKey{input.Device, input.Name}]; writer != nil {
+			if writer := c.byOutput[input.Key()]; writer != nil {
 				l.complete = min(l.complete, writer.complete)
 			}
 		}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/daq/daq/acquire"
 	"github.com/daq/daq/internal/base/glob"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/config/document"
 )
 
@@ -33,8 +34,11 @@ type Channel struct {
 	Meaning string
 }
 
+// Key returns the channel's names.
+func (c Channel) Key() named.Channel { return named.Channel{Device: c.Device, Name: c.Name} }
+
 // String returns "device.channel".
-func (c Channel) String() string { return c.Device + "." + c.Name }
+func (c Channel) String() string { return c.Key().String() }
 
 // Channels lists a station's channels, measured and derived. The zero value is empty.
 type Channels struct {
@@ -44,13 +48,13 @@ type Channels struct {
 	devices    []string
 	directions map[string][]string // globs, by device
 	channels   map[string][]Channel
-	index      map[channelKey]int // into a device's channels
+	index      map[named.Channel]int // into a device's channels
 }
 
 // AddDevice lists a device and what it measures. Its channels that match any of directions, now or later, are directions.
 func (c *Channels) AddDevice(device string, measured []acquire.Channel, directions ...string) {
 	if c.channels == nil {
-		c.channels, c.index, c.directions = map[string][]Channel{}, map[channelKey]int{}, map[string][]string{}
+		c.channels, c.index, c.directions = map[string][]Channel{}, map[named.Channel]int{}, map[string][]string{}
 	}
 	c.directions[device] = directions
 	c.devices, c.channels[device] = append(c.devices, device), slices.Grow(c.channels[device], len(measured))
@@ -78,7 +82,7 @@ func (c *Channels) add(channel Channel) {
 	if globs := c.directions[channel.Device]; len(globs) > 0 && channel.Every == 0 && glob.Selects(globs, channel.Name) {
 		channel.Direction = true
 	}
-	c.index[channelKey{channel.Device, channel.Name}] = len(c.channels[channel.Device])
+	c.index[channel.Key()] = len(c.channels[channel.Device])
 	c.channels[channel.Device] = append(c.channels[channel.Device], channel)
 }
 
@@ -117,7 +121,7 @@ func (c *Channels) Names(device string) []string {
 
 // Lookup returns a device's channel.
 func (c *Channels) Lookup(device, name string) (Channel, bool) {
-	i, found := c.index[channelKey{device, name}]
+	i, found := c.index[named.Channel{Device: device, Name: name}]
 	if !found {
 		return Channel{}, false
 	}
@@ -125,7 +129,22 @@ func (c *Channels) Lookup(device, name string) (Channel, bool) {
 }
 
 // Place returns where a listed channel stands in [Channels.Of].
-func (c *Channels) Place(device, name string) int { return c.index[channelKey{device, name}] }
+func (c *Channels) Place(device, name string) int {
+	return c.index[named.Channel{Device: device, Name: name}]
+}
+
+// Select returns the channel that a reference names or, if that is a glob, those that it matches.
+func (c *Channels) Select(reference string) (selected []Channel, isGlob bool, _ error) {
+	if channel, err := c.Find(reference); err == nil || !glob.IsPattern(reference) {
+		return []Channel{channel}, false, err
+	}
+	for channel := range c.All() {
+		if glob.SelectsChannel([]string{reference}, channel.Device, channel.Name) {
+			selected = append(selected, channel)
+		}
+	}
+	return selected, true, nil
+}
 
 // Find resolves "device.channel". Both names may hold dots.
 func (c *Channels) Find(reference string) (Channel, error) {

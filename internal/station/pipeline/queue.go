@@ -6,6 +6,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/blocks"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/base/wait"
 )
 
@@ -21,7 +22,7 @@ type queue struct {
 	wake wait.Signal
 
 	mu      sync.Mutex
-	inputs  map[channelKey]bool
+	inputs  map[named.Channel]bool
 	filling *batch
 }
 
@@ -51,7 +52,7 @@ func (q *queue) addBlock(block *daq.Block) (behind bool) {
 	defer q.mu.Unlock()
 	b := q.filling
 	switch {
-	case !q.inputs[channelKey{block.Device, block.Channel}] || b.dropped[block.Series]:
+	case !q.inputs[named.ChannelOf(block.Series)] || b.dropped[block.Series]:
 		return false
 	case b.full():
 		if b.dropped == nil {
@@ -75,10 +76,10 @@ func (q *queue) add(do func(*Chain)) {
 
 // configure changes the stages, after all that has arrived so far has passed the old ones.
 func (q *queue) configure(specs []Spec) {
-	inputs := map[channelKey]bool{}
+	inputs := map[named.Channel]bool{}
 	for _, spec := range specs {
 		for _, input := range spec.Inputs {
-			inputs[channelKey{input.Device, input.Name}] = true
+			inputs[input.Key()] = true
 		}
 	}
 	q.mu.Lock()

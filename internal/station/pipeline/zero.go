@@ -5,6 +5,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/durations"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history/correction"
 )
 
@@ -13,7 +14,7 @@ import (
 func (s *Sink) Zero(channel string, offset correction.Offset) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	key := correction.Channel{Device: s.device, Name: channel}
+	key := named.Channel{Device: s.device, Name: channel}
 	steps := correction.Live(s.pipeline.store, key)
 	if steps.Last() == offset {
 		return
@@ -32,7 +33,7 @@ func (s *Sink) Zero(channel string, offset correction.Offset) {
 // resumeZeros takes the offsets that the store has noted.
 func (s *Sink) resumeZeros(channels []Channel) {
 	for _, c := range channels {
-		if steps := correction.Live(s.pipeline.store, correction.Channel{Device: s.device, Name: c.Name}); steps != nil {
+		if steps := correction.Live(s.pipeline.store, named.Channel{Device: s.device, Name: c.Name}); steps != nil {
 			s.zeros[c.Name] = steps
 		}
 	}

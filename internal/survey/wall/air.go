@@ -8,6 +8,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/base/digits"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/survey"
 	"github.com/daq/daq/store"
@@ -83,5 +84,5 @@ func airSample(ppm float64, problem string) daq.Sample {
 	if problem != "" {
 		return daq.Sample{Status: daq.NoWeather}
 	}
-	return daq.Sample{Value: rounded(ppm, ppmPlaces)}
+	return daq.Sample{Value: digits.RoundTo(ppm, ppmPlaces)}
 }

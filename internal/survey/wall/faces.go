@@ -77,9 +77,9 @@ func (p *Plan) observe(in *inputs, set []*sighting) (observed []observation, has
 	return observed, hasWeather
 }
 
-// shaken reports whether the two sightings disagree at a reference, or at many targets.
+// knocked reports whether the two sightings disagree at a reference, or at many targets.
 // That is what a knock does, and those that still agree then hold half of it.
-func (p *Plan) shaken(observed []observation) bool {
+func (p *Plan) knocked(observed []observation) bool {
 	seen, disagreeing := 0, 0
 	for i, o := range observed {
 		if seen += min(len(o.seen), 1); o.why == whyFaces {

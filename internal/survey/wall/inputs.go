@@ -64,7 +64,7 @@ func (in *inputs) add(s sample) {
 		in.sightingAt(s.Time).take(4, s)
 	case ofPoint:
 		if f.index < 2 {
-			s.Value /= perRadian(s.unit)
+			s.Value /= totalstation.PerRadian(s.unit)
 		}
 		in.sightingAt(s.Time).point = f.point
 		in.sightingAt(s.Time).take(f.index, s)

@@ -13,6 +13,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/base/digits"
 	"github.com/daq/daq/internal/base/notelist"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
@@ -79,7 +80,7 @@ func (j *Job) keepTracks(r reduction) {
 		if o := r.points[i]; o.found {
 			t := track{Point: point.Name}
 			for axis, listed := range position(point) {
-				t.Position[axis], t.Displacement[axis] = rounded(o.position[axis], lengthPlaces), rounded(o.position[axis]-listed, lengthPlaces)
+				t.Position[axis], t.Displacement[axis] = digits.RoundTo(o.position[axis], lengthPlaces), digits.RoundTo(o.position[axis]-listed, lengthPlaces)
 			}
 			tracks[point.Name] = t
 		}
@@ -139,13 +140,13 @@ func (r *round) why(reduced reduction, point int) string {
 }
 
 func (r *round) summarise(reduced reduction, end time.Time) health.Round {
-	last := health.Round{Time: r.job.Stamp(end).UTC(), Duration: rounded(end.Sub(r.began).Seconds(), 1), Fault: reduced.fault}
+	last := health.Round{Time: r.job.Stamp(end).UTC(), Duration: digits.RoundTo(end.Sub(r.began).Seconds(), 1), Fault: reduced.fault}
 	if last.Fault != "" {
 		last.Fault = cmp.Or(r.gaveUp, last.Fault)
 	} else {
-		last.SD, last.References = rounded(reduced.station.SD, lengthPlaces), reduced.references
+		last.SD, last.References = digits.RoundTo(reduced.station.SD, lengthPlaces), reduced.references
 		if reduced.station.Scale != 0 {
-			last.Scale = new(rounded(reduced.station.Scale*1e6, 1))
+			last.Scale = new(digits.RoundTo(reduced.station.Scale*1e6, 1))
 		}
 		targets := r.having(health.Target)
 		if len(targets) > 0 && !slices.ContainsFunc(targets, func(i int) bool { return reduced.points[i].found }) {
@@ -164,7 +165,7 @@ func (r *round) summarise(reduced reduction, end time.Time) health.Round {
 		switch jumped := slices.IndexFunc(earlier, func(jump health.Jump) bool { return jump.Point == point.Name }); {
 		case o.jump > 0:
 			last.Jumps = append(last.Jumps, health.Jump{
-				Point: point.Name, Distance: rounded(o.jump, 4), East: rounded(o.position[0], 4), North: rounded(o.position[1], 4), Height: rounded(o.position[2], 4),
+				Point: point.Name, Distance: digits.RoundTo(o.jump, 4), East: digits.RoundTo(o.position[0], 4), North: digits.RoundTo(o.position[1], 4), Height: digits.RoundTo(o.position[2], 4),
 			})
 		case jumped >= 0 && o.found:
 			last.Returned = append(last.Returned, point.Name)

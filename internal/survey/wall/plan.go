@@ -73,13 +73,6 @@ func (p *Plan) model(hasWeather bool) geodesy.Model {
 // needed is how many references a result takes: enough to check each other, if the list has so many.
 func (p *Plan) needed() int { return min(p.model(true).Solving()+1, len(p.having(health.Reference))) }
 
-func perRadian(angleUnit string) float64 {
-	if angleUnit == "deg" {
-		return 180 / math.Pi
-	}
-	return 200 / math.Pi
-}
-
 // Channels lists all that the plan writes.
 func (p *Plan) Channels() (channels []acquire.Channel) {
 	add := func(name, unit string) {

@@ -47,21 +47,16 @@ func (v *view) own(device, channel string) string {
 	return ""
 }
 
-func (v *view) isResult(device, channel string) bool { return v.units[v.own(device, channel)] != "" }
+func (v *view) isResult(s daq.Series) bool { return v.units[v.own(s.Device, s.Channel)] != "" }
 
 func (v *view) isEnd(s daq.Series) bool { return v.own(s.Device, s.Channel) == durationChannel }
-
-// passing narrows a query to what is shown as it is stored.
-func (v *view) passing(query store.Query) store.Query {
-	return store.Query{From: query.From, To: query.To, Match: func(s daq.Series) bool {
-		return !v.isResult(s.Device, s.Channel) && (query.Match == nil || query.Match(s))
-	}}
-}
 
 // Changes leaves out the edits of the list.
 func (v *view) Changes(device, channel string, from, to daq.Time) ([]change.Change, error) {
 	changes, err := v.Source.Changes(device, channel, from, to)
-	return slices.DeleteFunc(changes, func(c change.Change) bool { return c.Kind == change.Scale && v.isResult(device, channel) }), err
+	return slices.DeleteFunc(changes, func(c change.Change) bool {
+		return c.Kind == change.Scale && v.isResult(daq.Series{Device: device, Channel: channel})
+	}), err
 }
 
 // resultSeries returns the results that a query selects, under one name of the station.
@@ -76,17 +71,14 @@ func (v *view) resultSeries(query store.Query, station string) (selected []daq.S
 
 // Series describes what Blocks yields. Each result has a sample for every round.
 func (v *view) Series(query store.Query) ([]store.Summary, error) {
-	found, err := v.Source.Series(v.passing(query))
+	found, err := v.Source.Series(history.Except(query, v.isResult))
 	ends, endsErr := v.Source.Series(store.Query{Match: v.isEnd, From: query.From, To: query.To})
 	for _, end := range ends {
 		for _, series := range v.resultSeries(query, end.Station) {
 			found = append(found, store.Summary{Series: series, First: end.First, Last: end.Last, Samples: end.Samples})
 		}
 	}
-	slices.SortFunc(found, func(a, b store.Summary) int {
-		return cmp.Or(cmp.Compare(a.Station, b.Station), cmp.Compare(a.Device, b.Device), cmp.Compare(a.Channel, b.Channel), cmp.Compare(a.Unit, b.Unit))
-	})
-	return found, cmp.Or(err, endsErr)
+	return history.JoinSummaries(found), cmp.Or(err, endsErr)
 }
 
 // Blocks yields the selected samples in blocks, in the order of their first samples.
@@ -116,7 +108,7 @@ func (v *view) Blocks(query store.Query) iter.Seq2[*daq.Block, error] {
 			}
 			return err == nil
 		}
-		for block, readErr := range v.Source.Blocks(v.passing(query)) {
+		for block, readErr := range v.Source.Blocks(history.Except(query, v.isResult)) {
 			if err = cmp.Or(err, readErr); err != nil {
 				break
 			}

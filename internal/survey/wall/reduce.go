@@ -3,11 +3,12 @@ package wall
 import (
 	"cmp"
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/digits"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/instrument/totalstation"
 	"github.com/daq/daq/internal/survey/geodesy"
 )
 
@@ -28,7 +29,7 @@ type outcome struct {
 	why      string  // it was not found
 	jump     float64 // how far it is from where it was, if that is too far
 	moved    bool    // it is a reference that was left out
-	shaken   bool    // it is from a set during which the instrument may have been knocked
+	knocked  bool    // it is from a set during which the instrument may have been knocked
 }
 
 // reduce gives the coordinates of a round. Each set has a station of its own,
@@ -97,7 +98,7 @@ func (p *Plan) reduceSet(in *inputs, set []*sighting, expected places) reduction
 	}
 
 	r.station, r.references = station, len(used)
-	shaken := p.shaken(observed)
+	knocked := p.knocked(observed)
 	for i, o := range observed {
 		switch at := station.Locate(o.mean); {
 		case isStation(p.Points[i]):
@@ -110,18 +111,18 @@ func (p *Plan) reduceSet(in *inputs, set []*sighting, expected places) reduction
 			r.points[i] = p.identify(expected, i, station.Position, at)
 			r.points[i].moved = slices.Contains(tied, i) && (r.points[i].found || r.points[i].jump > 0)
 		}
-		r.points[i].shaken = shaken
+		r.points[i].knocked = knocked
 	}
 	return r
 }
 
 // combine takes the mean of the sets that agree within limit, which must be most.
 // Three or more that all differ show a prism on the move, and the newest counts.
-// Shaken sets count only if there is no other.
+// Knocked sets count only if there is no other.
 func combine(sets []outcome, limit float64) outcome {
-	shaken := !slices.ContainsFunc(sets, func(o outcome) bool { return o.found && !o.shaken })
-	if !shaken {
-		sets = slices.DeleteFunc(slices.Clone(sets), func(o outcome) bool { return o.shaken })
+	knocked := !slices.ContainsFunc(sets, func(o outcome) bool { return o.found && !o.knocked })
+	if !knocked {
+		sets = slices.DeleteFunc(slices.Clone(sets), func(o outcome) bool { return o.knocked })
 	}
 	failure := outcome{why: whyUnseen}
 	var found, agreeing []geodesy.Vector
@@ -142,19 +143,15 @@ func combine(sets []outcome, limit float64) outcome {
 	case len(found) == 0:
 		return failure
 	case 2*len(agreeing) > len(found):
-		return outcome{position: geodesy.Mean(agreeing), found: true, moved: moved, shaken: shaken}
+		return outcome{position: geodesy.Mean(agreeing), found: true, moved: moved, knocked: knocked}
 	case len(found) > 2:
-		return outcome{position: found[len(found)-1], found: true, moved: moved, shaken: shaken}
+		return outcome{position: found[len(found)-1], found: true, moved: moved, knocked: knocked}
 	}
 	return outcome{why: "its two sets disagree", moved: moved}
 }
 
 // The decimals of what is stored: 0.01 mm, and as much at 600 m or more.
 const lengthPlaces, anglePlaces, ppmPlaces = 5, 6, 3
-
-func rounded(value float64, places int) float64 {
-	return cmp.Or(math.Round(value*math.Pow10(places))/math.Pow10(places), 0) // never -0
-}
 
 // result is a sample that still lacks its time.
 type result struct {
@@ -169,7 +166,7 @@ func (p *Plan) results(r reduction) (all []result) {
 		add := func(ending, unit string, value float64, places int) {
 			s := daq.Sample{Status: daq.Missing}
 			if o.found {
-				s = daq.Sample{Value: rounded(value, places)}
+				s = daq.Sample{Value: digits.RoundTo(value, places)}
 			}
 			all = append(all, result{sample{point.Name + ending, unit, s}, i})
 		}
@@ -181,12 +178,12 @@ func (p *Plan) results(r reduction) (all []result) {
 			add(ending, "m", displacement[axis], lengthPlaces)
 		}
 		if point.Axis != nil {
-			along, across := displacement.Resolve(*point.Axis / perRadian(p.AngleUnit))
+			along, across := displacement.Resolve(*point.Axis / totalstation.PerRadian(p.AngleUnit))
 			add("_along", "m", along, lengthPlaces)
 			add("_across", "m", across, lengthPlaces)
 		}
 		if isStation(point) {
-			add("_orientation", p.AngleUnit, r.station.Orientation*perRadian(p.AngleUnit), anglePlaces)
+			add("_orientation", p.AngleUnit, r.station.Orientation*totalstation.PerRadian(p.AngleUnit), anglePlaces)
 			add("_sd", "m", r.station.SD, lengthPlaces)
 		}
 	}

@@ -79,7 +79,7 @@ func (r *replay) results(ends []stored) (blocks []daq.Block, err error) {
 	for _, s := range samples {
 		own := sample{r.own(s.Device, s.Channel), s.Unit, s.Sample}
 		switch f, ofTrack := trackFields[own.channel]; {
-		case s.Status == daq.Excluded && r.isResult(s.Device, s.Channel):
+		case s.Status == daq.Excluded && r.isResult(s.Series):
 			excluded[own.channel] = s.Time
 		case ofTrack:
 			r.follow(f, s.Sample, true)

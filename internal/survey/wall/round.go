@@ -11,6 +11,7 @@ import (
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/acquire"
+	"github.com/daq/daq/internal/base/digits"
 	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/instrument/totalstation"
@@ -115,7 +116,7 @@ func (r *round) run(ctx context.Context) reduction {
 		reduced := r.reduced()
 		found := func(i int) bool {
 			o := reduced.points[i]
-			return !o.shaken && (o.found || r.taught != nil && o.jump > 0)
+			return !o.knocked && (o.found || r.taught != nil && o.jump > 0)
 		}
 		lost := slices.DeleteFunc(slices.Concat(r.having(health.Reference), r.targets), found)
 		if len(lost) == 0 || len(lost) >= before {
@@ -288,10 +289,10 @@ func (r *round) sightNearest(ctx context.Context, aims []geodesy.Polar) (best to
 func (r *round) storeSighting(name string, s totalstation.Sighting) {
 	at := r.rising(s.Time)
 	store := func(channel, unit string, value float64, places int) {
-		r.store(at, sample{channel, unit, daq.Sample{Value: rounded(value, places), Status: s.Status}})
+		r.store(at, sample{channel, unit, daq.Sample{Value: digits.RoundTo(value, places), Status: s.Status}})
 	}
-	store(name+sightingEndings[0], r.AngleUnit, s.Hz*perRadian(r.AngleUnit), anglePlaces)
-	store(name+sightingEndings[1], r.AngleUnit, s.V*perRadian(r.AngleUnit), anglePlaces)
+	store(name+sightingEndings[0], r.AngleUnit, s.Hz*totalstation.PerRadian(r.AngleUnit), anglePlaces)
+	store(name+sightingEndings[1], r.AngleUnit, s.V*totalstation.PerRadian(r.AngleUnit), anglePlaces)
 	store(name+sightingEndings[2], "m", s.Distance, lengthPlaces)
 	if s.Status.HasValue() {
 		store(ppmChannel, "ppm", s.PPM, ppmPlaces)

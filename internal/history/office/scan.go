@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 	"strings"
-	"sync"
 	"sync/atomic"
 	"time"
 
@@ -14,8 +13,8 @@ import (
 	"github.com/daq/daq/internal/history"
 )
 
-// look is what the folders held at one time. Only outdated changes.
-type look struct {
+// scan is what the folders held at one time. Only outdated changes.
+type scan struct {
 	at       time.Time
 	stations map[string]*Station
 	faults   []error
@@ -24,12 +23,12 @@ type look struct {
 	outdated            atomic.Bool // a store has since gone, or is now another station's
 }
 
-func (l *look) isOlder(age time.Duration) bool {
+func (l *scan) isOlder(age time.Duration) bool {
 	return l == nil || l.outdated.Load() || time.Since(l.at) >= age
 }
 
-// sighting is what a look finds of one store.
-type sighting struct {
+// foundStore is what a scan finds of one store.
+type foundStore struct {
 	path, dir string
 	station   string
 	zone      *time.Location
@@ -38,13 +37,13 @@ type sighting struct {
 	mark      string               // changes when the station adds to it; empty if that cannot be told
 }
 
-func (o *Office) look() *look {
-	l := &look{stations: map[string]*Station{}, faulty: map[string]error{}, unreachable: map[string]error{}}
+func (o *Office) scan() *scan {
+	l := &scan{stations: map[string]*Station{}, faulty: map[string]error{}, unreachable: map[string]error{}}
 	for _, path := range o.Paths {
 		dirs, faults := history.Find([]string{path}, &o.watch)
-		stores, errs := make([]sighting, len(dirs)), make([]error, len(dirs))
-		inParallel(len(dirs), lookers, func(i int) {
-			stores[i], errs[i] = wait.Await(&o.watch, dirs[i], func() (sighting, error) { return sight(dirs[i]) }, nil)
+		stores, errs := make([]foundStore, len(dirs)), make([]error, len(dirs))
+		wait.InParallel(len(dirs), storesAtOnce, func(i int) {
+			stores[i], errs[i] = wait.Await(&o.watch, dirs[i], func() (foundStore, error) { return inspect(dirs[i]) }, nil)
 		})
 		// A folder that hangs may be one station's share, but a server is the same for all.
 		readable, isURL := false, strings.Contains(path, "://")
@@ -71,21 +70,21 @@ func (o *Office) look() *look {
 	return l
 }
 
-func sight(dir string) (sighting, error) {
+func inspect(dir string) (foundStore, error) {
 	upload, lost := history.Contact(dir)
 	if errors.Is(lost, history.ErrUnreachable) {
-		return sighting{}, lost
+		return foundStore{}, lost
 	}
 	if lost == nil && upload != nil {
-		found := sighting{dir: dir, station: upload.Description.Station, zone: upload.Description.Location(), upload: upload, newest: upload.Time}
+		found := foundStore{dir: dir, station: upload.Description.Station, zone: upload.Description.Location(), upload: upload, newest: upload.Time}
 		found.mark, upload.Description = fmt.Sprint(upload.Serial, " ", upload.Time.UnixMicro()), nil
 		return found, nil
 	}
 	card, err := history.OpenNamed(dir)
 	if err != nil {
-		return sighting{}, err
+		return foundStore{}, err
 	}
-	found, stats := sighting{dir: dir, station: card.Name(), zone: card.Description().Location()}, card.Stats()
+	found, stats := foundStore{dir: dir, station: card.Name(), zone: card.Description().Location()}, card.Stats()
 	if lost == nil {
 		found.mark = fmt.Sprint(stats.Samples, " ", stats.Newest)
 	}
@@ -93,18 +92,4 @@ func sight(dir string) (sighting, error) {
 		found.newest = stats.Newest.UTC()
 	}
 	return found, card.Close()
-}
-
-// inParallel calls work for 0 to n-1, at most so many at a time.
-func inParallel(n, atATime int, work func(i int)) {
-	var workers sync.WaitGroup
-	turns := make(chan struct{}, atATime)
-	for i := range n {
-		turns <- struct{}{}
-		workers.Go(func() {
-			work(i)
-			<-turns
-		})
-	}
-	workers.Wait()
 }

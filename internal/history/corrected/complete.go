@@ -10,6 +10,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq/internal/base/blocks"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/internal/history/window"
 	"github.com/daq/daq/store"
@@ -17,15 +18,15 @@ import (
 
 // effects is what an entry changes directly, by channel.
 type effects struct {
-	values  map[correction.Channel][]correction.Span // before any zero is subtracted
-	offsets map[correction.Channel][]correction.Span
+	values  map[named.Channel][]correction.Span // before any zero is subtracted
+	offsets map[named.Channel][]correction.Span
 }
 
-// settle gives an entry its Means and Touched. It takes the mean of each zero that is due, which is told
+// complete gives an entry its Means and Touched. It takes the mean of each zero that is due, which is told
 // the times at which the entry changes that zero's values. A zero comes after those of the channels that it is derived from.
-func (l *layer) settle(ctx context.Context, entry *correction.Entry, due func(correction.Correction, []correction.Span) bool) (warnings []string, _ error) {
+func (l *layer) complete(ctx context.Context, entry *correction.Entry, due func(correction.Correction, []correction.Span) bool) (warnings []string, _ error) {
 	list := append(slices.Clip(l.list), entry)
-	direct := effects{map[correction.Channel][]correction.Span{}, map[correction.Channel][]correction.Span{}}
+	direct := effects{map[named.Channel][]correction.Span{}, map[named.Channel][]correction.Span{}}
 	var zeros []correction.Correction
 	after := l.with(list)
 	for _, c := range list.Corrections() {
@@ -39,17 +40,17 @@ func (l *layer) settle(ctx context.Context, entry *correction.Entry, due func(co
 			zeros = append(zeros, c)
 		}
 	}
-	depths := map[correction.Channel]int{}
+	depths := map[named.Channel]int{}
 	for _, z := range zeros {
 		depths[z.Channel] = after.plan(z.Channel).depth
 	}
 	slices.SortStableFunc(zeros, func(a, b correction.Correction) int { return cmp.Compare(depths[a.Channel], depths[b.Channel]) })
 
-	touched, depth := after.spread(direct), 0
+	touched, depth := after.propagate(direct), 0
 	for _, z := range zeros {
 		if depths[z.Channel] > depth {
 			after, depth = l.with(list), depths[z.Channel]
-			touched = after.spread(direct)
+			touched = after.propagate(direct)
 		}
 		if !due(z, touched(z.Channel)) {
 			continue
@@ -74,9 +75,9 @@ func (l *layer) settle(ctx context.Context, entry *correction.Entry, due func(co
 		}
 	}
 
-	touched = after.spread(direct)
+	touched = after.propagate(direct)
 	channels := slices.Concat(slices.Collect(maps.Keys(l.stored)), after.computedChannels(), slices.Collect(maps.Keys(l.statistics)), slices.Collect(maps.Keys(direct.values)))
-	slices.SortFunc(channels, correction.Channel.Compare)
+	slices.SortFunc(channels, named.Channel.Compare)
 	for _, c := range slices.Compact(channels) {
 		for _, span := range correction.Union(slices.Concat(touched(c), direct.offsets[c])) {
 			entry.Touched = append(entry.Touched, correction.Target{Channel: c, Span: span})
@@ -86,12 +87,12 @@ func (l *layer) settle(ctx context.Context, entry *correction.Entry, due func(co
 }
 
 // loops reports whether the formulas of some time lead from a channel back to one that needs it.
-func (l *layer) loops(c correction.Channel, within correction.Span, needing []correction.Channel) bool {
-	if slices.Contains(needing, c) {
+func (l *layer) loops(c named.Channel, within correction.Span, path []named.Channel) bool {
+	if slices.Contains(path, c) {
 		return true
 	}
 	for s := range l.plan(c).within(within) {
-		if f := cmp.Or(s.formula, s.logged); f != nil && slices.ContainsFunc(f.Inputs(), func(input correction.Channel) bool { return l.loops(input, s.Span, append(needing, c)) }) {
+		if f := cmp.Or(s.formula, s.logged); f != nil && slices.ContainsFunc(f.Inputs(), func(input named.Channel) bool { return l.loops(input, s.Span, append(path, c)) }) {
 			return true
 		}
 	}
@@ -108,14 +109,14 @@ func (e effects) add(after *layer, c correction.Correction) {
 	e.offsets[c.Channel] = append(e.offsets[c.Channel], correction.Span{From: c.From, To: until})
 }
 
-// spread returns a function that tells where direct effects change a channel's values, its own zeros apart.
-func (l *layer) spread(direct effects) func(correction.Channel) []correction.Span {
-	found := map[correction.Channel][]correction.Span{}
-	var values func(correction.Channel) []correction.Span
-	changed := func(input correction.Channel) []correction.Span {
+// propagate returns a function that tells where direct effects change a channel's values, its own zeros apart.
+func (l *layer) propagate(direct effects) func(named.Channel) []correction.Span {
+	found := map[named.Channel][]correction.Span{}
+	var values func(named.Channel) []correction.Span
+	changed := func(input named.Channel) []correction.Span {
 		return slices.Concat(values(input), direct.offsets[input])
 	}
-	values = func(c correction.Channel) []correction.Span {
+	values = func(c named.Channel) []correction.Span {
 		if spans, known := found[c]; known {
 			return spans
 		}
@@ -124,8 +125,8 @@ func (l *layer) spread(direct effects) func(correction.Channel) []correction.Spa
 		for _, t := range l.statistics[c] {
 			spans = append(spans, l.staleWindows(c, t, changed)...)
 		}
-		for _, era := range l.plan(c).eras {
-			spans = append(spans, era.follow(changed)...)
+		for _, f := range l.plan(c).formulaSpans {
+			spans = append(spans, f.follow(changed)...)
 		}
 		found[c] = correction.Union(spans)
 		return found[c]

@@ -9,29 +9,30 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/folder"
 	"github.com/daq/daq/internal/archive"
+	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/correction"
 	"github.com/daq/daq/internal/history/window"
 	"github.com/daq/daq/store"
 )
 
-// amend writes the files again that corrections have changed since the last run. Cut short, it begins anew.
-func (b *batchRun) amend(ctx context.Context) error {
+// rewrite writes the files again that corrections have changed since the last run. Cut short, it begins anew.
+func (b *batchRun) rewrite(ctx context.Context) error {
 	list, err := b.history.Corrections()
 	news := list.Without(b.ledger.Corrections)
 	if err != nil || len(news) == 0 {
 		return err
 	}
-	touched := map[correction.Channel][]correction.Span{}
+	touched := map[named.Channel][]correction.Span{}
 	for _, entry := range news {
 		for _, t := range entry.Touched {
 			touched[t.Channel] = append(touched[t.Channel], t.Span)
 		}
 	}
 	if b.Daily {
-		err = b.amendTables(ctx, touched)
+		err = b.rewriteTables(ctx, touched)
 	} else {
-		err = b.amendSamples(ctx, touched)
+		err = b.rewriteSamples(ctx, touched)
 	}
 	if err != nil {
 		return err
@@ -50,20 +51,20 @@ func (b *batchRun) replace(staged stagedFiles, err error) error {
 }
 
 // queryTouched selects, in one time, the touched samples that were written before a position.
-func (b *batchRun) queryTouched(touched map[correction.Channel][]correction.Span, within correction.Span, before uint64) store.Query {
+func (b *batchRun) queryTouched(touched map[named.Channel][]correction.Span, within correction.Span, before uint64) store.Query {
 	query := b.Options.query()
 	within, selected := within.Cut(correction.SpanOf(query.From, query.To)), query.Match
 	return store.Query{From: within.From, To: within.To, Positions: []store.Range{{To: before}}, Match: func(s daq.Series) bool {
-		return selected(s) && slices.ContainsFunc(touched[correction.ChannelOf(s)], func(t correction.Span) bool { return !t.Cut(within).Empty() })
+		return selected(s) && slices.ContainsFunc(touched[named.ChannelOf(s)], func(t correction.Span) bool { return !t.Cut(within).Empty() })
 	}}
 }
 
-func timesOf(touched map[correction.Channel][]correction.Span) []correction.Span {
+func timesOf(touched map[named.Channel][]correction.Span) []correction.Span {
 	return correction.Union(slices.Concat(slices.Collect(maps.Values(touched))...))
 }
 
-func (b *batchRun) amendTables(ctx context.Context, touched map[correction.Channel][]correction.Span) error {
-	isTouched := func(s daq.Series) bool { return touched[correction.ChannelOf(s)] != nil }
+func (b *batchRun) rewriteTables(ctx context.Context, touched map[named.Channel][]correction.Span) error {
+	isTouched := func(s daq.Series) bool { return touched[named.ChannelOf(s)] != nil }
 	days, times := window.Days(b.Options.Zone), timesOf(touched)
 	for i, span := range times { // so that no table is written twice
 		times[i].From = max(days.Start(span.From), 1)
@@ -81,7 +82,7 @@ func (b *batchRun) amendTables(ctx context.Context, touched map[correction.Chann
 	return nil
 }
 
-func (b *batchRun) amendSamples(ctx context.Context, touched map[correction.Channel][]correction.Span) error {
+func (b *batchRun) rewriteSamples(ctx context.Context, touched map[named.Channel][]correction.Span) error {
 	// A result that is computed again goes with its input, which may lie in the file before.
 	const margin = daq.Time(60e6)
 	files, err := b.folder.Listed(func(file *folder.Contents) bool {
