@@ -72,7 +72,7 @@ var faults = []fault{
 			for _, link := range b.links() {
 				link.Mend()
 			}
-			b.check(errors.Join(patiently(func() error { return syscall.Unmount(b.disk.Dir, 0) }), b.disk.Mount()))
+			b.check(errors.Join(patiently(func() error { return syscall.Unmount(b.disk.Dir, 0) }), patiently(b.disk.CheckFree), b.disk.Mount()))
 		}
 	}},
 }

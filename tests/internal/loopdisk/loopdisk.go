@@ -41,6 +41,16 @@ func (d *Disk) Mount() error {
 // Unmount is lazy, so it works while files are open.
 func (d *Disk) Unmount() error { return unix.Unmount(d.Dir, unix.MNT_DETACH) }
 
+// CheckFree fails while anything holds the unmounted disk: an open file, or another mount namespace. Mounting it would then
+// bring back the same file system, failed or not.
+func (d *Disk) CheckFree() error {
+	out, err := exec.Command("losetup", "--associated", d.Image).Output()
+	if len(out) > 0 {
+		return fmt.Errorf("still in use: %s", out)
+	}
+	return err
+}
+
 // The requests of linux/fs.h and linux/ext4.h.
 const (
 	freeze, thaw = 0xC0045877, 0xC0045878
