@@ -9,6 +9,7 @@ import (
 	"os"
 	"strconv"
 	"strings"
+	"syscall"
 	"testing"
 
 	"github.com/daq/daq/internal/testkit/deadline"
@@ -94,4 +95,17 @@ func TestExportTakesNoEmptyTargetAndEndsQuietlyAtANamedPipeThatIsClosed(t *testi
 	if code, _, told := s.call("export", "-o", "/dev/fd/"+strconv.Itoa(int(writer.Fd()))); code != 0 || told != "" {
 		t.Errorf("exit %d, %s", code, told)
 	}
+}
+
+func TestARunningLoggerImportsAndSimulatesByTheDevicesKeys(t *testing.T) {
+	t.Parallel()
+	s := newSite(t, simulatedStrain+"rated_output = 2.0\nrated_load = 100.0\nunit = 'kg'\n"+
+		"[[device]]\nname = 'meter'\ndriver = 'modbus'\nport = 'sim'\nregisters = [{ name = 'volts', input = 70, type = 'int16' }]\n"+
+		"[[job]]\ndevice = 'meter'\nschedule = '@hourly'\n")
+	logger := s.child("run").start()
+	s.awaitMore(1)
+	s.expect(0, "import --device strain --start 2026-03-01T10:00:00Z "+s.write("capture", strings.Repeat("\xa5\x8f\x0d", 24)))
+	s.expect(0, "export --to 2026-03-02", "2026-03-01T10:00:00.000819Z,pier,strain,bridge,12.346,kg,ok")
+	s.expect(0, "measure meter", "volts")
+	logger.end(syscall.SIGTERM, 0)
 }

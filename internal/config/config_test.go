@@ -336,11 +336,22 @@ func FuzzParse(f *testing.F) {
 	})
 }
 
-func TestADeviceKeepsItsTextWhenTheTablesAreReleased(t *testing.T) {
-	c := parse(t, "[[device]]\nname = 'meter'\ndriver = 'modbus'\nport = 'tcp://127.0.0.1:502'\nregisters = [{ name = 'volts', holding = 7, type = 'int16' }]\n")
-	before, _ := c.Devices[0].TOML()
+func TestADeviceKeepsItsSettingsWhenTheTablesAreReleased(t *testing.T) {
+	c := parse(t, "[[device]]\ndriver = 'gsv3'\nname = 'strain'\nport = 'sim'\nrate = 1.50e1\n"+
+		"[[device]]\nname = 'meter'\ndriver = 'modbus'\nport = 'tcp://127.0.0.1:502'\nregisters = [{ name = 'volts', holding = 7, type = 'int16' }]\n")
+	meter := c.Devices[1]
+	before, _ := meter.TOML()
 	c.ReleaseTables()
-	if after, err := c.Devices[0].TOML(); err != nil || after != before || !strings.Contains(after, "volts") {
+	if after, err := meter.TOML(); err != nil || after != before || !strings.Contains(after, "volts") {
 		t.Errorf("got %q, %v; want %q", after, err, before)
+	}
+	if driver, err := meter.Entry.New(meter.Settings); err != nil || driver.Channels()[0].Name != "volts" {
+		t.Errorf("a later driver is %v, %v", driver, err)
+	}
+	var keys struct {
+		Rate string `toml:"rate,literal"`
+	}
+	if err := c.Devices[0].Settings.Decode(&keys); err != nil || keys.Rate != "1.50e1" {
+		t.Errorf("the rate was typed as %q, %v", keys.Rate, err)
 	}
 }

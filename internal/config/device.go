@@ -47,23 +47,46 @@ type Device struct {
 
 	directions []string
 	table      *document.Table
-	text       string // the table's, once that is released
+	reread     func() (*document.Table, error) // nil until the table is released
+}
+
+// ownTable returns the device's table, which is parsed anew if it has been released.
+func (d *Device) ownTable() (*document.Table, error) {
+	if d.reread != nil {
+		return d.reread()
+	}
+	return d.table, nil
+}
+
+// decode is the Decode of its Settings, from which an import, a diagnosis or a simulator may be made at any time.
+func (d *Device) decode(into any) error {
+	t, err := d.ownTable()
+	if err != nil {
+		return err
+	}
+	return t.Decode(into)
 }
 
 // TOML returns a config that has only this device.
 func (d *Device) TOML() (string, error) {
-	if d.text != "" {
-		return d.text, nil
+	t, err := d.ownTable()
+	if err != nil {
+		return "", err
 	}
-	return d.table.TOML("device")
+	return t.TOML("device")
 }
 
 // ReleaseTables frees what only reading the file took. With thousands of registers, that is a quarter of a logger's heap.
 func (c *Config) ReleaseTables() {
-	for _, d := range c.Devices {
-		if text, err := d.TOML(); err == nil {
-			d.text = text
-			d.table.Release()
+	for i, d := range c.Devices {
+		d.table.Release()
+		d.reread = func() (*document.Table, error) {
+			root, err := c.root.Reparse()
+			if err != nil {
+				return nil, err
+			}
+			tables, _ := root.Tables("device", true) // they have been read before
+			return tables[i], nil
 		}
 	}
 }
@@ -121,6 +144,7 @@ func (c *Config) readDevice(t *document.Table) error {
 		Capture: t.Path(keys.Capture), CaptureSize: int64(keys.CaptureSize),
 		Fingerprint: t.Fingerprint(), table: t, directions: keys.Directions,
 	}
+	d.Settings.Decode = d.decode
 	if err := cmp.Or(c.checkNames(t, d), c.placeOnBus(t, d)); err != nil {
 		return err
 	}

@@ -205,6 +205,9 @@ func (t *Table) Release() {
 	t.known, t.nested, t.doc.offsets, t.doc.numbers = nil, nil, nil, nil
 }
 
+// Reparse returns a new root table of the text that t is from.
+func (t *Table) Reparse() (*Table, error) { return Parse(t.doc.file, t.doc.text) }
+
 // Choose returns the value that key names among choices, whatever its case,
 // or fallback if the key is absent.
 func Choose[T any](t *Table, key string, fallback T, choices map[string]T) (T, error) {
