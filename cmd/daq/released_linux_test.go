@@ -4,6 +4,8 @@ import (
 	"compress/gzip"
 	"io"
 	"os"
+	"path/filepath"
+	"slices"
 	"strings"
 	"syscall"
 	"testing"
@@ -70,5 +72,39 @@ func TestAStationOfTheSecondReleaseGoesOnWhole(t *testing.T) {
 	expectWhole()
 	if events := s.expect(0, "events"); strings.Count(events, "leaning") != 1 || strings.Count(events, " formula ") != 1 {
 		t.Errorf("the upgrade repeats or clears an alarm, or takes a formula for new:\n%s", events)
+	}
+}
+
+// The station in testdata/format3 has a wall, statistics, corrections of each kind and an archive. Never make it anew.
+func TestAStationAndItsArchiveInFormat3GoOnWhole(t *testing.T) {
+	t.Parallel()
+	s := site{t, t.TempDir()}
+	must(t, os.CopyFS(s.dir, os.DirFS("testdata/format3")))
+	expectWhole := func(places ...string) {
+		t.Helper()
+		for _, place := range places {
+			store := " --store " + s.path(place)
+			s.atDesk(0, "verify"+store, "whole")
+			if got := s.atDesk(0, "corrections"+store); got != s.read("corrections.csv") {
+				t.Errorf("%s has the corrections\n%s", place, got)
+			}
+			rows := slices.Collect(strings.Lines(s.atDesk(0, "export"+store)))
+			for row := range strings.Lines(s.read("samples.csv.gz")) { // an open window may since have got its result
+				if i := slices.Index(rows, row); i < 0 || slices.Contains(rows[i+1:], row) {
+					t.Fatalf("%s lacks or repeats %q", place, row)
+				}
+			}
+		}
+	}
+	s.atDesk(0, "backup restored --store archive")
+	expectWhole("data", "archive", "restored")
+
+	logger := s.child("run").start()
+	s.awaitMore(100)
+	logger.end(syscall.SIGTERM, 0)
+	s.expect(0, "archive --verify")
+	expectWhole("data", "archive")
+	if stores, _ := filepath.Glob(s.path("archive/pier/*/manifest")); len(stores) != 1 {
+		t.Errorf("the archive did not go on in its store: %q", stores)
 	}
 }
