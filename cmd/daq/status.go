@@ -7,8 +7,8 @@ import (
 	"fmt"
 	"io"
 	"io/fs"
-	"math"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -18,6 +18,7 @@ import (
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/office"
+	"github.com/daq/daq/internal/history/triggered"
 	"github.com/daq/daq/internal/service/services"
 	"github.com/daq/daq/internal/station"
 	"github.com/daq/daq/internal/station/control"
@@ -167,12 +168,16 @@ func printReport(w io.Writer, r health.Report, formatTime func(time.Time) string
 	return out.Flush()
 }
 
-// latestValue cuts the endless digits of a computation to four, or to three decimals, as the page does.
+// latestValue cuts endless digits as the page does. A measured channel has them after a zero.
 func latestValue(c health.Channel) string {
-	if c.Value == nil || !c.Derived || digits.Round(*c.Value, 9) == digits.Round(*c.Value, digits.Significant) {
+	isDuration := c.Derived && c.Unit == triggered.DurationUnit && strings.HasSuffix(c.Name, triggered.DurationSuffix)
+	switch {
+	case c.Value == nil || !isDuration && !digits.Endless(*c.Value):
 		return readableValue(c.Value)
+	case c.Derived:
+		return digits.Format(digits.Cut(*c.Value, 3))
 	}
-	return digits.Format(digits.Round(*c.Value, 4+max(int(math.Log10(math.Abs(*c.Value))), 0)))
+	return digits.Format(digits.Cut(*c.Value, 6))
 }
 
 func printDevices(out table, devices []health.Device, formatTime func(time.Time) string) {

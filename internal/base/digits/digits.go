@@ -43,6 +43,12 @@ func RoundLike(x, largest float64) float64 { return RoundTo(x, Places(largest, S
 // It keeps more places than RoundLike, since the numbers may be measured ones.
 func RoundDifference(x, largest float64) float64 { return RoundTo(x, Places(largest, 14)) }
 
+// Endless reports whether x has more digits than instruments give, as the result of a division has.
+func Endless(x float64) bool { return Round(x, 9) != Round(x, Significant) }
+
+// Cut rounds x to n places after the point, or to n + 1 significant digits if that is more.
+func Cut(x float64, n int) float64 { return RoundTo(x, max(n, Places(x, n+1))) }
+
 // Format writes value with at most [Significant] digits, but with all before the point, as a counter needs.
 func Format(value float64) string {
 	if math.Abs(value) >= math.Pow10(Significant) {

@@ -70,3 +70,11 @@ func TestADamagedFileIsNamedAndNotApplied(t *testing.T) {
 		t.Errorf("got %v, %q, %v", list.IDs(), damage, err)
 	}
 }
+
+func TestAnOffsetIsWrittenWithoutEndlessDigits(t *testing.T) {
+	for want, value := range map[string]float64{"x + 0.004214286": -0.0295 / 7, "x - 2000.33333": 2000.33333, "x - 33.333333": 100.0 / 3} {
+		if got := (Offset{Value: value}).String(); got != want {
+			t.Errorf("%v is written %q, want %q", value, got, want)
+		}
+	}
+}

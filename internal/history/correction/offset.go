@@ -3,7 +3,6 @@ package correction
 import (
 	"math"
 	"slices"
-	"strconv"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/digits"
@@ -16,13 +15,17 @@ type Offset struct {
 	Turn float64 `json:"turn,omitempty"`
 }
 
-// String writes the offset as a formula.
+// String writes the offset as a formula, for people.
 func (o Offset) String() string {
 	sign := "x - "
 	if o.Value < 0 {
 		sign = "x + "
 	}
-	return sign + strconv.FormatFloat(math.Abs(o.Value), 'f', -1, 64)
+	size := math.Abs(o.Value)
+	if digits.Endless(size) {
+		size = digits.Cut(size, 6)
+	}
+	return sign + digits.Format(size)
 }
 
 // Subtract returns x less the offset, without the rounding errors that a small difference would show.

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/digits"
 	"github.com/daq/daq/internal/base/glob"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
@@ -29,6 +30,8 @@ type channel struct {
 	store.Summary
 	facts  history.Channel
 	limits []health.Limit
+	// moves says that it is a displacement, which is stored in metres and shown in millimetres.
+	moves bool
 
 	count       int64      // of values
 	low, high   daq.Sample // of equal values, the first
@@ -56,13 +59,44 @@ func (c *channel) matches(s daq.Series) bool {
 	return history.SameChannel(s, c.Series) && s.Unit == c.Unit
 }
 
-func (c *channel) number(x float64) string { return number(x, 7, c.high.Value-c.low.Value) }
+// shownAs returns the unit of the figures and the plot, and what values are multiplied by for it.
+func (c *channel) shownAs() (unit string, factor float64) {
+	if c.moves {
+		return "mm", 1000
+	}
+	return c.Unit, 1
+}
 
 func (c *channel) figures() (low, high, mean string) {
 	if c.count == 0 {
 		return none, none, none
 	}
-	return c.number(c.low.Value), c.number(c.high.Value), number(c.mean, 5, c.high.Value-c.low.Value)
+	_, factor := c.shownAs()
+	spread := factor * (c.high.Value - c.low.Value)
+	extreme := func(x float64) string {
+		if digits.Endless(x) {
+			return number(factor*x, 5, spread)
+		}
+		return number(factor*x, 7, spread)
+	}
+	return extreme(c.low.Value), extreme(c.high.Value), number(factor*c.mean, 5, spread)
+}
+
+// displacements returns the channels, as DEVICE.CHANNEL, in which the jobs say how far a point has moved.
+func displacements(jobs []health.Job) map[string]bool {
+	names := map[string]bool{}
+	for _, job := range jobs {
+		prefix := job.Device + "." + job.Prefix
+		if job.Reference != nil {
+			names[prefix+"displacement"] = true
+		}
+		for i := 0; job.Wall != nil && i < len(job.Wall.Points); i++ {
+			for _, ending := range []string{"_de", "_dn", "_dh", "_along", "_across"} {
+				names[prefix+job.Wall.Points[i].Name+ending] = true
+			}
+		}
+	}
+	return names
 }
 
 // takeExtreme keeps a sample that is the lowest or the highest so far.
@@ -106,8 +140,10 @@ func (r *report) chooseChannels(context.Context) error {
 	place := func(s store.Summary) int { return cmp.Or(order[s.Device+"."+s.Channel], math.MaxInt) }
 	slices.SortStableFunc(all, func(a, b store.Summary) int { return cmp.Compare(place(a), place(b)) })
 
+	moving := displacements(d.Jobs)
 	for _, s := range all {
 		c := &channel{Summary: s, facts: r.station.Facts(s.Series), sums: window.OnCircle(r.station.Circle(s.Series))}
+		c.moves = s.Unit == "m" && moving[c.name()]
 		switch c.coverage = r.coverageOf(c); {
 		case c.sporadic && s.Samples == 0:
 		case !r.chooses(s.Device, s.Channel) || c.facts.Label && len(r.Channels) == 0:

@@ -48,10 +48,11 @@ type mark struct {
 }
 
 func (c *channel) marks() (marks []mark) {
+	_, factor := c.shownAs()
 	for _, limit := range c.limits {
 		for i, value := range []*float64{limit.Below, limit.Above} {
 			if l := levelOfLimit(limit); value != nil {
-				marks = append(marks, mark{*value, l, fmt.Sprint(l, []string{" below ", " above "}[i], digits.Format(*value))})
+				marks = append(marks, mark{*value, l, fmt.Sprint(l, []string{" below ", " above "}[i], digits.Format(factor**value))})
 			}
 		}
 	}
@@ -75,8 +76,8 @@ func (r *report) writePlots() {
 
 func (r *report) writePlot(c *channel) {
 	title, marks := c.name(), c.marks()
-	if c.Unit != "" {
-		title += " in " + c.Unit
+	if unit, _ := c.shownAs(); unit != "" {
+		title += " in " + unit
 	}
 	name, figures := style{10, true, black}, style{8, false, black}
 	r.use(name)
@@ -110,7 +111,8 @@ func (r *report) writePlot(c *channel) {
 
 // drawAxes sets the frame's left edge, which depends on the labels, and shades the gaps.
 func (r *report) drawAxes(f *frame, c *channel) {
-	values, labels := valueTicks(f.low, f.high)
+	_, factor := c.shownAs()
+	values, labels := valueTicks(factor*f.low, factor*f.high)
 	r.use(small)
 	f.x = margin + plotIndent
 	for _, label := range labels {
@@ -129,7 +131,7 @@ func (r *report) drawAxes(f *frame, c *channel) {
 	}
 	r.pen(rule, 0.1)
 	for i, value := range values {
-		y := f.at(f.from, value).Y
+		y := f.at(f.from, value/factor).Y
 		r.pdf.Line(f.x, y, f.x+f.width, y)
 		r.put(f.x-1.5, y+0.9, right, labels[i])
 	}

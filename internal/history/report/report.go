@@ -184,7 +184,8 @@ func (r *report) writeFigures() {
 	for _, c := range r.channels {
 		low, high, mean := c.figures()
 		level := c.levelPassed()
-		t.add(level.ink(), c.name(), c.Unit, low, high, mean, percent(c.available), string(level))
+		unit, _ := c.shownAs()
+		t.add(level.ink(), c.name(), unit, low, high, mean, percent(c.available), string(level))
 	}
 	if r.silent() < len(r.channels) {
 		r.table(t)

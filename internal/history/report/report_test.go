@@ -167,6 +167,8 @@ func TestTriggersFatigueAndDisplacements(t *testing.T) {
 	for _, name := range []string{"edm.displacement m", "ts.P1_de m", "ts.P1_dh m"} {
 		s.poll(s.series(name, history.Channel{Polled: true}), hour, creep)
 	}
+	s.Limits = []health.Limit{{Device: "ts", Channel: "P1_dh", Above: new(0.0035)}}
+	s.poll(s.series("ts.P1_height m", history.Channel{Polled: true}), hour, func(since daq.Time) float64 { return float64(1+since/hour%2) / 3 })
 	s.poll(s.series("ts.P2_dh m", history.Channel{Polled: true}), hour, func(daq.Time) float64 { return math.NaN() })
 	results := []string{
 		"truck strain.stress 3 31.5 MPa 2026-03-04 00:00:00 -9 MPa 2026-03-05 00:00:00 quake strain.stress 0",
@@ -174,6 +176,7 @@ func TestTriggersFatigueAndDisplacements(t *testing.T) {
 	}
 	pdf := s.pdf(week)
 	pdftest.Expect(t, pdf, append(results, "East Height Distance pier-3 2026-03-08 23:00:00 +4.0 (+3.0) ts.P1 2026-03-08 23:00:00 +4.0 (+3.0) +4.0 (+3.0) ts.P2 –")...)
+	pdftest.Expect(t, pdf, "edm.displacement mm 1 4 2.5", "ts.P1_dh mm 1 4 2.5", "ts.P1_dh in mm Minimum 1 at", "4 3 2 1", "alarm above 3.5", "Minimum 0.33333 at")
 	checkLayout(t, pdf)
 	o := week
 	o.Channels = []string{"strain.stress"}
