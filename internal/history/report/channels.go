@@ -72,14 +72,11 @@ func (c *channel) figures() (low, high, mean string) {
 		return none, none, none
 	}
 	_, factor := c.shownAs()
-	spread := factor * (c.high.Value - c.low.Value)
-	extreme := func(x float64) string {
-		if digits.Endless(x) {
-			return number(factor*x, 5, spread)
-		}
-		return number(factor*x, 7, spread)
+	spread, n := factor*(c.high.Value-c.low.Value), 7
+	if digits.Endless(c.low.Value) || digits.Endless(c.high.Value) { // they were computed, like the mean
+		n = 5
 	}
-	return extreme(c.low.Value), extreme(c.high.Value), number(factor*c.mean, 5, spread)
+	return number(factor*c.low.Value, n, spread), number(factor*c.high.Value, n, spread), number(factor*c.mean, 5, spread)
 }
 
 // displacements returns the channels, as DEVICE.CHANNEL, in which the jobs say how far a point has moved.
