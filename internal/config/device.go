@@ -78,10 +78,11 @@ func (d *Device) TOML() (string, error) {
 
 // ReleaseTables frees what only reading the file took. With thousands of registers, that is a quarter of a logger's heap.
 func (c *Config) ReleaseTables() {
+	file := c.root // a device that outlasts a reload must not keep all of c
 	for i, d := range c.Devices {
 		d.table.Release()
 		d.reread = func() (*document.Table, error) {
-			root, err := c.root.Reparse()
+			root, err := file.Reparse()
 			if err != nil {
 				return nil, err
 			}
