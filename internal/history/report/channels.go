@@ -30,7 +30,7 @@ type channel struct {
 	store.Summary
 	facts  history.Channel
 	limits []health.Limit
-	// moves says that it is a displacement, which is stored in metres and shown in millimetres.
+	// moves says that it is a displacement, which is stored in metres and plotted in millimetres.
 	moves bool
 
 	count       int64      // of values
@@ -59,19 +59,18 @@ func (c *channel) matches(s daq.Series) bool {
 	return history.SameChannel(s, c.Series) && s.Unit == c.Unit
 }
 
-// shownAs returns the unit of the figures and the plot, and what values are multiplied by for it.
-func (c *channel) shownAs() (unit string, factor float64) {
+// plottedAs returns the unit of the plot, and what values are multiplied by for it.
+func (c *channel) plottedAs() (unit string, factor float64) {
 	if c.moves {
 		return "mm", 1000
 	}
 	return c.Unit, 1
 }
 
-func (c *channel) figures() (low, high, mean string) {
+func (c *channel) figures(factor float64) (low, high, mean string) {
 	if c.count == 0 {
 		return none, none, none
 	}
-	_, factor := c.shownAs()
 	spread, n := factor*(c.high.Value-c.low.Value), 7
 	if digits.Endless(c.low.Value) || digits.Endless(c.high.Value) { // they were computed, like the mean
 		n = 5

@@ -48,7 +48,7 @@ type mark struct {
 }
 
 func (c *channel) marks() (marks []mark) {
-	_, factor := c.shownAs()
+	_, factor := c.plottedAs()
 	for _, limit := range c.limits {
 		for i, value := range []*float64{limit.Below, limit.Above} {
 			if l := levelOfLimit(limit); value != nil {
@@ -76,7 +76,8 @@ func (r *report) writePlots() {
 
 func (r *report) writePlot(c *channel) {
 	title, marks := c.name(), c.marks()
-	if unit, _ := c.shownAs(); unit != "" {
+	unit, factor := c.plottedAs()
+	if unit != "" {
 		title += " in " + unit
 	}
 	name, figures := style{10, true, black}, style{8, false, black}
@@ -85,7 +86,7 @@ func (r *report) writePlot(c *channel) {
 	r.y += 2
 	r.pdf.Bookmark(printable(c.name()), 1, r.y)
 	r.paragraph(name, title)
-	low, high, mean := c.figures()
+	low, high, mean := c.figures(factor)
 	r.paragraph(figures, fmt.Sprintf("Minimum %s at %s  ·  Maximum %s at %s  ·  Mean %s  ·  Availability %s",
 		low, r.clock(c.low.Time), high, r.clock(c.high.Time), mean, percent(c.available)))
 
@@ -111,7 +112,7 @@ func (r *report) writePlot(c *channel) {
 
 // drawAxes sets the frame's left edge, which depends on the labels, and shades the gaps.
 func (r *report) drawAxes(f *frame, c *channel) {
-	_, factor := c.shownAs()
+	_, factor := c.plottedAs()
 	values, labels := valueTicks(factor*f.low, factor*f.high)
 	r.use(small)
 	f.x = margin + plotIndent

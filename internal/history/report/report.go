@@ -182,10 +182,9 @@ func (r *report) writeFigures() {
 		{"Channel", left}, {"Unit", left}, {"Minimum", right}, {"Maximum", right}, {"Mean", right}, {"Availability", right}, {"Beyond limit", left},
 	}, remark: "Availability is the share of the period in which values came as they were due."}
 	for _, c := range r.channels {
-		low, high, mean := c.figures()
+		low, high, mean := c.figures(1) // as an export has them
 		level := c.levelPassed()
-		unit, _ := c.shownAs()
-		t.add(level.ink(), c.name(), unit, low, high, mean, percent(c.available), string(level))
+		t.add(level.ink(), c.name(), c.Unit, low, high, mean, percent(c.available), string(level))
 	}
 	if r.silent() < len(r.channels) {
 		r.table(t)

@@ -176,7 +176,7 @@ func TestTriggersFatigueAndDisplacements(t *testing.T) {
 	}
 	pdf := s.pdf(week)
 	pdftest.Expect(t, pdf, append(results, "East Height Distance pier-3 2026-03-08 23:00:00 +4.0 (+3.0) ts.P1 2026-03-08 23:00:00 +4.0 (+3.0) +4.0 (+3.0) ts.P2 –")...)
-	pdftest.Expect(t, pdf, "edm.displacement mm 1 4 2.5", "ts.P1_dh mm 1 4 2.5", "ts.P1_dh in mm Minimum 1 at", "4 3 2 1", "alarm above 3.5", "Minimum 0.33333 at")
+	pdftest.Expect(t, pdf, "edm.displacement m 0.001 0.004 0.0025", "ts.P1_dh m 0.001 0.004 0.0025", "ts.P1_dh in mm Minimum 1 at", "4 3 2 1", "alarm above 3.5", "Minimum 0.33333 at")
 	checkLayout(t, pdf)
 	o := week
 	o.Channels = []string{"strain.stress"}

@@ -73,7 +73,7 @@ func (r *report) writeTriggers() {
 		}
 		cells := []string{trigger.Name, trigger.Device + "." + trigger.Channel, fmt.Sprint(r.find(trigger.Device, trigger.Name+triggered.DurationSuffix).count)}
 		if c := r.find(trigger.Device, trigger.Name+triggered.PeakSuffix); c.count > 0 {
-			low, high, _ := c.figures()
+			low, high, _ := c.figures(1)
 			cells = append(cells, withUnit(high, c.Unit), r.clock(c.high.Time), withUnit(low, c.Unit), r.clock(c.low.Time))
 		}
 		t.add(black, cells...)
