@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"slices"
+	"time"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/export/internal/folder"
@@ -140,8 +141,11 @@ func (b *batchRun) export(ctx context.Context) (err error) {
 	if err := b.fillHoles(ctx); err != nil {
 		return err
 	}
-	if todo = b.untilComplete(todo); todo.From >= todo.To {
-		return nil
+	if todo = b.untilComplete(todo); b.Cursor != nil && todo.From < todo.To { // the next run takes the rest
+		todo, err = b.history.Settled(todo, daq.TimeOf(time.Now()))
+	}
+	if err != nil || todo.From >= todo.To {
+		return err
 	}
 	return b.catchUp(ctx, todo)
 }

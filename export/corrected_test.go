@@ -3,6 +3,7 @@ package export
 import (
 	"bytes"
 	"context"
+	"errors"
 	"os"
 	"path/filepath"
 	"slices"
@@ -14,6 +15,7 @@ import (
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/corrected"
 	"github.com/daq/daq/internal/history/correction"
+	"github.com/daq/daq/internal/history/definition"
 )
 
 func (s *testStore) exclude(series daq.Series, from, to time.Time) {
@@ -62,5 +64,41 @@ func TestAFileThatCannotBeCorrectedIsNamedAndKept(t *testing.T) {
 		if result := s.run(s.scheduled(dir), 0); len(result.Warnings) != 1 || !strings.Contains(result.Warnings[0], warning) || !slices.Equal(rowsIn(dir), before) {
 			t.Errorf("got %q and %q", result.Warnings, rowsIn(dir))
 		}
+	}
+}
+
+func TestAFolderWaitsForTheOtherInputsOfAResultThatFollowsACorrection(t *testing.T) {
+	s, dir, began := newStore(t), t.TempDir(), time.Now().Add(-10*time.Second)
+	poll := func(device, channel string, second int, value float64) {
+		s.poll(daq.Series{Station: "pier", Device: device, Channel: channel}, began.Add(time.Duration(second)*time.Second), value, daq.OK)
+		check(s.Flush())
+	}
+	s.SetNote(definition.Note("tilt", "sum"), "x + t, where x is tilt.x, t is air.t")
+	check((&history.Description{Zone: "UTC", Devices: []history.Device{{Name: "tilt", Channels: []history.Channel{{Name: "sum", Computed: true}}}}}).Save(s))
+	poll("air", "t", 0, 10)
+	poll("tilt", "x", 1, 1)
+	poll("tilt", "sum", 1, 11)
+	s.exclude(daq.Series{Device: "air", Channel: "t"}, began, began.Add(time.Second))
+	poll("tilt", "x", 3, 2)
+	s.run(s.scheduled(dir), 3)
+	poll("air", "t", 2, 20)
+	poll("tilt", "sum", 3, 22)
+	s.run(s.scheduled(dir), 3)
+	if rows := strings.Join(rowsIn(dir), "\n"); !strings.Contains(rows, "tilt,sum,22,") || strings.Count(rows, "tilt,sum,") != 2 {
+		t.Errorf("got\n%s", rows)
+	}
+}
+
+func TestAViewKeepsItsCorrectionsWhenItsDiskIsUnmounted(t *testing.T) {
+	s, gauge := newStore(t), daq.Series{Station: "pier", Device: "gauge", Channel: "level", Unit: "m"}
+	s.poll(gauge, ten, 1, daq.OK)
+	s.exclude(gauge, ten, ten.Add(time.Second))
+	view := s.view()
+	check(errors.Join(os.Rename(view.Dir(), view.Dir()+".away"), os.Mkdir(view.Dir(), 0o700))) // as a bare mount point
+	var out bytes.Buffer
+	_, err := Write(t.Context(), &out, view, Options{})
+	check(errors.Join(os.Remove(view.Dir()), os.Rename(view.Dir()+".away", view.Dir())))
+	if err != nil || !strings.HasSuffix(out.String(), ",,m,excluded\n") {
+		t.Errorf("got %q, %v", &out, err)
 	}
 }

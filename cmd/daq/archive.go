@@ -13,6 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/daq/daq/internal/archive"
+	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/internal/base/wait"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/correction"
@@ -120,12 +121,7 @@ func (a *app) restore(ctx context.Context, station *history.Reader, dir string) 
 		if endProgress(); err != nil {
 			return err
 		}
-		corrections := archive.CorrectionsOf(s)
-		names, err := corrections.List()
-		for i := 0; i < len(names) && err == nil; i++ {
-			err = correction.Copy(correction.OfStore(target), corrections, names[i])
-		}
-		if err != nil {
+		if err := copyCorrections(target, archive.CorrectionsOf(s)); err != nil {
 			return fmt.Errorf("back up the corrections to %s: %w", target, err)
 		}
 		a.tell("copied %d samples to %s", stats.Samples, target)
@@ -134,4 +130,17 @@ func (a *app) restore(ctx context.Context, station *history.Reader, dir string) 
 		a.tell("the station has had %d stores: --store %s reads them as one, and a logger can go on in %s", len(stores), dir, target)
 	}
 	return nil
+}
+
+func copyCorrections(target string, from correction.Folder) error {
+	dir, err := disk.OpenFolder(target)
+	if err != nil {
+		return err
+	}
+	defer dir.Release()
+	names, err := from.List()
+	for i := 0; i < len(names) && err == nil; i++ {
+		err = correction.Copy(correction.OfStore{Dir: dir}, from, names[i])
+	}
+	return err
 }

@@ -7,6 +7,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/correction"
@@ -106,7 +107,7 @@ func TestALostManifestOrCorrectionIsReportedAndMended(t *testing.T) {
 	t.Parallel()
 	s := newSite(t, simulatedStrain+"[[archive]]\nurl = 'archive'\n")
 	s.expect(0, "note first")
-	must(t, (&correction.Entry{ID: "a"}).Save(correction.OfStore(s.path("data"))))
+	s.addCorrection("a")
 	s.expect(0, "archive")
 
 	must(t, os.Remove(s.path("archive/pier/corrections/a.correction")))
@@ -131,7 +132,7 @@ func TestAStationWithTwoCardsIsRestoredWithItsCorrections(t *testing.T) {
 	for _, card := range []string{"first", "second"} {
 		must(t, os.RemoveAll(s.path("data")))
 		s.expect(0, "note "+card)
-		must(t, (&correction.Entry{ID: card}).Save(correction.OfStore(s.path("data"))))
+		s.addCorrection(card)
 		s.expect(0, "archive")
 	}
 	s.expect(0, "backup --store $DIR/archive $DIR/restored", "has had 2 stores")
@@ -147,4 +148,11 @@ func TestAStationWithTwoCardsIsRestoredWithItsCorrections(t *testing.T) {
 		newSite(t, simulatedStrain+"[[archive]]\n"+config).expect(2, "check", problem)
 	}
 	newSite(t, simulatedStrain).expect(2, "archive", "no [[archive]]")
+}
+
+func (s site) addCorrection(id string) {
+	dir, err := disk.OpenFolder(s.path("data"))
+	must(s.t, err)
+	defer dir.Release()
+	must(s.t, (&correction.Entry{ID: id}).Save(correction.OfStore{Dir: dir}))
 }

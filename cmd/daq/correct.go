@@ -99,8 +99,8 @@ func (a *app) correct(ctx context.Context, request corrected.Request, when *time
 		request.By = author()
 		out, err := corrected.Outcome{}, store.ErrNotRunning
 		folders := station.CorrectionFolders()
-		if dir, isLocal := folders[len(folders)-1].(correction.OfStore); isLocal {
-			out, err = control.Client{Dir: string(dir)}.Correct(ctx, request)
+		if local, isLocal := folders[len(folders)-1].(correction.OfStore); isLocal {
+			out, err = control.Client{Dir: local.Dir.Name()}.Correct(ctx, request)
 		}
 		if errors.Is(err, store.ErrNotRunning) {
 			if out, err = corrected.Make(ctx, station, request, daq.TimeOf(time.Now())); len(a.storePaths) == 0 && err == nil {

@@ -2,6 +2,7 @@ package influx
 
 import (
 	"errors"
+	"slices"
 	"testing"
 	"time"
 
@@ -9,6 +10,7 @@ import (
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/corrected"
 	"github.com/daq/daq/internal/history/correction"
+	"github.com/daq/daq/internal/history/definition"
 	"github.com/daq/daq/internal/testkit/influxtest"
 )
 
@@ -71,4 +73,31 @@ func TestCorrectedPointsGoAgain(t *testing.T) {
 	s.correct(corrected.Request{Kind: correction.Correct, Channels: []string{"other.bridge"}, From: at(500), To: at(501), Formula: "-x"})
 	s.once(1)
 	expect("other", 500, "value", -5, "ok")
+}
+
+func TestAResultThatFollowsACorrectionEndsUpWithAllItsInputs(t *testing.T) {
+	t.Parallel()
+	server := influxtest.Start(t)
+	s := newStation(t, Config{URL: server.URL})
+	at := func(second int) daq.Time { return daq.TimeOf(march.Add(time.Duration(second) * time.Second)) }
+	poll := func(device, channel string, second int, value float64) *daq.Block {
+		return &daq.Block{Series: daq.Series{Station: "pier", Device: device, Channel: channel}, Samples: []daq.Sample{{Time: at(second), Value: value}}}
+	}
+	s.store.SetNote(definition.Note("tilt", "sum"), "x + t, where x is tilt.x, t is air.t")
+	must(t, (&history.Description{Zone: "UTC", Devices: []history.Device{{Name: "tilt", Channels: []history.Channel{{Name: "sum", Computed: true}}}}}).Save(s.store))
+	s.add(poll("air", "t", 0, 10), poll("tilt", "x", 1, 1), poll("tilt", "sum", 1, 11))
+	s.correct(corrected.Request{Kind: correction.Correct, Channels: []string{"air.t"}, From: at(0), To: at(1), Formula: "x + 5"})
+	s.add(poll("tilt", "x", 3, 2))
+	s.once(8) // the correction's three are sent twice
+	s.add(poll("air", "t", 2, 20), poll("tilt", "sum", 3, 22))
+	s.once(2)
+	var sums []float64
+	for _, p := range server.Points("tilt") {
+		if p.Tags["channel"] == "sum" {
+			sums = append(sums, p.Fields["value"])
+		}
+	}
+	if !slices.Equal(sums, []float64{16, 22}) {
+		t.Errorf("got %v", sums)
+	}
 }

@@ -43,7 +43,7 @@ func (s *Sync) withEncoder(deliver func(body string) error, work func(*encoder) 
 
 func (s *Sync) encodeView(reader *store.Reader, deliver func(body string) error, work func(*encoder) error) (damage string, err error) {
 	buffer := cmp.Or(s.spare.Swap(nil), new([]byte))
-	e := &encoder{Sync: s, reader: reader, history: corrected.Of(history.Of(reader)), deliver: deliver, text: (*buffer)[:0]}
+	e := &encoder{Sync: s, reader: reader, history: corrected.Placed(history.Of(reader), corrected.AtBoth), deliver: deliver, text: (*buffer)[:0]}
 	if err = work(e); err == nil {
 		err = e.flush()
 	}

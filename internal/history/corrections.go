@@ -3,6 +3,8 @@ package history
 import (
 	"cmp"
 	"context"
+	"math"
+	"sort"
 
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/named"
@@ -21,6 +23,8 @@ type Corrector interface {
 	Stretches(c named.Channel, within correction.Span) ([]Stretch, error)
 	// Envelope is for a query of one channel, with both ends of its time.
 	Envelope(ctx context.Context, query store.Query, n int) ([]store.Span, error)
+	// Unsettled selects the inputs whose results may yet change, or has no Match if there are none: see [Reader.Settled].
+	Unsettled(now daq.Time) (store.Query, error)
 	Damage() []string
 }
 
@@ -57,6 +61,25 @@ func (r *Reader) Applied(c named.Channel, within correction.Span) ([]correction.
 		return nil, nil
 	}
 	return r.corrector.Applied(c, within)
+}
+
+// Settled returns the start of some positions, up to the first input whose result may yet change. A result that is computed
+// again has its input's position, but the sample of a "with" that belongs to it can come a moment later. So a folder, which takes each once, waits.
+func (r *Reader) Settled(positions store.Range, now daq.Time) (_ store.Range, err error) {
+	var query store.Query
+	if r.corrector != nil {
+		query, err = r.corrector.Unsettled(now)
+	}
+	reaches := func(n int) bool {
+		query.Positions = []store.Range{{From: positions.From, To: positions.From + uint64(n) + 1}}
+		_, found, failure := r.FirstTime(query)
+		err = cmp.Or(err, failure)
+		return found
+	}
+	if n := int(min(positions.To-positions.From, math.MaxInt32)); query.Match != nil && n > 0 && reaches(n-1) {
+		positions.To = positions.From + uint64(sort.Search(n, reaches))
+	}
+	return positions, err
 }
 
 // CorrectionFolders returns where one station's corrections lie. New ones go to the last.

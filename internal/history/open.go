@@ -141,7 +141,7 @@ func correctionsOf(s *store.Reader) correction.Folder {
 	if archive.IsArchived(s) {
 		return archive.CorrectionsOf(s)
 	}
-	return correction.OfStore(s.Dir())
+	return correction.OfStore{Dir: access().Folder(s)}
 }
 
 // systemFolders lie at the top of a disk, where a user may not read them.

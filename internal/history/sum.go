@@ -4,9 +4,13 @@ import (
 	"context"
 	"strings"
 
-	"github.com/daq/daq/internal/base/summing"
+	"github.com/daq/daq/internal/base/storeaccess"
 	"github.com/daq/daq/store"
 )
+
+func access() storeaccess.Funcs[store.Reader, store.Query] {
+	return storeaccess.Link.(storeaccess.Funcs[store.Reader, store.Query])
+}
 
 // StoredSum adds up the selected values as they are stored, past any layer, and counts them.
 // It takes the stores' own sums, unless some are copies that hold the same samples.
@@ -19,7 +23,7 @@ func (r *Reader) StoredSum(ctx context.Context, query store.Query) (sum float64,
 		return sum, count, err
 	}
 	for _, s := range r.stores {
-		more, n, err := summing.Link.(summing.Func[store.Reader, store.Query])(ctx, s, query)
+		more, n, err := access().Sum(ctx, s, query)
 		if err != nil {
 			return 0, 0, err
 		}

@@ -100,7 +100,7 @@ func (l *layer) computedChannels() []named.Channel {
 	return l.computed
 }
 
-// Blocks yields the selected samples, corrected. A result that is computed again has the position of its input.
+// Blocks yields the selected samples, corrected. For their positions, see [Placement].
 func (l *layer) Blocks(query store.Query) sequence {
 	some, err := l.load()
 	if !some && err == nil {
@@ -126,33 +126,6 @@ func (l *layer) Blocks(query store.Query) sequence {
 			yield(nil, l.err)
 		}
 	}
-}
-
-// part is a time and, unless epochs is nil, only the clock epoch that it points to.
-type part struct {
-	correction.Span
-	epoch *uint32
-}
-
-// parts returns the times of a job's inputs at some positions. Within an epoch, neighbouring positions are neighbours in time.
-func (l *layer) parts(j *job, positions []store.Range) (parts []part) {
-	if positions == nil {
-		return []part{{Span: j.Span}}
-	}
-	for _, r := range positions {
-		first := len(parts)
-		for block, err := range l.Blocks(store.Query{Match: j.input.Matches, From: j.From, To: j.To, Positions: []store.Range{r}}) {
-			if l.fail(err); err != nil {
-				return nil
-			}
-			i := slices.IndexFunc(parts[first:], func(p part) bool { return *p.epoch == block.Epoch })
-			if i < 0 {
-				i, parts = len(parts)-first, append(parts, part{correction.Span{From: block.Time(0)}, new(block.Epoch)})
-			}
-			parts[first+i].To = max(parts[first+i].To, block.Time(block.Len()-1)+1)
-		}
-	}
-	return parts
 }
 
 // compute yields a job's results.

@@ -73,9 +73,10 @@ func through(r *history.Reader, prepare func(*layer)) *history.Reader {
 // layer is a [history.Corrector]. It reads the corrections when it first needs them, and then keeps to those.
 type layer struct {
 	history.Source
-	below   *history.Reader
-	ignored bool                     // no correction holds
-	skips   func(named.Channel) bool // nil, or the channels whose corrections are left to another layer
+	below     *history.Reader
+	placement Placement
+	ignored   bool                     // no correction holds
+	skips     func(named.Channel) bool // nil, or the channels whose corrections are left to another layer
 
 	*facts   // nil until loaded
 	list     correction.List

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/daq/daq"
+	"github.com/daq/daq/internal/base/disk"
 )
 
 func TestSubtractingLeavesNoDustAndKeepsClipping(t *testing.T) {
@@ -47,8 +48,17 @@ func TestSubtractingLeavesNoDustAndKeepsClipping(t *testing.T) {
 	}
 }
 
+func newFolder(t *testing.T) OfStore {
+	dir, err := disk.OpenFolder(t.TempDir())
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(dir.Release)
+	return OfStore{dir}
+}
+
 func TestADamagedFileIsNamedAndNotApplied(t *testing.T) {
-	first, second := OfStore(t.TempDir()), OfStore(t.TempDir())
+	first, second := newFolder(t), newFolder(t)
 	for i, to := range []OfStore{second, first, first} {
 		if err := (&Entry{ID: fmt.Sprint("e", i), Number: 3 - i, Reason: "it was 1.5"}).Save(to); err != nil {
 			t.Fatal(err)

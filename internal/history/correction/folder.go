@@ -9,7 +9,6 @@ import (
 	"hash/crc32"
 	"io"
 	"io/fs"
-	"os"
 	"path/filepath"
 	"slices"
 	"strings"
@@ -89,8 +88,11 @@ var loaded cache.Map[string, *Entry]
 
 // load returns nil for a damaged file.
 func load(folder Folder, name string) (*Entry, error) {
-	dir, isLocal := folder.(OfStore)
-	path := string(dir) + "/" + name
+	local, isLocal := folder.(OfStore)
+	path := ""
+	if isLocal {
+		path = filepath.Join(local.Dir.Name(), name)
+	}
 	if e, found := loaded.Get(path); found {
 		return e, nil
 	}
@@ -128,26 +130,22 @@ func decode(data []byte) (e *Entry) {
 	return e
 }
 
-// OfStore is the [Folder] of the store in a directory.
-type OfStore string
-
-func (dir OfStore) path() string { return filepath.Join(string(dir), FolderName) }
+// OfStore is the [Folder] of a store on a disk. It goes by the open folder, since the
+// path of a disk that has just been unmounted would say that there are no corrections.
+type OfStore struct{ Dir *disk.Folder }
 
 // List implements [Folder].
-func (dir OfStore) List() (names []string, _ error) {
-	files, err := os.ReadDir(dir.path())
+func (s OfStore) List() ([]string, error) {
+	names, err := s.Dir.List(FolderName)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
-	}
-	for _, file := range files {
-		names = append(names, file.Name())
 	}
 	return names, err
 }
 
 // Read implements [Folder].
-func (dir OfStore) Read(name string) ([]byte, error) {
-	file, err := os.Open(filepath.Join(dir.path(), name))
+func (s OfStore) Read(name string) ([]byte, error) {
+	file, err := s.Dir.Open(filepath.Join(FolderName, name))
 	if err != nil {
 		return nil, err
 	}
@@ -156,17 +154,12 @@ func (dir OfStore) Read(name string) ([]byte, error) {
 }
 
 // Add implements [Folder]. The file belongs to the store's owner, so that the logger can read what root has added.
-func (dir OfStore) Add(name string, data []byte) error {
-	owner := disk.OwnerOf(string(dir))
-	top, err := os.OpenRoot(string(dir))
-	if err != nil {
+func (s OfStore) Add(name string, data []byte) error {
+	owner := disk.OwnerOf(s.Dir.Name())
+	if err := cmp.Or(owner.Mkdir(s.Dir.Root, FolderName), s.Dir.Sync(".")); err != nil {
 		return err
 	}
-	defer func() { _ = top.Close() }() // it has been synced
-	if err := cmp.Or(owner.Mkdir(top, FolderName), disk.SyncFolder(top, ".")); err != nil {
-		return err
-	}
-	root, err := top.OpenRoot(FolderName)
+	root, err := s.Dir.OpenRoot(FolderName)
 	if err != nil {
 		return err
 	}

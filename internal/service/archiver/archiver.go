@@ -144,10 +144,10 @@ func (a *archiver) send(ctx context.Context, until time.Time) (more bool, err er
 	if err != nil {
 		return false, err
 	}
-	dir, end := view.Dir(), ranges.End(view.Extent())
-	_ = view.Close() // it only read
 	// A correction that cannot go must not hold up the samples.
-	_, failure := a.step(ctx, func() (bool, error) { return false, a.sendCorrections(ctx, correction.OfStore(dir)) })
+	_, failure := a.step(ctx, func() (bool, error) { return false, a.sendCorrections(ctx, history.Of(view).CorrectionFolders()[0]) })
+	end := ranges.End(view.Extent())
+	_ = view.Close() // it only read
 	more, err = a.repeat(ctx, until, func() (bool, error) { return a.shipper.Send(ctx, end) })
 	return more, cmp.Or(err, failure)
 }

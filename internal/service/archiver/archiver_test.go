@@ -18,6 +18,7 @@ import (
 	"github.com/daq/daq/export"
 	"github.com/daq/daq/internal/archive/backend"
 	"github.com/daq/daq/internal/base/archiving"
+	"github.com/daq/daq/internal/base/disk"
 	"github.com/daq/daq/internal/health"
 	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/correction"
@@ -508,7 +509,9 @@ func TestCorrectionsGoAndNoNameLeadsOutside(t *testing.T) {
 	t.Parallel()
 	l := newLogger(t, t.TempDir())
 	l.log(1, 1)
-	check((&correction.Entry{ID: "a"}).Save(correction.OfStore(l.dir)))
+	dir := must(disk.OpenFolder(l.dir))
+	defer dir.Release()
+	check((&correction.Entry{ID: "a"}).Save(correction.OfStore{Dir: dir}))
 	l.ship()
 	archived := filepath.Join(l.archive, "pier", "corrections", "a.correction")
 	check(os.WriteFile(archived, []byte("damaged"), 0o600))

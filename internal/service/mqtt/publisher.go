@@ -219,7 +219,7 @@ func (p *publisher) read(c *client, work func(reading) error) error {
 		return err
 	}
 	defer func() { _ = view.Close() }() // it only read
-	r := reading{publisher: p, client: c, view: view, history: corrected.Of(history.Of(view)), horizon: daq.TimeOf(time.Now().Add(horizon))}
+	r := reading{publisher: p, client: c, view: view, history: corrected.Placed(history.Of(view), corrected.AtResult), horizon: daq.TimeOf(time.Now().Add(horizon))}
 	err = work(r)
 	for _, skipped := range r.history.Damage() {
 		p.host.Log.Warn("MQTT skipped damaged data", "detail", skipped)

@@ -13,8 +13,10 @@ import (
 	"github.com/daq/daq"
 	"github.com/daq/daq/internal/base/named"
 	"github.com/daq/daq/internal/health"
+	"github.com/daq/daq/internal/history"
 	"github.com/daq/daq/internal/history/corrected"
 	"github.com/daq/daq/internal/history/correction"
+	"github.com/daq/daq/internal/history/definition"
 	"github.com/daq/daq/internal/service"
 	"github.com/daq/daq/internal/testkit/deadline"
 	"github.com/daq/daq/internal/testkit/servertest"
@@ -226,6 +228,29 @@ func TestCorrectionsApplyToWhatWaits(t *testing.T) {
 	r.start(r.keys())
 	if got := r.await(2, tiltBacklog); got[0].Status != "ok" || got[1].Status != "excluded" || got[1].Value != nil {
 		t.Errorf("got\n%s", payloads(got))
+	}
+}
+
+func TestACorrectionBetweenAnInputAndItsResultLosesNoMessage(t *testing.T) {
+	r := newRig(t)
+	r.store.SetNote(definition.Note("tilt", "twice"), "2 * x, where x is tilt.x")
+	must(t, (&history.Description{Zone: "UTC", Devices: []history.Device{{Name: "tilt", Channels: []history.Channel{{Name: "twice", Computed: true}}}}}).Save(r.store))
+	result := func(second int) {
+		at := daq.TimeOf(march.Add(time.Duration(second) * time.Second))
+		r.add(&daq.Block{Series: daq.Series{Station: r.name, Device: "tilt", Channel: "twice"}, Epoch: r.epoch, Samples: []daq.Sample{{Time: at, Value: 2 * float64(second)}}})
+	}
+	r.poll(1, 3)
+	result(1)
+	r.start(r.keys())
+	deadline.Until(t, "all has gone", func() bool { return r.backlog() == 0 })
+	stored, err := history.Now(r.store)
+	must(t, err)
+	request := corrected.Request{Kind: correction.Correct, Channels: []string{"tilt.x"}, From: daq.TimeOf(march), Formula: "x + 5", Reason: "test"}
+	_, err = corrected.Make(t.Context(), stored, request, daq.TimeOf(time.Now()))
+	must(t, errors.Join(err, stored.Close()))
+	result(2)
+	if got := r.await(2, "daq/pier/tilt/twice"); *got[1].Value != 14 {
+		t.Errorf("got %s", payloads(got))
 	}
 }
 

@@ -5,11 +5,14 @@ import (
 	"context"
 
 	"github.com/daq/daq"
-	"github.com/daq/daq/internal/base/summing"
+	"github.com/daq/daq/internal/base/disk"
+	"github.com/daq/daq/internal/base/storeaccess"
 	"github.com/daq/daq/store/internal/record"
 )
 
-func init() { summing.Link = summing.Func[Reader, Query](sumValues) }
+func init() {
+	storeaccess.Link = storeaccess.Funcs[Reader, Query]{Sum: sumValues, Folder: func(r *Reader) *disk.Folder { return r.dir }}
+}
 
 func sumValues(ctx context.Context, r *Reader, query Query) (sum float64, count int64, _ error) {
 	q := newSelection(query)
