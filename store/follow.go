@@ -249,10 +249,13 @@ func (w *Writer) switchTo(v *volume, u *upkeep, inv *catalog.Inventory) {
 		old.committed = make(chan struct{})
 		old.mu.Unlock()
 	} else {
-		maps.Copy(w.notes, w.standby.notesAtStart(v.standIn))
+		maps.Copy(w.notes, w.standby.notesAtStart(v))
 	}
 	for key, value := range w.notes {
 		v.setNote(key, value)
+	}
+	if old != nil && old.standIn {
+		v.setNote(leftNote, fmt.Sprint(old.store, old.saved.Next))
 	}
 	w.volume, w.upkeep = v, u
 	highestEpoch := v.state.Epoch

@@ -131,3 +131,27 @@ func TestADamagedStandbyIsReportedAndKept(t *testing.T) {
 		t.Errorf("%d samples, events %v", r.Stats().Samples, events)
 	}
 }
+
+func TestAfterAKillTheNewerNotesHold(t *testing.T) {
+	for _, want := range []string{"on the standby", "back"} {
+		dir, options, killed := filepath.Join(t.TempDir(), "store"), Options{Standby: t.TempDir()}, t.TempDir()
+		w, s := open(t, dir, options), newStream(bridge)
+		w.SetNote("job", "before")
+		logSeconds(w, s, 1)
+		check(os.Rename(dir, dir+".away"))
+		w.SetNote("job", "on the standby")
+		logSeconds(w, s, 1)
+		check(os.CopyFS(killed, os.DirFS(options.Standby))) // as it is until the first commit after the return has ended
+		if want == "back" {
+			check(os.Rename(dir+".away", dir))
+			w.SetNote("job", "back")
+		}
+		check(w.Close())
+		if want != "back" {
+			check(os.Rename(dir+".away", dir))
+		}
+		if got := open(t, dir, Options{Standby: killed}).Note("job"); got != want {
+			t.Errorf("got %q, want %q", got, want)
+		}
+	}
+}

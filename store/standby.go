@@ -1,6 +1,7 @@
 package store
 
 import (
+	"fmt"
 	"io/fs"
 	"maps"
 	"path/filepath"
@@ -14,6 +15,8 @@ import (
 const (
 	standbyStoreName = "store"
 	memoEvery        = time.Minute
+	// leftNote has the ID and the end of the standby that a store took over from. Its own notes are then the newer.
+	leftNote = "store/standby"
 )
 
 // standby is the folder of Options.Standby, with its memo.
@@ -40,17 +43,20 @@ func (s *standby) openStore() (*disk.Folder, error) {
 }
 
 // notesAtStart returns the last run's notes if this one starts in another store than that one ended in.
-func (s *standby) notesAtStart(standIn bool) map[string]string {
+func (s *standby) notesAtStart(v *volume) map[string]string {
 	notes := map[string]string{}
-	if standIn || s.InUse {
+	if v.standIn || s.InUse {
 		for key, value := range s.Notes {
 			notes[key] = string(value)
 		}
 	}
 	if s.InUse { // after a kill, the memo is behind
 		if r, err := OpenReader(s.storePath()); err == nil {
+			defer r.closeFiles()
+			if v.state.Note(leftNote) == fmt.Sprint(r.store, r.state.Next) {
+				return nil
+			}
 			maps.Copy(notes, r.state.AllNotes())
-			r.closeFiles()
 		}
 	}
 	return notes
