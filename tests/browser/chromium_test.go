@@ -15,6 +15,7 @@ import (
 	"github.com/chromedp/cdproto/cdp"
 	"github.com/chromedp/cdproto/emulation"
 	"github.com/chromedp/cdproto/input"
+	"github.com/chromedp/cdproto/page"
 	"github.com/chromedp/chromedp"
 )
 
@@ -67,12 +68,19 @@ func (c chromiumTab) drag(fromX, toX, y float64) error {
 	return chromedp.Do(c.ctx, chromedp.DragAndDropXY(fromX, y, toX, y))
 }
 
+// stoppedClock fixes the browser's date, since the page writes the year only if it is another than today's.
+const stoppedClock = `Date = class extends Date {
+	constructor(...parts) { super(...parts.length ? parts : [Date.now()]); }
+	static now() { return %d; }
+}`
+
 // open opens the page in Chromium, and fails the test if it ever throws or breaks its content policy.
 func open(t *testing.T, address string, screen chromedp.Action[chromedp.Void]) tab {
 	ctx, cancel := chromedp.NewContext(chromium, chromedp.WithNewWindow(true))
 	p := tab{t, chromiumTab{ctx}}
 	p.do(screen)
 	call(p, emulation.SetTimezoneOverride, emulation.SetTimezoneOverrideParams{TimezoneID: zone})
+	call(p, page.AddScriptToEvaluateOnNewDocument, page.AddScriptToEvaluateOnNewDocumentParams{Source: fmt.Sprintf(stoppedClock, now.UnixMilli())})
 	call(p, emulation.SetFocusEmulationEnabled, emulation.SetFocusEmulationEnabledParams{Enabled: true}) // tests run side by side
 
 	var console sync.WaitGroup

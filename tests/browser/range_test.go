@@ -49,9 +49,9 @@ func TestRanges(t *testing.T) {
 
 	p.run("the page's own format is read", func(p tab) {
 		// The page leaves out the year while it is the browser's.
-		p.typeRange("28 Feb 2026, 12:00:30", "31 Dec, 12:00")
-		p.shows("#extent", "– 31 Dec, 12:00")
-		if from, _ := p.period(); !from.Equal(time.Date(2026, 2, 28, 11, 0, 30, 0, time.UTC)) {
+		p.typeRange("28 Feb 2025, 12:00:30", "31 Dec, 12:00")
+		p.shows("#extent", "28 Feb 2025, 12:00 – 31 Dec, 12:00")
+		if from, _ := p.period(); !from.Equal(time.Date(2025, 2, 28, 11, 0, 30, 0, time.UTC)) {
 			p.t.Errorf("the plot begins at %v", from)
 		}
 	})
