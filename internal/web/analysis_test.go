@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"os"
 	"slices"
+	"strings"
 	"testing"
 	"time"
 
@@ -58,7 +59,8 @@ func TestAScanEndsWithItsRequest(t *testing.T) {
 	cancel()
 	for _, route := range []string{"/api/statistics", "/api/spectrum", "/api/rainflow"} {
 		for range 10 { // it may end while it waits, or when it reads
-			if got := ask(s.handler, request(http.MethodGet, route+ofBridge).WithContext(gone)); got.Code != http.StatusServiceUnavailable {
+			got := ask(s.handler, request(http.MethodGet, route+ofBridge).WithContext(gone))
+			if got.Code != http.StatusServiceUnavailable || !strings.Contains(got.Body.String(), "stopped or reloaded") {
 				t.Fatalf("%s: got %d %s", route, got.Code, got.Body)
 			}
 		}

@@ -17,7 +17,10 @@ import (
 	"github.com/daq/daq/internal/history"
 )
 
-var errBusy = errors.New("too many requests are reading the store (try again shortly)")
+var (
+	errBusy    = errors.New("too many requests are reading the store (try again shortly)")
+	errStopped = errors.New("daq stopped or reloaded its config before this had ended (try again)")
+)
 
 // refusal is an error with the status of its answer.
 type refusal struct {
@@ -45,7 +48,10 @@ func (s *shared) api(serve endpoint) http.Handler {
 			status = refused.status
 		case badOption || badCall:
 			status = http.StatusBadRequest
-		case errors.Is(err, errBusy) || errors.Is(err, disk.ErrGone) || r.Context().Err() != nil:
+		case r.Context().Err() != nil: // or the client has left, and reads no answer
+			err = errStopped
+			fallthrough
+		case errors.Is(err, errBusy) || errors.Is(err, disk.ErrGone):
 			status = http.StatusServiceUnavailable
 			w.Header().Set("Retry-After", "5")
 		case errors.Is(err, context.DeadlineExceeded):

@@ -113,7 +113,7 @@ func (s *server) runJob(ctx context.Context, job health.Job) (outcome, error) {
 	case err != nil && errors.Is(context.Cause(ctx), errSilent):
 		return outcome{Fault: cmp.Or(measurement.Fault, job.Device+": "+errSilent.Error())}, nil
 	case errors.Is(err, context.Canceled):
-		return outcome{}, refusal{http.StatusServiceUnavailable, "the logger stopped or reloaded its config before the run had ended (try again)"}
+		return outcome{}, refusal{http.StatusServiceUnavailable, errStopped.Error()}
 	case !measurement.OK:
 		return outcome{Fault: cmp.Or(measurement.Fault, failedReadings(measurement.Rows), "nothing arrived (check that the instrument sends)")}, err
 	}
